@@ -1,0 +1,187 @@
+//! The memory budget: a job is admitted with a lease, and reserves against it before allocating.
+
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::{Code, Error, Result};
+
+/// The bytes that all jobs together may use.
+#[derive(Debug)]
+pub(crate) struct Budget {
+    limit: u64,
+    ledger: Mutex<Ledger>,
+    freed: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct Ledger {
+    granted: u64,
+    /// The part of `granted` whose holders are themselves waiting for more.
+    blocked: u64,
+}
+
+/// One job's share of a [`Budget`]. It grows on demand and is returned when dropped.
+#[derive(Debug)]
+pub(crate) struct Lease {
+    budget: Arc<Budget>,
+    account: Mutex<Account>,
+}
+
+#[derive(Debug)]
+struct Account {
+    granted: u64,
+    used: u64,
+}
+
+/// Bytes counted against a [`Lease`] for as long as this value lives.
+#[derive(Debug)]
+#[must_use = "the bytes are released when the reservation is dropped"]
+pub(crate) struct Reservation {
+    lease: Arc<Lease>,
+    bytes: u64,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Budget {
+    pub(crate) fn new(limit: u64) -> Arc<Self> {
+        Arc::new(Self { limit, ledger: Mutex::default(), freed: Condvar::new() })
+    }
+
+    pub(crate) fn limit(&self) -> u64 {
+        self.limit
+    }
+
+    pub(crate) fn granted(&self) -> u64 {
+        lock(&self.ledger).granted
+    }
+
+    /// A lease of `bytes`, or `None` while they do not fit.
+    pub(crate) fn try_lease(self: &Arc<Self>, bytes: u64) -> Option<Arc<Lease>> {
+        let mut ledger = lock(&self.ledger);
+        ledger.granted = ledger.granted.checked_add(bytes).filter(|sum| *sum <= self.limit)?;
+        Some(self.lease(bytes))
+    }
+
+    /// A lease that holds nothing yet.
+    pub(crate) fn empty_lease(self: &Arc<Self>) -> Arc<Lease> {
+        self.lease(0)
+    }
+
+    fn lease(self: &Arc<Self>, granted: u64) -> Arc<Lease> {
+        let account = Mutex::new(Account { granted, used: 0 });
+        Arc::new(Lease { budget: Arc::clone(self), account })
+    }
+
+    /// The refusal of `what`, which needs more than the whole budget.
+    pub(crate) fn refusal(&self, bytes: u64, what: &str) -> Error {
+        let (need, limit) = (human_bytes(bytes), human_bytes(self.limit));
+        let detail =
+            format!("{what} needs about {need}, but the memory budget (--memory-limit) is {limit}");
+        Error::new(Code::OutOfMemory, detail)
+    }
+}
+
+impl Lease {
+    /// What this job could still reserve if it ran alone. Choices may depend on this figure,
+    /// since other jobs do not change it.
+    pub(crate) fn headroom(&self) -> u64 {
+        self.budget.limit.saturating_sub(lock(&self.account).used)
+    }
+
+    /// Counts `bytes` for `what`. It waits while other jobs hold them, and `poll` can end the wait.
+    pub(crate) fn reserve(
+        self: &Arc<Self>,
+        bytes: u64,
+        what: &str,
+        poll: &dyn Fn() -> Result<()>,
+    ) -> Result<Reservation> {
+        let budget = &self.budget;
+        loop {
+            let mut account = lock(&self.account);
+            let used = account.used.saturating_add(bytes);
+            if used > budget.limit {
+                return Err(budget.refusal(used, what));
+            }
+            let (held, extra) = (account.granted, used.saturating_sub(account.granted));
+            let mut ledger = lock(&budget.ledger);
+            if extra <= budget.limit - ledger.granted {
+                ledger.granted += extra;
+                *account = Account { granted: held + extra, used };
+                return Ok(Reservation { lease: Arc::clone(self), bytes });
+            }
+            drop(account);
+            if extra > budget.limit.saturating_sub(ledger.blocked + held) {
+                // Those who hold the bytes are waiting too, so none would ever be freed.
+                let detail = format!(
+                    "{what} needs {} more, which other jobs hold while they wait for memory \
+                     too; post the job again, or raise --memory-limit",
+                    human_bytes(extra)
+                );
+                return Err(Error::new(Code::OutOfMemory, detail));
+            }
+            ledger.blocked += held;
+            let waited = budget.freed.wait_timeout(ledger, Duration::from_millis(50));
+            waited.unwrap_or_else(PoisonError::into_inner).0.blocked -= held;
+            poll()?;
+        }
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let granted = lock(&self.account).granted;
+        lock(&self.budget.ledger).granted -= granted;
+        self.budget.freed.notify_all();
+    }
+}
+
+impl Reservation {
+    pub(crate) fn bytes(&self) -> u64 {
+        self.bytes
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        lock(&self.lease.account).used -= self.bytes;
+    }
+}
+
+/// A size as people read it: "1.5 GiB".
+pub(crate) fn human_bytes(bytes: u64) -> String {
+    const UNITS: [&str; 6] = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    match bytes.checked_ilog2().unwrap_or(0) as usize / 10 {
+        0 => format!("{bytes} bytes"),
+        k => format!("{:.1} {}", bytes as f64 / (1u64 << (10 * k)) as f64, UNITS[k - 1]),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lease_grows_up_to_the_limit_and_is_returned() {
+        let budget = Budget::new(100);
+        let lease = budget.try_lease(40).unwrap();
+        assert!(budget.try_lease(61).is_none());
+        let held = lease.reserve(90, "a basis", &|| Ok(())).unwrap();
+        assert_eq!((budget.granted(), lease.headroom()), (90, 10));
+        let refused = lease.reserve(11, "a factor", &|| Ok(())).unwrap_err();
+        assert!(refused.detail.contains("a factor needs about 101 bytes"), "{refused}");
+        drop((held, lease));
+        assert_eq!(budget.granted(), 0);
+    }
+
+    #[test]
+    fn two_jobs_that_wait_for_each_other_do_not_hang() {
+        let budget = Budget::new(100);
+        let jobs = [budget.try_lease(50).unwrap(), budget.try_lease(50).unwrap()]
+            .map(|lease| std::thread::spawn(move || lease.reserve(80, "x", &|| Ok(())).is_ok()));
+        assert!(jobs.map(|job| job.join().unwrap()).contains(&true));
+        assert_eq!(budget.granted(), 0);
+    }
+}

@@ -1,0 +1,149 @@
+//! What every set-up and iteration is handed: threads, limits, inputs and a place for warnings.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::{Dense, Matrix, Team};
+use crate::base::{Code, Control, Error, Lease, MatrixSpec, Reservation, Result, VectorSpec};
+
+/// Decodes the matrices and vectors that a spec mentions. Errors point relative to the operand.
+pub(crate) trait Operands: Sync {
+    fn matrix(&self, spec: &MatrixSpec, cx: &Context) -> Result<Matrix>;
+
+    /// One or more columns. With `len`, other lengths are refused; without it, so are the forms
+    /// that have no length of their own.
+    fn vector(&self, spec: &VectorSpec, len: Option<usize>, cx: &Context) -> Result<Dense>;
+}
+
+/// The surroundings of one solve.
+pub(crate) struct Context<'a> {
+    pub(crate) team: Team,
+    /// How deeply an expression may nest.
+    pub(crate) expression_depth: usize,
+    operands: &'a dyn Operands,
+    control: Arc<Control>,
+    lease: Arc<Lease>,
+    deadline: Option<Instant>,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl<'a> Context<'a> {
+    /// The default for `expression_depth`.
+    pub(crate) const EXPRESSION_DEPTH: usize = 200;
+
+    pub(crate) fn new(
+        control: Arc<Control>,
+        threads: usize,
+        lease: Arc<Lease>,
+        time_limit: Option<Duration>,
+        operands: &'a dyn Operands,
+    ) -> Self {
+        Self {
+            team: Team::new(Arc::clone(&control), threads),
+            expression_depth: Self::EXPRESSION_DEPTH,
+            operands,
+            control,
+            lease,
+            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            warnings: Mutex::default(),
+        }
+    }
+
+    /// Fails once the solve is cancelled or out of time. Long loops call this every few
+    /// milliseconds of work; it costs a reading of the clock.
+    pub(crate) fn poll(&self) -> Result<()> {
+        if self.control.is_cancelled() {
+            Err(Error::new(Code::Cancelled, "the job was cancelled"))
+        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            Err(Error::new(Code::TimeLimit, "the time limit (`max_seconds`) passed"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Counts `bytes` against the memory budget. Call it before allocating `what`.
+    pub(crate) fn reserve(&self, bytes: u64, what: &str) -> Result<Reservation> {
+        self.lease.reserve(bytes, what, &|| self.poll())
+    }
+
+    /// Reserves `count` vectors of `len` entries of type `T`.
+    pub(crate) fn reserve_vectors<T>(
+        &self,
+        count: usize,
+        len: usize,
+        what: &str,
+    ) -> Result<Reservation> {
+        let entries = (count as u64).saturating_mul(len as u64);
+        self.reserve(entries.saturating_mul(size_of::<T>() as u64), what)
+    }
+
+    /// The bytes that could still be reserved, whatever other jobs hold just now.
+    pub(crate) fn headroom(&self) -> u64 {
+        self.lease.headroom()
+    }
+
+    /// Adds a sentence to the report's `warnings`, once.
+    pub(crate) fn warn(&self, warning: impl Into<String>) {
+        const MOST: usize = 20;
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        let warning = warning.into();
+        if warnings.len() < MOST && !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
+    pub(crate) fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub(crate) fn matrix(&self, spec: &MatrixSpec) -> Result<Matrix> {
+        self.operands.matrix(spec, self)
+    }
+
+    /// See [`Operands::vector`].
+    pub(crate) fn vector(&self, spec: &VectorSpec, len: Option<usize>) -> Result<Dense> {
+        self.operands.vector(spec, len, self)
+    }
+
+    /// Runs a call that cannot poll on a thread of its own, and stops waiting for it when the
+    /// solve is interrupted. Its core and the job's lease stay counted until it returns.
+    pub(crate) fn detach<R: Send + 'static>(
+        &self,
+        call: impl FnOnce() -> R + Send + 'static,
+    ) -> Result<R> {
+        let (sender, receiver) = mpsc::channel();
+        let counted = (Arc::clone(&self.lease), self.control.begin_detached());
+        std::thread::Builder::new().name("krylovd-detached".into()).spawn(move || {
+            drop(sender.send(call()));
+            drop(counted);
+        })?;
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(20)) {
+                Ok(result) => return Ok(result),
+                Err(RecvTimeoutError::Timeout) => self.poll()?,
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(Error::new(Code::Internal, "a factorisation panicked"));
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+impl Context<'static> {
+    /// Two threads, no limits and no operands.
+    pub(crate) fn for_tests() -> Self {
+        struct NoOperands;
+        impl Operands for NoOperands {
+            fn matrix(&self, _: &MatrixSpec, _: &Context) -> Result<Matrix> {
+                Err(Error::new(Code::MissingInput, "this test has no operands"))
+            }
+            fn vector(&self, _: &VectorSpec, _: Option<usize>, _: &Context) -> Result<Dense> {
+                Err(Error::new(Code::MissingInput, "this test has no operands"))
+            }
+        }
+        let lease = crate::base::Budget::new(u64::MAX).empty_lease();
+        Self::new(Control::new(2), 2, lease, None, &NoOperands)
+    }
+}

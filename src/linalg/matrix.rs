@@ -1,0 +1,188 @@
+//! A user's matrix, in whichever field it came.
+
+use std::any::Any;
+use std::sync::{Arc, OnceLock};
+
+use super::{Analysis, C64, Csr, Dense, RowWriter, Scalar, Team, Triplets, zeros};
+use crate::base::Result;
+
+/// A sparse real or complex matrix whose entries are sorted, summed and finite.
+///
+/// Cloning shares the entries. A vector is a matrix with one column.
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    storage: Storage,
+    analysis: Arc<OnceLock<Arc<Analysis>>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Storage {
+    Real(Arc<Csr<f64>>),
+    Complex(Arc<Csr<C64>>),
+}
+
+/// Evaluates `$body` with `$csr` bound to the matrix's entries in their own field.
+macro_rules! in_field {
+    ($matrix:expr, $csr:ident => $body:expr) => {
+        match &$matrix.storage {
+            Storage::Real($csr) => $body,
+            Storage::Complex($csr) => $body,
+        }
+    };
+}
+
+impl Matrix {
+    /// A real matrix from (row, column, value) entries, indexed from 0. Repeats are summed.
+    ///
+    /// # Errors
+    /// If an index is out of range or an entry is not finite.
+    pub fn from_triplets(
+        rows: usize,
+        cols: usize,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        Self::assemble(rows, cols, entries.into_iter())
+    }
+
+    /// A complex matrix from (row, column, `[re, im]`) entries, as in [`Matrix::from_triplets`].
+    ///
+    /// # Errors
+    /// If an index is out of range or an entry is not finite.
+    pub fn from_complex_triplets(
+        rows: usize,
+        cols: usize,
+        entries: impl IntoIterator<Item = (usize, usize, [f64; 2])>,
+    ) -> Result<Self> {
+        let entries = entries.into_iter().map(|(i, j, [re, im])| (i, j, C64::new(re, im)));
+        Self::assemble(rows, cols, entries)
+    }
+
+    /// A real vector.
+    ///
+    /// # Errors
+    /// If an entry is not finite.
+    pub fn from_column(entries: &[f64]) -> Result<Self> {
+        Self::from_triplets(entries.len(), 1, entries.iter().enumerate().map(|(i, &v)| (i, 0, v)))
+    }
+
+    fn assemble<T: Scalar>(
+        rows: usize,
+        cols: usize,
+        entries: impl Iterator<Item = (usize, usize, T)>,
+    ) -> Result<Self> {
+        let mut triplets = Triplets::new();
+        entries.for_each(|(i, j, value)| triplets.push(i, j, value));
+        triplets.assemble(rows, cols).map(Self::from_csr)
+    }
+
+    pub(crate) fn from_csr<T: Scalar>(csr: Csr<T>) -> Self {
+        let any: Arc<dyn Any + Send + Sync> = Arc::new(csr);
+        let storage = match any.downcast() {
+            Ok(real) => Storage::Real(real),
+            Err(other) => Storage::Complex(other.downcast().expect("there are two fields")),
+        };
+        Self { storage, analysis: Arc::default() }
+    }
+
+    /// The nonzero entries of `dense`, which must be finite.
+    pub(crate) fn from_dense(dense: &Dense) -> Self {
+        fn sparse<T: Scalar>(dense: &Dense) -> Matrix {
+            let (entries, mut out) =
+                (bytemuck::cast_slice::<f64, T>(dense.doubles()), RowWriter::new());
+            for i in 0..dense.rows() {
+                let row = entries.iter().skip(i).step_by(dense.rows()).enumerate();
+                row.filter(|(_, value)| **value != T::ZERO)
+                    .for_each(|(j, &value)| out.push(j, value));
+                out.end_row();
+            }
+            Matrix::from_csr(out.finish(dense.cols()))
+        }
+        if dense.is_complex() { sparse::<C64>(dense) } else { sparse::<f64>(dense) }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        in_field!(self, csr => csr.rows())
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        in_field!(self, csr => csr.cols())
+    }
+
+    /// The number of nonzero entries.
+    pub fn nnz(&self) -> usize {
+        in_field!(self, csr => csr.nnz())
+    }
+
+    /// Whether the entries are complex.
+    pub fn is_complex(&self) -> bool {
+        matches!(self.storage, Storage::Complex(_))
+    }
+
+    /// The nonzero entries as (row, column, `[re, im]`), row by row.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, [f64; 2])> + '_ {
+        (0..self.rows()).flat_map(move |i| {
+            in_field!(self, csr => csr.span(i)).map(move |at| {
+                in_field!(self, csr => {
+                    let value = csr.values()[at];
+                    (i, csr.indices()[at] as usize, [value.re(), value.im()])
+                })
+            })
+        })
+    }
+
+    pub(crate) fn storage(&self) -> &Storage {
+        &self.storage
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        in_field!(self, csr => csr.bytes())
+    }
+
+    /// The entries in the field `T`, shared if they are stored so. A real `T` drops imaginary parts.
+    pub(crate) fn csr<T: Scalar>(&self) -> Arc<Csr<T>> {
+        in_field!(self, csr => {
+            let any: Arc<dyn Any + Send + Sync> = csr.clone();
+            any.downcast().unwrap_or_else(|_| Arc::new(csr.map(Scalar::cast)))
+        })
+    }
+
+    /// All `rows × cols` entries. Check that size first.
+    pub(crate) fn to_dense(&self) -> Dense {
+        fn dense<T: Scalar>(csr: &Csr<T>) -> Dense {
+            let mut entries = zeros(csr.rows() * csr.cols());
+            for i in 0..csr.rows() {
+                csr.entries(i).for_each(|(j, value)| entries[j * csr.rows() + i] = value);
+            }
+            Dense::new(csr.rows(), csr.cols(), entries)
+        }
+        in_field!(self, csr => dense(csr))
+    }
+
+    /// What is known of the matrix. It is worked out at the first call, and shared by clones.
+    pub(crate) fn analysis(&self, team: &Team) -> Arc<Analysis> {
+        let analyse = || Arc::new(in_field!(self, csr => Analysis::of(team, csr)));
+        Arc::clone(self.analysis.get_or_init(analyse))
+    }
+
+    /// A digest of the size and the entries: equal matrices have equal digests.
+    pub(crate) fn digest(&self) -> blake3::Hash {
+        let mut hasher = blake3::Hasher::new();
+        for word in [self.rows(), self.cols(), usize::from(self.is_complex())] {
+            hasher.update(&(word as u64).to_le_bytes());
+        }
+        in_field!(self, csr => {
+            hasher.update(bytemuck::cast_slice(csr.indptr()));
+            hasher.update(bytemuck::cast_slice(csr.indices()));
+            hasher.update(bytemuck::cast_slice(csr.values()));
+        });
+        hasher.finalize()
+    }
+}
+
+impl PartialEq for Matrix {
+    fn eq(&self, other: &Self) -> bool {
+        self.storage == other.storage
+    }
+}

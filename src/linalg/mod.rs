@@ -1,0 +1,44 @@
+//! Scalars, vector kernels, sparse storage, orderings and the thread team.
+//!
+//! This is the only module with `unsafe` code. Every kernel splits its work at places that depend
+//! on the data alone, so the number of threads never changes a result.
+#![allow(unsafe_code)]
+
+mod algebra;
+pub(crate) mod analysis;
+mod assemble;
+mod context;
+mod csr;
+mod dense;
+mod disjoint;
+mod grid;
+mod layout;
+mod matrix;
+mod operator;
+pub(crate) mod ordering;
+mod random;
+mod scalar;
+mod simd;
+mod team;
+mod triangular;
+mod tridiagonal;
+mod vector;
+
+pub(crate) use algebra::Accumulator;
+pub(crate) use analysis::{Analysis, Symmetry};
+pub(crate) use assemble::Triplets;
+pub(crate) use context::{Context, Operands};
+pub(crate) use csr::{Csr, RowWriter};
+pub use dense::Dense;
+pub(crate) use grid::Grid;
+pub(crate) use layout::Tuned;
+pub use matrix::Matrix;
+pub(crate) use matrix::Storage;
+pub(crate) use operator::Operator;
+pub(crate) use random::random_vector;
+pub(crate) use scalar::{C64, Scalar, power_of_two_near};
+pub(crate) use simd::vectorised;
+pub(crate) use team::Team;
+pub(crate) use triangular::Factors;
+pub(crate) use tridiagonal::Tridiagonal;
+pub(crate) use vector::zeros;

@@ -1,0 +1,8 @@
+//! Gradient methods for definite matrices.
+
+use super::Entry;
+use crate::linalg::Scalar;
+
+pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
+    vec![]
+}

@@ -1,0 +1,8 @@
+//! Methods for least-squares problems.
+
+use super::Entry;
+use crate::linalg::Scalar;
+
+pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
+    vec![]
+}

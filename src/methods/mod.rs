@@ -1,0 +1,195 @@
+//! Iterative methods, one a file, and the monitor that stops them.
+//!
+//! A file holds an options struct that implements [`Algorithm`]. Listing the struct in its
+//! family's `entries` registers it. A method always starts from x = 0 with ‖b‖ near 1: [`drive`]
+//! hands it the scaled residual, and sees to starting guesses, restarts, sides and limits.
+
+mod cg;
+mod direct;
+mod driver;
+pub(crate) mod general;
+pub(crate) mod gradient;
+pub(crate) mod least_squares;
+mod monitor;
+pub(crate) mod nonlinear;
+mod registry;
+pub(crate) mod saddle;
+mod sided;
+pub(crate) mod spectrum;
+mod stationary;
+pub(crate) mod symmetric;
+#[cfg(test)]
+pub(crate) mod testing;
+pub(crate) mod verifier;
+
+use std::convert::Infallible;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::base::{Code, Error, Result};
+use crate::linalg::{Context, Operator, Scalar, Team, random_vector, zeros};
+use crate::precond::{Need, Preconditioner, Subject};
+
+pub(crate) use driver::{Outcome, Task, drive};
+pub use monitor::Reason;
+pub(crate) use monitor::{Estimate, Halt, Monitor, Patience, Sample, Silent, Trace};
+pub(crate) use registry::{Entry, Method, check_fit, describe, find, names};
+pub use verifier::Criterion;
+pub(crate) use verifier::Goal;
+
+/// A method runs until something halts it, usually the `?` on [`Monitor::step`].
+pub(crate) type Run = std::result::Result<Infallible, Halt>;
+
+/// A·x = b as a method sees it.
+#[derive(Clone, Copy)]
+pub(crate) struct System<'a, T> {
+    pub(crate) cx: &'a Context<'a>,
+    pub(crate) team: &'a Team,
+    pub(crate) a: &'a dyn Operator<T>,
+    pub(crate) m: &'a dyn Preconditioner<T>,
+    pub(crate) b: &'a [T],
+    /// The entries behind `a`, unless it is only an operator.
+    pub(crate) subject: Option<&'a Subject<T>>,
+    /// How often the method has broken down on this system.
+    pub(crate) breakdowns: u64,
+}
+
+impl<'a, T: Scalar> System<'a, T> {
+    /// `N` zero vectors as long as x.
+    pub(crate) fn vectors<const N: usize>(&self) -> [Vec<T>; N] {
+        std::array::from_fn(|_| zeros(self.a.cols()))
+    }
+
+    /// The shadow residual of a two-sided method: b at first, and a new random vector after each
+    /// breakdown.
+    pub(crate) fn shadow(&self) -> Vec<T> {
+        match self.breakdowns {
+            0 => self.team.cloned(self.b),
+            seed => random_vector(self.b.len(), seed),
+        }
+    }
+
+    /// The entries of the matrix, for a method that cannot do with products alone.
+    pub(crate) fn entries(&self) -> Result<&'a Subject<T>> {
+        self.subject.ok_or_else(|| {
+            unfit("this method needs the entries of the matrix, which is only an operator here; use `gmres`")
+        })
+    }
+}
+
+/// The matrices that a method is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Class {
+    /// Hermitian and definite.
+    Definite,
+    /// Hermitian.
+    SelfAdjoint,
+    /// Equal to its transpose.
+    ComplexSymmetric,
+    /// Any square matrix.
+    Square,
+    /// Any matrix. Such a method also serves `least_squares`.
+    Rectangular,
+    /// [A Bᴴ; B −C]. Its preconditioner is one for the block A.
+    SaddlePoint,
+}
+
+/// The facts about a method that do not depend on its options.
+#[derive(Clone, Copy)]
+pub(crate) struct Info {
+    pub(crate) name: &'static str,
+    pub(crate) summary: &'static str,
+    pub(crate) source: &'static str,
+    pub(crate) class: Class,
+    pub(crate) need: Need,
+}
+
+/// Where the preconditioner stands: M⁻¹A or A·M⁻¹.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Side {
+    Left,
+    #[default]
+    Right,
+}
+
+/// The options of a method, and its iteration. Errors point relative to the options.
+///
+/// Derive with `#[serde(default, deny_unknown_fields)]`.
+pub(crate) trait Algorithm:
+    Default + Serialize + DeserializeOwned + ToSchema + Send + Sync
+{
+    const INFO: Info;
+
+    /// The growth of the residual, over its least value, that counts as divergence.
+    const GROWTH_LIMIT: f64 = 1e15;
+
+    /// Whether it reports [`Estimate::correction`], as the `correction` criterion needs.
+    const ESTIMATES_ERROR: bool = false;
+
+    /// Refuses options that are out of range.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses, in at most a pass over the entries, a matrix that its [`Class`] lets through but
+    /// that it does not fit. This runs at submission.
+    fn accepts<T: Scalar>(&self, _a: &Subject<T>, _cx: &Context) -> Result<()> {
+        Ok(())
+    }
+
+    /// The number of work vectors that [`Algorithm::run`] allocates for `n` unknowns.
+    fn vectors(&self, n: usize) -> usize;
+
+    /// With a side, the method is handed M⁻¹A or A·M⁻¹ as its operator and the identity as its
+    /// preconditioner, and is written as if it had none.
+    fn side(&self) -> Option<Side> {
+        None
+    }
+
+    /// Works out the options that were left open, once for all right-hand sides. `system.b` is
+    /// the first of them.
+    fn prepare<T: Scalar>(&mut self, _system: &System<T>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Iterates from `x` = 0. When it halts of its own accord, `x` holds its last iterate.
+    fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run;
+}
+
+/// The refusal of a method. `detail` gives the cause and names a method that fits.
+pub(crate) fn unfit(detail: impl Into<String>) -> Error {
+    Error::new(Code::UnfitMethod, detail)
+}
+
+/// Passes `value` on as a divisor, unless it is lost in the rounding of terms of size `scale`.
+/// `cause` says in plain words what vanished.
+pub(crate) fn divisor<T: Scalar>(value: T, scale: f64, cause: &'static str) -> Result<T, Halt> {
+    if !value.is_finite() {
+        Err(Halt::NonFinite)
+    } else if value.abs() <= f64::EPSILON * scale {
+        Err(Halt::Breakdown(cause))
+    } else {
+        Ok(value)
+    }
+}
+
+/// Passes on the real part of pᴴAp, unless it shows that the matrix is not definite.
+pub(crate) fn curvature<T: Scalar>(value: T) -> Result<f64, Halt> {
+    positive(value, "the matrix is not positive definite")
+}
+
+/// Passes on the real part of rᴴM⁻¹r, unless it shows that the preconditioner is not definite.
+pub(crate) fn weighted_square<T: Scalar>(value: T) -> Result<f64, Halt> {
+    positive(value, "the preconditioner is not positive definite")
+}
+
+fn positive<T: Scalar>(value: T, cause: &'static str) -> Result<f64, Halt> {
+    match value.re() {
+        re if !re.is_finite() => Err(Halt::NonFinite),
+        re if re <= 0.0 => Err(Halt::Indefinite(cause)),
+        re => Ok(re),
+    }
+}

@@ -1,0 +1,8 @@
+//! Stationary and semi-iterative methods.
+
+use super::Entry;
+use crate::linalg::Scalar;
+
+pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
+    vec![]
+}

@@ -1,0 +1,240 @@
+//! The one place that decides whether an iterate is good enough, from a recomputed residual.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Patience;
+use crate::linalg::{Csr, Operator, Scalar, Team, zeros};
+use crate::precond::Preconditioner;
+
+/// The quantity that must fall below the tolerance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Criterion {
+    /// ‖b − Ax‖ against ‖b‖.
+    #[default]
+    Residual,
+    /// ‖M⁻¹(b − Ax)‖ against ‖M⁻¹b‖.
+    PreconditionedResidual,
+    /// ‖x − exact‖ against ‖exact‖.
+    Error,
+    /// The method's own estimate of the error against ‖x‖.
+    Correction,
+}
+
+/// When to stop.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal<'a, T> {
+    pub(crate) criterion: Criterion,
+    pub(crate) rtol: f64,
+    /// In the units of the criterion's quantity.
+    pub(crate) atol: f64,
+    pub(crate) max_iterations: u64,
+    pub(crate) exact: Option<&'a [T]>,
+    /// Measure the error by its largest entry.
+    pub(crate) max_norm: bool,
+    /// ‖A‖, for a least-squares problem, which also stops at ‖Aᴴr‖ ≤ rtol·‖A‖·‖r‖.
+    pub(crate) least_squares: Option<f64>,
+    /// For a saddle-point problem: the number of rows in the first block, and positive bounds
+    /// that the residuals of the two block rows must meet as well.
+    pub(crate) block_tolerances: Option<(usize, [f64; 2])>,
+    /// When to give up on slow progress, for a caller that has something else to try.
+    pub(crate) patience: Option<Patience>,
+}
+
+impl<T> Goal<'_, T> {
+    /// ‖b − Ax‖ ≤ max(rtol·‖b‖, atol).
+    pub(crate) fn residual(rtol: f64, atol: f64, max_iterations: u64) -> Self {
+        Self {
+            criterion: Criterion::Residual,
+            rtol,
+            atol,
+            max_iterations,
+            exact: None,
+            max_norm: false,
+            least_squares: None,
+            block_tolerances: None,
+            patience: None,
+        }
+    }
+}
+
+/// What the verifier found at one iterate.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Measurement {
+    /// ‖b − Ax‖.
+    pub(crate) residual: f64,
+    /// The criterion's quantity.
+    pub(crate) value: f64,
+    /// The size at or below which `value` passes.
+    pub(crate) tolerance: f64,
+    /// ‖Aᴴr‖ / (‖A‖·‖r‖), for a least-squares problem.
+    pub(crate) optimality: Option<f64>,
+    pub(crate) passes: bool,
+}
+
+/// Measures iterates against a [`Goal`].
+pub(crate) struct Verifier<'a, T> {
+    team: &'a Team,
+    a: &'a dyn Operator<T>,
+    m: &'a dyn Preconditioner<T>,
+    b: &'a [T],
+    pub(super) goal: Goal<'a, T>,
+    pub(super) b_norm: f64,
+    /// What `rtol` is relative to.
+    reference: f64,
+    exact_norm: f64,
+    /// The residual of the iterate last measured.
+    pub(super) r: Vec<T>,
+    scratch: Vec<T>,
+}
+
+impl<'a, T: Scalar> Verifier<'a, T> {
+    pub(crate) fn new(
+        team: &'a Team,
+        a: &'a dyn Operator<T>,
+        m: &'a dyn Preconditioner<T>,
+        b: &'a [T],
+        goal: Goal<'a, T>,
+    ) -> Self {
+        let is_plain = goal.criterion == Criterion::Residual
+            && goal.exact.is_none()
+            && goal.least_squares.is_none();
+        let mut scratch = zeros(if is_plain { 0 } else { a.cols() });
+        let b_norm = team.norm(b);
+        let exact_norm = goal.exact.map_or(0.0, |exact| error_norm(team, exact, goal.max_norm));
+        let reference = match goal.criterion {
+            Criterion::Residual | Criterion::Correction => b_norm,
+            Criterion::PreconditionedResidual => {
+                m.apply(team, b, &mut scratch);
+                team.norm(&scratch)
+            }
+            Criterion::Error => exact_norm,
+        };
+        Self { team, a, m, b, goal, b_norm, reference, exact_norm, r: zeros(b.len()), scratch }
+    }
+
+    /// Recomputes the residual of `x` and applies the criterion. `correction` is the method's
+    /// estimate of the error, if it has one.
+    pub(crate) fn measure(&mut self, x: &[T], correction: Option<f64>) -> Measurement {
+        self.a.residual(self.team, self.b, x, &mut self.r);
+        self.judge(x, correction)
+    }
+
+    /// Measures `x` = 0, which needs no product.
+    pub(super) fn measure_zero(&mut self, x: &[T]) -> Measurement {
+        self.team.copy(self.b, &mut self.r);
+        self.judge(x, None)
+    }
+
+    fn judge(&mut self, x: &[T], correction: Option<f64>) -> Measurement {
+        let (team, goal) = (self.team, self.goal);
+        let residual = team.norm(&self.r);
+        let mut tolerance = (goal.rtol * self.reference).max(goal.atol);
+        let mut value = match goal.criterion {
+            Criterion::Residual => residual,
+            Criterion::PreconditionedResidual => {
+                self.m.apply(team, &self.r, &mut self.scratch);
+                team.norm(&self.scratch)
+            }
+            Criterion::Error => self.error(x).unwrap_or(f64::INFINITY),
+            Criterion::Correction => {
+                tolerance = (goal.rtol * team.norm(x)).max(goal.atol);
+                // An estimate counts only while the residual bears it out.
+                let credible = residual <= (goal.rtol.sqrt() * self.b_norm).max(goal.atol);
+                let unknown = if residual == 0.0 { 0.0 } else { f64::INFINITY };
+                correction.filter(|_| credible).unwrap_or(unknown)
+            }
+        };
+        if let (Some((split, limits)), Criterion::Residual) =
+            (goal.block_tolerances, goal.criterion)
+        {
+            for (rows, limit) in [&self.r[..split], &self.r[split..]].into_iter().zip(limits) {
+                value = value.max(team.norm(rows) / limit * tolerance);
+            }
+        }
+        let optimality = goal.least_squares.filter(|_| residual > 0.0).map(|a_norm| {
+            self.a.apply_adjoint(team, &self.r, &mut self.scratch);
+            let gradient = team.norm(&self.scratch);
+            if gradient == 0.0 { 0.0 } else { gradient / a_norm / residual }
+        });
+        let is_optimal =
+            goal.criterion == Criterion::Residual && optimality.is_some_and(|o| o <= goal.rtol);
+        let is_finite = residual.is_finite() && value.is_finite();
+        let passes = is_finite && (value <= tolerance || is_optimal) && team.norm(x).is_finite();
+        Measurement { residual, value, tolerance, optimality, passes }
+    }
+
+    /// ‖x − exact‖ / ‖exact‖, if the solution is known.
+    pub(crate) fn relative_error(&mut self, x: &[T]) -> Option<f64> {
+        Some(relative(self.error(x)?, self.exact_norm))
+    }
+
+    fn error(&mut self, x: &[T]) -> Option<f64> {
+        self.team.combine(T::ONE, x, -T::ONE, self.goal.exact?, &mut self.scratch);
+        Some(error_norm(self.team, &self.scratch, self.goal.max_norm))
+    }
+}
+
+fn error_norm<T: Scalar>(team: &Team, x: &[T], max_norm: bool) -> f64 {
+    let norm = team.norm(x);
+    if max_norm && norm.is_finite() {
+        x.iter().fold(0.0, |most, x| x.abs().max(most))
+    } else {
+        norm
+    }
+}
+
+/// `size / reference`, or `size` itself where the reference is zero.
+pub(crate) fn relative(size: f64, reference: f64) -> f64 {
+    if reference > 0.0 { size / reference } else { size }
+}
+
+/// The figures of a report, from the user's own A and b.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Audit {
+    /// ‖b − Ax‖.
+    pub(crate) residual: f64,
+    /// The largest |b − Ax|ᵢ / (|A|·|x| + |b|)ᵢ, after Oettli and Prager (1964).
+    pub(crate) backward_error: f64,
+    /// The row where that is reached.
+    pub(crate) worst_row: usize,
+    /// ε·‖|A|·|x| + |b|‖: rounding alone can leave a residual of about this size.
+    pub(crate) rounding_floor: f64,
+}
+
+impl Audit {
+    pub(crate) fn of<T: Scalar>(team: &Team, a: &Csr<T>, b: &[T], x: &[T]) -> Self {
+        let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
+            let (mut r, mut sizes) =
+                (Vec::with_capacity(range.len()), Vec::with_capacity(range.len()));
+            let mut worst = (0.0, 0);
+            for i in range {
+                let (mut product, mut size) = (T::ZERO, b[i].abs());
+                for (j, value) in a.entries(i) {
+                    let term = value * x[j];
+                    product += term;
+                    size += term.abs();
+                }
+                let residual = b[i] - product;
+                if residual.abs() > worst.0 * size {
+                    worst = (residual.abs() / size, i);
+                }
+                r.push(residual);
+                sizes.push(size);
+            }
+            (team.norm(&r), team.norm(&sizes), worst)
+        });
+        let (backward_error, worst_row) = pieces
+            .iter()
+            .fold((0.0, 0), |worst, piece| if piece.2.0 > worst.0 { piece.2 } else { worst });
+        Self {
+            residual: pieces.iter().fold(0.0, |norm, piece| piece.0.hypot(norm)),
+            backward_error,
+            worst_row,
+            rounding_floor: f64::EPSILON
+                * pieces.iter().fold(0.0, |norm, piece| piece.1.hypot(norm)),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Preconditioners, one a file.
+//!
+//! A file holds an options struct that implements [`Recipe`], and the [`Preconditioner`] that it
+//! builds. Listing the struct in its family's `entries` registers it.
+
+mod amg;
+pub(crate) mod auto;
+pub(crate) mod block;
+pub(crate) mod classical;
+pub(crate) mod direct;
+pub(crate) mod general;
+mod identity;
+mod jacobi;
+mod registry;
+mod subject;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use utoipa::ToSchema;
+
+use crate::base::{Code, Error, Result};
+use crate::linalg::{Context, Factors, Scalar, Team};
+
+pub(crate) use identity::Identity;
+pub(crate) use jacobi::InverseDiagonal;
+pub(crate) use registry::{Built, Entry, build, check, check_options, describe};
+pub(crate) use subject::{Hints, Subject};
+
+/// An approximation M of a matrix, seen through its inverse.
+pub(crate) trait Preconditioner<T: Scalar>: Send + Sync {
+    /// `z = M⁻¹r`. It allocates nothing: scratch space lives in a `Mutex` field.
+    fn apply(&self, team: &Team, r: &[T], z: &mut [T]);
+
+    /// `z = M⁻ᴴr`.
+    fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]);
+
+    /// The memory that it holds.
+    fn bytes(&self) -> u64;
+
+    /// False if the set-up showed that M is not positive definite.
+    fn is_definite(&self) -> bool {
+        true
+    }
+
+    /// What M is, if a method can fold it into its own passes.
+    fn form(&self) -> Form<'_, T> {
+        Form::Opaque
+    }
+}
+
+/// See [`Preconditioner::form`].
+pub(crate) enum Form<'a, T> {
+    Identity,
+    /// The diagonal of M⁻¹.
+    Diagonal(&'a [T]),
+    Opaque,
+}
+
+/// What a method asks of its preconditioner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Need {
+    /// The method takes none.
+    Nothing,
+    /// Hermitian and positive definite.
+    Definite,
+    /// Equal to its transpose, for a complex symmetric matrix.
+    Symmetric,
+    /// Any nonsingular M.
+    General,
+}
+
+/// The facts about a preconditioner that do not depend on its options.
+pub(crate) struct Info {
+    pub(crate) name: &'static str,
+    pub(crate) summary: &'static str,
+    pub(crate) needs: &'static str,
+    pub(crate) source: &'static str,
+    /// Whether M can be symmetric when the matrix is.
+    pub(crate) symmetric: bool,
+}
+
+/// The options of a preconditioner, and how to build it. Errors point relative to the options.
+///
+/// Derive with `#[serde(default, deny_unknown_fields)]`. The option `matrix` is common to all and
+/// is handled by the registry.
+pub(crate) trait Recipe: Default + Serialize + DeserializeOwned + ToSchema {
+    const INFO: Info;
+
+    /// Refuses options that are out of range.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses, in at most a pass over the entries, a matrix or method that it does not fit.
+    /// This runs at submission.
+    fn accepts<T: Scalar>(&self, _a: &Subject<T>, _need: Need, _cx: &Context) -> Result<()> {
+        Ok(())
+    }
+
+    /// The memory to reserve before [`Recipe::build`]. A set-up whose fill cannot be foreseen
+    /// gives the least it needs, and reserves more as it goes.
+    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64;
+
+    /// Builds M, and writes the options that it worked out back to `self` for the report.
+    fn build<T: Scalar>(
+        &mut self,
+        a: &Subject<T>,
+        need: Need,
+        cx: &Context,
+    ) -> Result<Box<dyn Preconditioner<T>>>;
+}
+
+/// The refusal of a pairing. `detail` gives the cause and names a choice that fits.
+pub(crate) fn unfit(detail: impl Into<String>) -> Error {
+    Error::new(Code::UnfitPreconditioner, detail)
+}
+
+impl<T: Scalar> Preconditioner<T> for Factors<T> {
+    fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
+        self.solve(team, r, z);
+    }
+
+    fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]) {
+        self.solve_adjoint(team, r, z);
+    }
+
+    fn bytes(&self) -> u64 {
+        Factors::bytes(self)
+    }
+
+    fn is_definite(&self) -> bool {
+        self.has_positive_diagonal()
+    }
+}

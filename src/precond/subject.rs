@@ -1,0 +1,98 @@
+//! A matrix together with all that is known about it.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::linalg::{Analysis, Csr, Grid, Matrix, Scalar, Team, Tuned, power_of_two_near};
+
+/// What the user or a model problem says about the unknowns.
+#[derive(Clone, Debug)]
+pub(crate) struct Hints<T> {
+    pub(crate) grid: Option<Grid>,
+    /// The number of unknowns at each node.
+    pub(crate) block_size: Option<usize>,
+    /// Orthonormal vectors that the matrix maps to zero.
+    pub(crate) nullspace: Vec<Vec<T>>,
+    /// Vectors that it maps nearly to zero.
+    pub(crate) near_nullspace: Vec<Vec<T>>,
+    /// The size of the leading block of a saddle-point matrix.
+    pub(crate) split: Option<usize>,
+    /// Whether the matrix comes from a model problem, where the sources' parameters apply.
+    pub(crate) model: bool,
+    /// The matrix is this multiple of the user's. Options in the matrix's units scale by it.
+    pub(crate) scale: f64,
+}
+
+impl<T> Default for Hints<T> {
+    fn default() -> Self {
+        Self {
+            grid: None,
+            block_size: None,
+            nullspace: Vec::new(),
+            near_nullspace: Vec::new(),
+            split: None,
+            model: false,
+            scale: 1.0,
+        }
+    }
+}
+
+/// The matrix that a preconditioner is built from, or a method is run on.
+pub(crate) struct Subject<T> {
+    pub(crate) matrix: Arc<Csr<T>>,
+    pub(crate) hints: Hints<T>,
+    analysis: OnceLock<Arc<Analysis>>,
+    operator: OnceLock<Arc<Tuned<T>>>,
+}
+
+impl<T: Scalar> Subject<T> {
+    pub(crate) fn new(matrix: impl Into<Arc<Csr<T>>>, hints: Hints<T>) -> Self {
+        Self { matrix: matrix.into(), hints, analysis: OnceLock::new(), operator: OnceLock::new() }
+    }
+
+    /// A user's matrix, with the analysis made at its upload.
+    pub(crate) fn of(team: &Team, matrix: &Matrix, hints: Hints<T>) -> Self {
+        Self::new(matrix.csr(), hints).analysed(matrix.analysis(team))
+    }
+
+    /// Takes an analysis that is already known.
+    pub(crate) fn analysed(self, analysis: Arc<Analysis>) -> Self {
+        Self { analysis: analysis.into(), ..self }
+    }
+
+    /// The same matrix times a power of two that keeps products of its entries in range, and
+    /// negated if its diagonal is negative and `positive` asks for that. See [`Hints::scale`].
+    pub(crate) fn normalised(self, team: &Team, positive: bool) -> Self {
+        let analysis = self.analysis(team);
+        let is_extreme =
+            analysis.largest_entry > 0.0 && !(1e-30..=1e30).contains(&analysis.largest_entry);
+        let size = if is_extreme { 1.0 / power_of_two_near(analysis.largest_entry) } else { 1.0 };
+        let is_negative = analysis.self_adjoint && analysis.negative_diagonals == self.rows();
+        let scale = if positive && is_negative { -size } else { size };
+        if scale == 1.0 {
+            return self;
+        }
+        let hints = Hints { scale: self.hints.scale * scale, ..self.hints };
+        Self::new(self.matrix.map(|value| value * scale), hints)
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.matrix.rows()
+    }
+
+    pub(crate) fn analysis(&self, team: &Team) -> &Analysis {
+        self.analysis.get_or_init(|| Arc::new(Analysis::of(team, &self.matrix)))
+    }
+
+    /// The grid that was given, or else the one detected.
+    pub(crate) fn grid(&self, team: &Team) -> Option<&Grid> {
+        self.hints.grid.as_ref().or_else(|| self.analysis(team).grid.as_ref())
+    }
+
+    /// The matrix in its fastest layout, which is built at the first call.
+    pub(crate) fn operator(&self, team: &Team) -> &Arc<Tuned<T>> {
+        self.operator.get_or_init(|| {
+            let self_adjoint = self.analysis(team).exactly_self_adjoint;
+            Arc::new(Tuned::new(team, Arc::clone(&self.matrix), self_adjoint))
+        })
+    }
+}

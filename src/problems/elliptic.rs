@@ -1,0 +1,21 @@
+//! The `elliptic` model problem.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Assembled, Model, Size};
+use crate::base::{Error, Result};
+use crate::linalg::Context;
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Elliptic {}
+
+impl Model for Elliptic {
+    fn size(&self, _: &Context) -> Result<Size> {
+        Err(Error::invalid("/type", "`elliptic` problems are not supported"))
+    }
+
+    fn assemble(&self, _: &Context) -> Result<Assembled> {
+        Err(Error::invalid("/type", "`elliptic` problems are not supported"))
+    }
+}

@@ -1,0 +1,151 @@
+//! A square system with its operands decoded and their shapes checked.
+
+use crate::base::{Code, Error, Result, json};
+use crate::linalg::{C64, Context, Dense, Grid, Matrix, Scalar, Team, zeros};
+use crate::precond::{Hints, Subject};
+use crate::solve::Inputs;
+use crate::solve::inputs::{in_field, missing};
+use crate::spec::Linear;
+
+/// A·x = b as the user gave it.
+pub(in crate::solve) struct Posed {
+    pub(in crate::solve) matrix: Matrix,
+    pub(in crate::solve) rhs: Dense,
+    /// One column, or one for each right-hand side; so is `exact`.
+    pub(in crate::solve) x0: Option<Dense>,
+    pub(in crate::solve) exact: Option<Dense>,
+    pub(in crate::solve) grid: Option<Grid>,
+    pub(in crate::solve) block_size: Option<usize>,
+    pub(in crate::solve) nullspace: Option<Dense>,
+    pub(in crate::solve) near_nullspace: Option<Dense>,
+    /// The size of the leading block of a saddle-point problem.
+    pub(in crate::solve) split: Option<usize>,
+    pub(in crate::solve) model: bool,
+}
+
+impl Posed {
+    pub(in crate::solve) fn new(matrix: Matrix, rhs: Dense) -> Self {
+        Self {
+            matrix,
+            rhs,
+            x0: None,
+            exact: None,
+            grid: None,
+            block_size: None,
+            nullspace: None,
+            near_nullspace: None,
+            split: None,
+            model: false,
+        }
+    }
+
+    pub(in crate::solve) fn is_complex(&self) -> bool {
+        let vectors = [&self.x0, &self.exact, &self.nullspace].into_iter().flatten();
+        self.matrix.is_complex() || vectors.chain([&self.rhs]).any(Dense::is_complex)
+    }
+
+    /// The matrix in the field `T`, with all hints.
+    pub(in crate::solve) fn subject<T: Scalar>(&self, team: &Team) -> Subject<T> {
+        let columns = |block: &Option<Dense>| -> Vec<Vec<T>> {
+            block
+                .iter()
+                .flat_map(|block| (0..block.cols()).map(|k| block.column(k).into_owned()))
+                .collect()
+        };
+        let hints = Hints {
+            grid: self.grid.clone(),
+            block_size: self.block_size,
+            nullspace: orthonormal(team, columns(&self.nullspace)),
+            near_nullspace: columns(&self.near_nullspace),
+            split: self.split,
+            model: self.model,
+            scale: 1.0,
+        };
+        Subject::of(team, &self.matrix, hints)
+    }
+}
+
+/// An orthonormal basis of the span of `vectors`.
+fn orthonormal<T: Scalar>(team: &Team, vectors: Vec<Vec<T>>) -> Vec<Vec<T>> {
+    let mut basis: Vec<Vec<T>> = Vec::new();
+    for mut vector in vectors {
+        let size = team.norm(&vector);
+        for known in basis.iter().chain(&basis) {
+            team.axpy(-team.dot(known, &vector), known, &mut vector);
+        }
+        let left = team.norm(&vector);
+        if left > 1e-10 * size {
+            team.scale(T::real(1.0 / left), &mut vector);
+            basis.push(vector);
+        }
+    }
+    basis
+}
+
+pub(in crate::solve) fn pose(problem: &Linear, inputs: &Inputs, cx: &Context) -> Result<Posed> {
+    let matrix =
+        inputs.matrix_field(&problem.matrix, "matrix", cx)?.ok_or_else(|| missing("matrix"))?;
+    let (n, cols) = (matrix.rows(), matrix.cols());
+    if n != cols || n == 0 {
+        let hint = if n.min(cols) == 0 {
+            ""
+        } else {
+            "; for a rectangular one use \"type\": \"least_squares\""
+        };
+        let detail = format!(
+            "the matrix is {n}×{cols}, but a linear problem needs a square one with entries{hint}"
+        );
+        return Err(in_field(Error::new(Code::ShapeMismatch, detail), "matrix"));
+    }
+    let _memory = cx.reserve_vectors::<f64>(4, n, "the vectors of this problem")?;
+    let vectors = |given, name| inputs.vector_field(given, name, Some(n), cx);
+    let exact = vectors(&problem.exact, "exact")?;
+    let rhs = match (vectors(&problem.rhs, "rhs")?, &exact) {
+        (Some(rhs), _) => rhs,
+        (None, Some(exact)) if matrix.is_complex() || exact.is_complex() => {
+            image::<C64>(&cx.team, &matrix, exact)?
+        }
+        (None, Some(exact)) => image::<f64>(&cx.team, &matrix, exact)?,
+        (None, None) => return Err(missing("rhs")),
+    };
+    let x0 = vectors(&problem.x0, "x0")?;
+    for (block, name) in [(&x0, "x0"), (&exact, "exact")] {
+        if let Some(found) =
+            block.as_ref().map(Dense::cols).filter(|&found| found != 1 && found != rhs.cols())
+        {
+            let detail =
+                format!("`{name}` has {found} columns, but the right-hand side has {}", rhs.cols());
+            return Err(in_field(Error::new(Code::ShapeMismatch, detail), name));
+        }
+    }
+    let fits = |grid: &Grid| (1..=3).contains(&grid.0.len()) && grid.points() == n;
+    let rule = format!("one to three sizes whose product is {n}, the number of unknowns");
+    json::require(problem.grid.as_ref().is_none_or(fits), "/problem/grid", &rule)?;
+    let divides = problem.block_size.is_none_or(|size| size > 0 && n.is_multiple_of(size));
+    json::require(
+        divides,
+        "/problem/block_size",
+        &format!("a divisor of {n}, the number of unknowns"),
+    )?;
+    Ok(Posed {
+        x0,
+        exact,
+        grid: problem.grid.clone(),
+        block_size: problem.block_size,
+        nullspace: vectors(&problem.nullspace, "nullspace")?,
+        near_nullspace: vectors(&problem.near_nullspace, "near_nullspace")?,
+        ..Posed::new(matrix, rhs)
+    })
+}
+
+/// A·exact.
+fn image<T: Scalar>(team: &Team, matrix: &Matrix, exact: &Dense) -> Result<Dense> {
+    let (a, mut entries) = (matrix.csr::<T>(), zeros::<T>(exact.rows() * exact.cols()));
+    for (k, column) in entries.chunks_mut(exact.rows()).enumerate() {
+        a.multiply(team, &exact.column(k), column);
+    }
+    if !entries.iter().all(|entry| entry.is_finite()) {
+        return Err(in_field(Error::new(Code::NonFinite, "A·exact overflows"), "exact"));
+    }
+    Ok(Dense::new(exact.rows(), exact.cols(), entries))
+}

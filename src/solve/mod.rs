@@ -1,0 +1,140 @@
+//! From a spec to a report: plan, run, verify. Nothing here knows of HTTP, tokio or SQL.
+
+mod cache;
+mod history;
+mod inline;
+mod inputs;
+mod job;
+mod least_squares;
+mod linear;
+mod model;
+mod nonlinear;
+mod report;
+mod saddle;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::base::{Budget, Control, Lease, Result};
+use crate::linalg::Context;
+use crate::spec::{JobSpec, Problem};
+use job::Job;
+
+pub(crate) use cache::SetupCache;
+pub use history::HistoryRow;
+pub(crate) use history::{Observer, Phase};
+pub use inputs::Inputs;
+pub use report::{Attempt, ColumnReport, Report, Solution};
+
+/// What the caller lends to one solve.
+#[derive(Clone)]
+pub(crate) struct Environment {
+    pub(crate) control: Arc<Control>,
+    /// The most threads that `control` may ever grant.
+    pub(crate) threads: usize,
+    pub(crate) lease: Arc<Lease>,
+    /// The time limit of a spec that sets none.
+    pub(crate) default_seconds: Option<f64>,
+    pub(crate) expression_depth: usize,
+    pub(crate) cache: Option<Arc<SetupCache>>,
+}
+
+impl Environment {
+    /// All cores and no limits.
+    pub(crate) fn unlimited() -> Self {
+        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            control: Control::new(threads),
+            threads,
+            lease: Budget::new(u64::MAX).empty_lease(),
+            default_seconds: None,
+            expression_depth: Context::EXPRESSION_DEPTH,
+            cache: None,
+        }
+    }
+
+    fn context<'a>(&self, spec: &JobSpec, inputs: &'a Inputs, seconds: Option<f64>) -> Context<'a> {
+        let threads = spec.threads.map_or(self.threads, |asked| asked.min(self.threads));
+        let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let mut cx = Context::new(
+            Arc::clone(&self.control),
+            threads,
+            Arc::clone(&self.lease),
+            limit,
+            inputs,
+        );
+        cx.expression_depth = self.expression_depth;
+        cx
+    }
+}
+
+/// What a job is expected to need.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Demand {
+    /// The memory to admit it with, its inputs included. It may reserve more as it runs.
+    pub(crate) bytes: u64,
+    pub(crate) unknowns: usize,
+    pub(crate) nonzeros: usize,
+}
+
+/// Solves a problem in this process, on all cores unless the spec says otherwise.
+///
+/// A solve that runs but does not converge is `Ok`: see [`Report::converged`].
+///
+/// ```
+/// let spec = krylovd::JobSpec::from_json(r#"{"problem": {"matrix": [[4, 1], [1, 3]], "rhs": [6, 7]}}"#)?;
+/// let solution = krylovd::solve(&spec, &krylovd::Inputs::new())?;
+/// assert!(solution.report.converged);
+/// assert!((solution.x.as_real().unwrap()[1] - 2.0).abs() < 1e-7);
+/// # Ok::<(), krylovd::Error>(())
+/// ```
+///
+/// # Errors
+/// If the spec does not fit its inputs, or a set-up breaks down.
+pub fn solve(spec: &JobSpec, inputs: &Inputs) -> Result<Solution> {
+    let mut rows = Vec::new();
+    let solution = run(spec, inputs, &Environment::unlimited(), &mut rows)?;
+    Ok(Solution { history: rows, ..solution })
+}
+
+/// Refuses what can be refused without solving, in a few passes over the inputs.
+pub(crate) fn check(spec: &JobSpec, inputs: &Inputs, environment: &Environment) -> Result<Demand> {
+    spec.validate()?;
+    let cx = environment.context(spec, inputs, None);
+    match &spec.problem {
+        Problem::Linear(problem) => linear::check(&linear::pose(problem, inputs, &cx)?, spec, &cx),
+        Problem::LeastSquares(problem) => least_squares::check(problem, spec, inputs, &cx),
+        Problem::SaddlePoint(problem) => saddle::check(problem, spec, inputs, &cx),
+        Problem::Nonlinear(problem) => nonlinear::check(problem, spec, inputs, &cx),
+        Problem::Elliptic(problem) => model::check(problem, spec, &cx),
+        Problem::Layer(problem) => model::check(problem, spec, &cx),
+        Problem::Stokes(problem) => model::check(problem, spec, &cx),
+    }
+}
+
+/// Runs a job on this thread and its team. It refuses all that [`check`] does.
+///
+/// Cancelling and the time limit give a [`Solution`] with that reason once there is an iterate,
+/// and an error with that code before. The history goes to `observer`, not into the solution.
+pub(crate) fn run(
+    spec: &JobSpec,
+    inputs: &Inputs,
+    environment: &Environment,
+    observer: &mut dyn Observer,
+) -> Result<Solution> {
+    spec.validate()?;
+    let cx =
+        environment.context(spec, inputs, spec.stop.max_seconds.or(environment.default_seconds));
+    let cache = environment.cache.as_deref().filter(|_| spec.reuse_setup != Some(false));
+    let mut job = Job::new(&cx, spec, inputs, cache, observer);
+    let solution = match &spec.problem {
+        Problem::Linear(problem) => linear::solve(&linear::pose(problem, inputs, &cx)?, &mut job),
+        Problem::LeastSquares(problem) => least_squares::solve(problem, &mut job),
+        Problem::SaddlePoint(problem) => saddle::solve(problem, &mut job),
+        Problem::Nonlinear(problem) => nonlinear::solve(problem, &mut job),
+        Problem::Elliptic(problem) => model::solve(problem, &mut job),
+        Problem::Layer(problem) => model::solve(problem, &mut job),
+        Problem::Stokes(problem) => model::solve(problem, &mut job),
+    };
+    job.finish(solution)
+}

@@ -1,0 +1,103 @@
+//! The kinds of problem, and the fields of those that users give as matrices.
+
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::base::{Error, MatrixSpec, Result, VectorSpec, json};
+use crate::linalg::Grid;
+use crate::problems::{Elliptic, Layer, Nonlinear, Stokes};
+
+/// The problem. Its `type` may be left out for `linear`.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub(crate) enum Problem {
+    Linear(Linear),
+    LeastSquares(LeastSquares),
+    SaddlePoint(SaddlePoint),
+    Nonlinear(Nonlinear),
+    Elliptic(Elliptic),
+    Layer(Layer),
+    Stokes(Stokes),
+}
+
+/// A·x = b.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Linear {
+    pub(crate) matrix: Option<MatrixSpec>,
+    pub(crate) rhs: Option<VectorSpec>,
+    /// The starting guess.
+    pub(crate) x0: Option<VectorSpec>,
+    /// The known solution. Without `rhs` it gives b = A·exact.
+    pub(crate) exact: Option<VectorSpec>,
+    pub(crate) grid: Option<Grid>,
+    /// The number of unknowns at each node.
+    pub(crate) block_size: Option<usize>,
+    /// Columns that A maps to zero. The solution is made orthogonal to them.
+    pub(crate) nullspace: Option<VectorSpec>,
+    /// Columns that A maps nearly to zero, such as rigid-body modes, for `amg`.
+    pub(crate) near_nullspace: Option<VectorSpec>,
+}
+
+/// The x that minimises ‖b − Ax‖² + damp²·‖x‖².
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct LeastSquares {
+    pub(crate) matrix: Option<MatrixSpec>,
+    pub(crate) rhs: Option<VectorSpec>,
+    pub(crate) x0: Option<VectorSpec>,
+    #[schema(minimum = 0)]
+    pub(crate) damp: f64,
+}
+
+/// [A Bᵀ; B −C]·[u; p] = [f; h]. The solution is u, then p.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SaddlePoint {
+    pub(crate) a: Option<MatrixSpec>,
+    pub(crate) b: Option<MatrixSpec>,
+    pub(crate) c: Option<MatrixSpec>,
+    pub(crate) f: Option<VectorSpec>,
+    /// Zero by default.
+    pub(crate) h: Option<VectorSpec>,
+    /// The starting guess: u, then p.
+    pub(crate) x0: Option<VectorSpec>,
+}
+
+impl Problem {
+    const TYPES: [&str; 7] =
+        ["linear", "least_squares", "saddle_point", "nonlinear", "elliptic", "layer", "stokes"];
+
+    pub(crate) fn decode(mut value: Value) -> Result<Self> {
+        let Some(fields) = value.as_object_mut() else {
+            return Err(Error::invalid(
+                "",
+                "a problem is an object, such as {\"matrix\": …, \"rhs\": …}",
+            ));
+        };
+        let kind = fields.shift_remove("type").map(json::decode::<String>).transpose();
+        match kind.map_err(|error| error.under("/type"))?.as_deref().unwrap_or("linear") {
+            "linear" => json::decode(value).map(Self::Linear),
+            "least_squares" => json::decode(value).map(Self::LeastSquares),
+            "saddle_point" => json::decode(value).map(Self::SaddlePoint),
+            "nonlinear" => json::decode(value).map(Self::Nonlinear),
+            "elliptic" => json::decode(value).map(Self::Elliptic),
+            "layer" => json::decode(value).map(Self::Layer),
+            "stokes" => json::decode(value).map(Self::Stokes),
+            other => Err(json::unknown_name("problem type", other, &Self::TYPES).under("/type")),
+        }
+    }
+}
+
+impl Default for Problem {
+    fn default() -> Self {
+        Self::Linear(Linear::default())
+    }
+}
+
+impl<'de> Deserialize<'de> for Problem {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::decode(Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}

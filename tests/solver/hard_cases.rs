@@ -1,0 +1,1 @@
+//! Tests of hard_cases.

@@ -1,0 +1,14 @@
+//! The solver through its public interface: a spec goes in, and the answer is checked outside it.
+
+mod amg;
+mod auto;
+mod chandra;
+mod formats;
+mod hard_cases;
+mod kelley;
+mod least_squares;
+mod nonlinear;
+mod operands;
+mod registry_grid;
+mod saddle;
+mod support;
