@@ -7,6 +7,7 @@
 mod algebra;
 pub(crate) mod analysis;
 mod assemble;
+pub(crate) mod basis;
 mod context;
 mod csr;
 mod dense;
@@ -38,7 +39,7 @@ pub(crate) use operator::Operator;
 pub(crate) use random::random_vector;
 pub(crate) use scalar::{C64, Scalar, power_of_two_near};
 pub(crate) use simd::vectorised;
-pub(crate) use team::Team;
+pub(crate) use team::{Split, Team};
 pub(crate) use triangular::Factors;
 pub(crate) use tridiagonal::Tridiagonal;
 pub(crate) use vector::zeros;

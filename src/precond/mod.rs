@@ -12,6 +12,7 @@ pub(crate) mod general;
 mod identity;
 mod jacobi;
 mod registry;
+pub(crate) mod robust;
 mod subject;
 
 use serde::Serialize;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::{Hints, Info, Need, Preconditioner, Recipe, Subject, unfit};
-use super::{amg, auto, block, classical, direct, general, identity, jacobi};
+use super::{amg, auto, block, classical, direct, general, identity, jacobi, robust};
 use crate::base::{Choice, Code, Description, Error, MatrixSpec, Reservation, Result, json};
 use crate::linalg::{Context, Scalar};
 
@@ -40,6 +40,7 @@ fn entries<T: Scalar>() -> Vec<Entry<T>> {
     let mut entries = vec![Entry::of::<identity::Identity>(), Entry::of::<jacobi::Jacobi>()];
     entries.extend(classical::entries());
     entries.extend(general::entries());
+    entries.extend(robust::entries());
     entries.extend(amg::entries());
     entries.extend(block::entries());
     entries.extend(direct::entries());

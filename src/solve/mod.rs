@@ -1,6 +1,8 @@
 //! From a spec to a report: plan, run, verify. Nothing here knows of HTTP, tokio or SQL.
 
 mod cache;
+#[cfg(test)]
+mod grid_tests;
 mod history;
 mod inline;
 mod inputs;

@@ -9,6 +9,5 @@ mod kelley;
 mod least_squares;
 mod nonlinear;
 mod operands;
-mod registry_grid;
 mod saddle;
 mod support;
