@@ -1,0 +1,223 @@
+//! Restarted GMRES (Kelley 1995, sections 3.4 and 3.5), and its flexible form (Saad 1993).
+//!
+//! A step minimises ‖b − Ax‖ over the Krylov space of its cycle. An iteration is one Arnoldi step;
+//! the product that a restart needs is not counted.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::arnoldi::{Arnoldi, packed};
+use super::{SINGULAR, check_positive};
+use crate::base::Result;
+use crate::linalg::{Scalar, zeros};
+use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, Side, System, divisor};
+use crate::precond::{Form, Need};
+
+const DEFAULT_RESTART: usize = 30;
+/// A cycle that gains less than this part of the residual would only be repeated.
+const LEAST_GAIN: f64 = 1e-12;
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Gmres {
+    /// The steps between restarts. Each keeps one vector.
+    #[schema(minimum = 1)]
+    restart: usize,
+    side: Side,
+}
+
+impl Default for Gmres {
+    fn default() -> Self {
+        Self { restart: DEFAULT_RESTART, side: Side::default() }
+    }
+}
+
+impl Algorithm for Gmres {
+    const INFO: Info = Info {
+        name: "gmres",
+        summary: "Restarted GMRES: the safe choice for a nonsymmetric matrix.",
+        source: "Kelley 1995, sections 3.4 and 3.5",
+        class: Class::Square,
+        need: Need::General,
+    };
+
+    fn check(&self) -> Result<()> {
+        check_positive("restart", self.restart)
+    }
+
+    fn vectors(&self, n: usize) -> usize {
+        cycle_vectors(self.restart, n)
+    }
+
+    fn side(&self) -> Option<Side> {
+        Some(self.side)
+    }
+
+    fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
+        cycles(self.restart, system, x, monitor)
+    }
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Fgmres {
+    /// The steps between restarts. Each keeps two vectors.
+    #[schema(minimum = 1)]
+    restart: usize,
+}
+
+impl Default for Fgmres {
+    fn default() -> Self {
+        Self { restart: DEFAULT_RESTART }
+    }
+}
+
+impl Algorithm for Fgmres {
+    const INFO: Info = Info {
+        name: "fgmres",
+        summary: "Flexible GMRES, for a right preconditioner that is inexact or varies.",
+        source: "Saad 1993",
+        class: Class::Square,
+        need: Need::General,
+    };
+
+    fn check(&self) -> Result<()> {
+        check_positive("restart", self.restart)
+    }
+
+    fn vectors(&self, n: usize) -> usize {
+        cycle_vectors(self.restart, n) + self.restart.min(n)
+    }
+
+    fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
+        cycles(self.restart, system, x, monitor)
+    }
+}
+
+/// The basis, and the two triangles of a cycle counted as vectors.
+fn cycle_vectors(restart: usize, n: usize) -> usize {
+    let steps = restart.min(n);
+    steps + 1 + steps.saturating_mul(steps).div_ceil(n.max(1))
+}
+
+/// GMRES, which is flexible if the system comes with a preconditioner.
+fn cycles<T: Scalar>(
+    restart: usize,
+    system: &System<T>,
+    x: &mut [T],
+    monitor: &mut Monitor<T>,
+) -> Run {
+    let System { team, a, m, b, .. } = *system;
+    let (n, steps) = (b.len(), restart.min(b.len()));
+    let is_flexible = !matches!(m.form(), Form::Identity);
+    let mut images: Vec<Vec<T>> = (0..steps).filter(|_| is_flexible).map(|_| zeros(n)).collect();
+    let (mut arnoldi, mut small) = (Arnoldi::new(n, steps), Hessenberg::new(steps));
+    let advance = |small: &mut Hessenberg<T>, arnoldi: &Arnoldi<T>, images: &[_], x: &mut [T]| {
+        let directions = if is_flexible { images } else { arnoldi.vectors() };
+        team.add_combination(small.solve(arnoldi.lengths()), directions, 1.0, x);
+    };
+    let mut norm = arnoldi.start(team, |r| team.copy(b, r));
+    loop {
+        small.start(norm);
+        for j in 0..steps {
+            let apply = |v: &[T], w: &mut [T]| match images.get_mut(j) {
+                Some(z) => {
+                    m.apply(team, v, z);
+                    a.apply(team, z, w);
+                }
+                None => a.apply(team, v, w),
+            };
+            let below = arnoldi.extend(team, j, apply, small.next_column());
+            let is_invariant = match small.push(below) {
+                Ok(is_invariant) => is_invariant,
+                Err(halt) => {
+                    advance(&mut small, &arnoldi, &images, x);
+                    return Err(halt);
+                }
+            };
+            monitor.step_with(Estimate::residual(small.residual()), &mut |next| {
+                team.copy(x, next);
+                advance(&mut small, &arnoldi, &images, next);
+            })?;
+            if is_invariant {
+                break;
+            }
+        }
+        advance(&mut small, &arnoldi, &images, x);
+        let next = arnoldi.start(team, |r| a.residual(team, b, x, r));
+        if next == 0.0 || next > (1.0 - LEAST_GAIN) * norm {
+            return Err(Halt::Restart);
+        }
+        norm = next;
+    }
+}
+
+/// The problem min ‖β·e₁ − H·y‖ of a cycle, kept triangular by Givens rotations.
+struct Hessenberg<T> {
+    /// The triangle, column after column.
+    triangle: Vec<T>,
+    /// The cosine and the sine of each rotation.
+    rotations: Vec<(T, f64)>,
+    rhs: Vec<T>,
+    y: Vec<T>,
+    /// The norm of the longest column, which is about that of the matrix.
+    longest: f64,
+}
+
+impl<T: Scalar> Hessenberg<T> {
+    fn new(steps: usize) -> Self {
+        Self {
+            triangle: zeros(packed(steps + 1)),
+            rotations: Vec::with_capacity(steps),
+            rhs: zeros(steps + 1),
+            y: zeros(steps),
+            longest: 0.0,
+        }
+    }
+
+    fn start(&mut self, norm: f64) {
+        self.rotations.clear();
+        (self.rhs[0], self.longest) = (T::real(norm), 0.0);
+    }
+
+    fn next_column(&mut self) -> &mut [T] {
+        let len = self.rotations.len() + 1;
+        &mut self.triangle[packed(len)..][..len]
+    }
+
+    /// Takes in the next column, whose entry under the diagonal is `below`. Returns whether that
+    /// is negligible, so that the Krylov space can grow no more.
+    fn push(&mut self, below: f64) -> Result<bool, Halt> {
+        let j = self.rotations.len();
+        let column = &mut self.triangle[packed(j + 1)..][..=j];
+        let length = column.iter().fold(below * below, |sum, h| sum + h.abs2()).sqrt();
+        self.longest = self.longest.max(length);
+        for (i, &(c, s)) in self.rotations.iter().enumerate() {
+            let (upper, lower) = (column[i], column[i + 1]);
+            (column[i], column[i + 1]) = (c.conj() * upper + lower * s, c * lower - upper * s);
+        }
+        let pivot = divisor(column[j].abs().hypot(below), 4.0 * self.longest, SINGULAR)?;
+        let (c, s) = (column[j] / pivot, below / pivot);
+        column[j] = T::real(pivot);
+        (self.rhs[j], self.rhs[j + 1]) = (c.conj() * self.rhs[j], -self.rhs[j] * s);
+        self.rotations.push((c, s));
+        Ok(below <= f64::EPSILON * length)
+    }
+
+    fn residual(&self) -> f64 {
+        self.rhs[self.rotations.len()].abs()
+    }
+
+    /// The weights of the minimiser, for basis vectors of these `lengths`.
+    fn solve(&mut self, lengths: &[f64]) -> &[T] {
+        let y = &mut self.y[..self.rotations.len()];
+        y.copy_from_slice(&self.rhs[..y.len()]);
+        for j in (0..y.len()).rev() {
+            let column = &self.triangle[packed(j + 1)..][..=j];
+            let weight = y[j] / column[j].re();
+            y[..j].iter_mut().zip(column).for_each(|(y, &h)| *y -= h * weight);
+            y[j] = weight / lengths[j];
+        }
+        y
+    }
+}

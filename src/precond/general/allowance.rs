@@ -1,0 +1,51 @@
+//! Keeps a set-up whose fill cannot be foreseen within the job's limits.
+
+use crate::base::{Reservation, Result};
+use crate::linalg::{Context, Csr};
+
+/// The entries of work between two polls: a few milliseconds.
+const POLL_WORK: usize = 1 << 18;
+
+/// Polls by the work done, and reserves memory ahead of the entries stored.
+pub(super) struct Allowance<'a> {
+    cx: &'a Context<'a>,
+    what: &'a str,
+    entry_bytes: usize,
+    work: usize,
+    entries: usize,
+    reservations: Vec<Reservation>,
+}
+
+impl<'a> Allowance<'a> {
+    /// `entry_bytes` is the most memory that one entry of `what` comes to take.
+    pub(super) fn new(cx: &'a Context<'a>, what: &'a str, entry_bytes: usize) -> Self {
+        Self { cx, what, entry_bytes, work: 0, entries: 0, reservations: Vec::new() }
+    }
+
+    /// Counts `work` more entries as visited.
+    #[inline]
+    pub(super) fn spend(&mut self, work: usize) -> Result<()> {
+        self.work += work + 1;
+        if self.work < POLL_WORK {
+            return Ok(());
+        }
+        self.work = 0;
+        self.cx.poll()
+    }
+
+    /// Makes sure of the memory for `entries` in all.
+    pub(super) fn hold(&mut self, entries: usize) -> Result<()> {
+        if entries > self.entries {
+            Csr::<f64>::check_size(0, 0, entries as u64).map_err(|mut error| {
+                error.detail =
+                    format!("{} would have over 2³² entries; allow less fill", self.what);
+                error
+            })?;
+            let next = (entries + entries / 4).min(u32::MAX as usize);
+            let bytes = (next - self.entries) as u64 * self.entry_bytes as u64;
+            self.reservations.push(self.cx.reserve(bytes, self.what)?);
+            self.entries = next;
+        }
+        Ok(())
+    }
+}
