@@ -1,1 +1,42 @@
 //! Expressions and their derivatives.
+//!
+//! Text is parsed once into postfix steps. Nothing here recurses, so no expression can overflow
+//! the stack. A [`Field`] evaluates the steps at points in space.
+
+mod field;
+mod functions;
+mod lexer;
+mod parser;
+
+use crate::base::{Code, Error, json};
+
+pub(crate) use field::Field;
+pub(crate) use parser::Expression;
+
+/// A fault of the expression at `column`, counted in characters from 1.
+fn fault(column: usize, detail: impl Into<String>) -> Error {
+    Error::new(Code::InvalidExpression, detail).at_column(column as u64)
+}
+
+/// The value of a name that needs no definition. A user's own name hides it.
+fn constant(name: &str) -> Option<f64> {
+    match name {
+        "pi" => Some(std::f64::consts::PI),
+        "e" => Some(std::f64::consts::E),
+        _ => None,
+    }
+}
+
+/// The refusal of a name that is not among `known`. `what` is "name" or "function".
+fn unknown(what: &str, name: &str, known: &[&str], column: usize) -> Error {
+    const MOST_LISTED: usize = 60;
+    let shown: String = name.chars().take(60).collect();
+    let nearest = json::nearest(&shown, known).unwrap_or_default();
+    let mut detail = format!("unknown {what} `{shown}`; did you mean `{nearest}`?");
+    if what == "name" && functions::named(name).is_some() {
+        detail = format!("`{name}` is a function; put its argument in brackets, as in `{name}(…)`");
+    } else if known.len() <= MOST_LISTED {
+        detail += &format!(" Valid here: {}", known.join(", "));
+    }
+    fault(column, detail)
+}

@@ -1,0 +1,3 @@
+//! Problems that are posted as formulas.
+
+mod elliptic;
