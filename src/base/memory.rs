@@ -6,11 +6,19 @@ use std::time::Duration;
 use super::{Code, Error, Result};
 
 /// The bytes that all jobs together may use.
-#[derive(Debug)]
 pub(crate) struct Budget {
     limit: u64,
     ledger: Mutex<Ledger>,
     freed: Condvar,
+    reclaimers: Mutex<Vec<Arc<Reclaimer>>>,
+}
+
+type Reclaimer = dyn Fn() + Send + Sync;
+
+impl std::fmt::Debug for Budget {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Budget({})", human_bytes(self.limit))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -47,7 +55,20 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Budget {
     pub(crate) fn new(limit: u64) -> Arc<Self> {
-        Arc::new(Self { limit, ledger: Mutex::default(), freed: Condvar::new() })
+        let (ledger, reclaimers) = Default::default();
+        Arc::new(Self { limit, ledger, freed: Condvar::new(), reclaimers })
+    }
+
+    /// Registers a cache's way to let go of its memory. It is called, with no lock held, before a
+    /// reservation waits.
+    pub(crate) fn on_shortage(&self, reclaim: Box<Reclaimer>) {
+        lock(&self.reclaimers).push(reclaim.into());
+    }
+
+    /// Has every cache let go of its memory.
+    pub(crate) fn reclaim(&self) {
+        let reclaimers = lock(&self.reclaimers).clone();
+        reclaimers.iter().for_each(|reclaim| reclaim());
     }
 
     pub(crate) fn limit(&self) -> u64 {
@@ -98,7 +119,7 @@ impl Lease {
         what: &str,
         poll: &dyn Fn() -> Result<()>,
     ) -> Result<Reservation> {
-        let budget = &self.budget;
+        let (budget, mut has_reclaimed) = (&self.budget, false);
         loop {
             let mut account = lock(&self.account);
             let used = account.used.saturating_add(bytes);
@@ -113,6 +134,12 @@ impl Lease {
                 return Ok(Reservation { lease: Arc::clone(self), bytes });
             }
             drop(account);
+            has_reclaimed = !has_reclaimed;
+            if has_reclaimed {
+                drop(ledger);
+                budget.reclaim();
+                continue;
+            }
             if extra > budget.limit.saturating_sub(ledger.blocked + held) {
                 // Those who hold the bytes are waiting too, so none would ever be freed.
                 let detail = format!(

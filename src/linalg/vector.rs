@@ -124,6 +124,19 @@ impl Team {
     }
 }
 
+/// The sum of `term` over two slices of equal length, on this thread.
+#[inline(always)]
+pub(crate) fn lane_sum<X: Copy, T: Scalar>(x: &[X], y: &[X], term: impl Fn(X, X) -> T) -> T {
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let mut sums = [T::ZERO; LANES];
+    for (x, y) in x.iter().zip(y) {
+        for lane in 0..LANES {
+            sums[lane] += term(x[lane], y[lane]);
+        }
+    }
+    sums.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
+}
+
 /// Loads whole lanes before it stores any, so the compiler need not prove the slices apart.
 #[inline(always)]
 fn pass_chunk<T: Scalar, const W: usize, const R: usize, const S: usize>(

@@ -66,7 +66,7 @@ impl<T: Scalar> Subject<T> {
         let is_extreme =
             analysis.largest_entry > 0.0 && !(1e-30..=1e30).contains(&analysis.largest_entry);
         let size = if is_extreme { 1.0 / power_of_two_near(analysis.largest_entry) } else { 1.0 };
-        let is_negative = analysis.self_adjoint && analysis.negative_diagonals == self.rows();
+        let is_negative = analysis.negative_diagonals == self.rows();
         let scale = if positive && is_negative { -size } else { size };
         if scale == 1.0 {
             return self;

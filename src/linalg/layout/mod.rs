@@ -1,41 +1,184 @@
-//! Storage chosen from the matrix, for fast products.
+//! Storage chosen from the matrix. Products are bound by memory traffic, so the layout with the
+//! fewest bytes wins: diagonals, sliced ELLPACK, or CSR where rows are too uneven for slices.
 
-use std::sync::{Arc, OnceLock};
+mod diagonals;
+mod lane;
+mod sliced;
+mod tuned;
 
-use super::{Csr, Operator, Scalar, Team};
+use std::ops::Range;
 
-/// A matrix in the layout that multiplies fastest.
-pub(crate) struct Tuned<T> {
-    csr: Arc<Csr<T>>,
-    self_adjoint: bool,
-    adjoint: OnceLock<Box<Tuned<T>>>,
+use super::{Csr, Scalar, Team, vectorised};
+use diagonals::Diagonals;
+pub(crate) use lane::{Lane, conjugate};
+use sliced::{Sliced, Slicing};
+pub(crate) use tuned::Tuned;
+
+/// Rows multiplied at a time, so that what follows the product finds them in the first cache.
+const TILE: usize = 512;
+
+/// A matrix with entries of type `X`, laid out for products.
+pub(crate) struct Layout<X> {
+    rows: usize,
+    weight: usize,
+    form: Form<X>,
 }
 
-impl<T: Scalar> Tuned<T> {
-    /// `self_adjoint` promises that A = Aᴴ exactly, so that half of it need be stored.
-    pub(crate) fn new(_team: &Team, csr: Arc<Csr<T>>, self_adjoint: bool) -> Self {
-        Self { csr, self_adjoint, adjoint: OnceLock::new() }
-    }
+enum Form<X> {
+    Diagonals(Diagonals<X>),
+    Narrow(Sliced<X, u16>),
+    Wide(Sliced<X, u32>),
+    Rows(Csr<X>),
 }
 
-impl<T: Scalar> Operator<T> for Tuned<T> {
-    fn rows(&self) -> usize {
-        self.csr.rows()
+impl<X: Lane> Layout<X> {
+    /// Lays out `scale·a`. With `self_adjoint`, the lower triangle may be taken from the upper.
+    pub(crate) fn new<T: Scalar>(team: &Team, a: &Csr<T>, scale: f64, self_adjoint: bool) -> Self {
+        let indexed_bytes = a.nnz() * (size_of::<X>() + 3);
+        let diagonal_bytes =
+            a.rows().max(1) * size_of::<X>() * if self_adjoint { 5 } else { 4 } / 4;
+        let most = (indexed_bytes / diagonal_bytes).min(512);
+        let form = match diagonals::offsets(team, a, self_adjoint, most)
+            .filter(|found| !found.is_empty())
+        {
+            Some(offsets) => {
+                Form::Diagonals(Diagonals::new(team, a, scale, &offsets, self_adjoint))
+            }
+            None => match Slicing::of(team, a) {
+                slicing if slicing.entries() > 2 * a.nnz() => {
+                    Form::Rows(a.map(|value| X::narrow(value * scale)))
+                }
+                slicing if slicing.is_narrow => Form::Narrow(Sliced::new(team, a, scale, slicing)),
+                slicing => Form::Wide(Sliced::new(team, a, scale, slicing)),
+            },
+        };
+        // A stored entry costs a product about half of what a vector entry costs a pass.
+        Self { rows: a.rows(), weight: a.row_weight().div_ceil(2).min(8), form }
     }
 
-    fn cols(&self) -> usize {
-        self.csr.cols()
-    }
-
-    fn apply(&self, team: &Team, x: &[T], y: &mut [T]) {
-        self.csr.multiply(team, x, y);
-    }
-
-    fn apply_adjoint(&self, team: &Team, x: &[T], y: &mut [T]) {
-        if self.self_adjoint {
-            return self.apply(team, x, y);
+    pub(crate) fn bytes(&self) -> u64 {
+        match &self.form {
+            Form::Diagonals(form) => form.bytes(),
+            Form::Narrow(form) => form.bytes(),
+            Form::Wide(form) => form.bytes(),
+            Form::Rows(form) => form.bytes(),
         }
-        let build = || Box::new(Self::new(team, Arc::new(self.csr.adjoint()), false));
-        self.adjoint.get_or_init(build).apply(team, x, y);
+    }
+
+    /// `y = A·x`.
+    pub(crate) fn apply(&self, team: &Team, x: &[X], y: &mut [X]) {
+        let [] = self.apply_then::<X, f64, 0>(team, x, y, |_, product, y| {
+            y.copy_from_slice(product);
+            []
+        });
+    }
+
+    /// Computes A·x a tile at a time, and has `finish(rows, product, &mut out[rows])` make the
+    /// output from it. What `finish` returns is summed. Mark it `#[inline(always)]`.
+    #[inline]
+    pub(crate) fn apply_then<V: Send, T: Scalar, const S: usize>(
+        &self,
+        team: &Team,
+        x: &[X],
+        out: &mut [V],
+        finish: impl Fn(Range<usize>, &[X], &mut [V]) -> [T; S] + Sync,
+    ) -> [T; S] {
+        team.sum_chunks(self.rows, self.weight, [out], |range, [out]| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let (mut tile, mut sums) = ([X::zeroed(); TILE], [T::ZERO; S]);
+                    for (first, out) in range.step_by(TILE).zip(out.chunks_mut(TILE)) {
+                        let product = &mut tile[..out.len()];
+                        self.multiply(first, x, product);
+                        let terms = finish(first..first + out.len(), product, out);
+                        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                    }
+                    sums
+                },
+            )
+        })
+    }
+
+    #[inline(never)]
+    fn multiply(&self, first: usize, x: &[X], y: &mut [X]) {
+        vectorised(
+            #[inline(always)]
+            || match &self.form {
+                Form::Diagonals(form) => form.multiply(first, x, y),
+                Form::Narrow(form) => form.multiply(first, x, y),
+                Form::Wide(form) => form.multiply(first, x, y),
+                Form::Rows(form) => {
+                    for (i, y) in (first..).zip(y) {
+                        *y =
+                            form.entries(i).fold(X::zeroed(), |sum, (j, value)| sum + value * x[j]);
+                    }
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+    use crate::linalg::{C64, Triplets, random_vector};
+
+    /// The layout chosen for `a`, after checking its product against plain CSR.
+    fn checked<T: Scalar>(a: &Csr<T>, self_adjoint: bool) -> Form<T> {
+        let team = Team::of(2);
+        let layout = Layout::<T>::new(&team, a, 1.0, self_adjoint);
+        let (x, mut y, mut expected) =
+            (random_vector(a.cols(), 3), vec![T::ONE; a.rows()], vec![T::ONE; a.rows()]);
+        layout.apply(&team, &x, &mut y);
+        a.multiply(&team, &x, &mut expected);
+        assert!(y.iter().zip(&expected).all(|(&y, &e)| (y - e).abs() < 1e-10));
+        layout.form
+    }
+
+    fn from_pattern(rows: usize, cols: usize, row: impl Fn(usize) -> Vec<usize>) -> Csr<C64> {
+        let (mut triplets, mut random) = (Triplets::new(), fastrand::Rng::with_seed(1));
+        for i in 0..rows {
+            for j in row(i).into_iter().filter(|&j| j < cols) {
+                triplets.push(i, j, C64::new(random.f64(), random.f64()));
+            }
+        }
+        triplets.assemble(rows, cols).unwrap()
+    }
+
+    #[test]
+    fn each_structure_gets_its_layout() {
+        let scatter = |i: usize, reach: usize| (1..5).map(|k| i * i * k % reach).collect();
+        let banded = from_pattern(5000, 5000, |i| vec![i.wrapping_sub(70), i, i + 1, i + 700]);
+        assert!(matches!(checked(&banded, false), Form::Diagonals(_)));
+        let hermitian = banded.combine(&Team::of(1), C64::ONE, &banded.adjoint(), C64::ONE);
+        assert!(matches!(checked(&hermitian, true), Form::Diagonals(_)));
+        assert!(matches!(
+            checked(&from_pattern(3001, 900, |i| scatter(i, 900)), false),
+            Form::Narrow(_)
+        ));
+        assert!(matches!(
+            checked(&from_pattern(3001, 99_991, |i| scatter(i, 99_991)), false),
+            Form::Wide(_)
+        ));
+        let arrow = from_pattern(999, 999, |i| if i == 0 { (0..999).collect() } else { vec![i] });
+        assert!(matches!(checked(&arrow, false), Form::Rows(_)));
+    }
+
+    proptest! {
+        #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn any_band_multiplies_as_csr_does(
+            rows in 1..2000usize,
+            cols in 1..2000usize,
+            offsets in prop::collection::vec(-600..600isize, 0..14),
+        ) {
+            let a = from_pattern(rows, cols, |i| offsets.iter().map(|&o| i.wrapping_add_signed(o)).collect());
+            checked(&a.map(|value| value.re), false);
+        }
     }
 }

@@ -109,6 +109,20 @@ impl Team {
         }
     }
 
+    /// Runs two pieces of set-up work, side by side if they touch enough `entries` in all.
+    pub(crate) fn join<A: Send, B: Send>(
+        &self,
+        entries: usize,
+        first: impl Fn() -> A + Sync,
+        second: impl Fn() -> B + Sync,
+    ) -> (A, B) {
+        if entries < FEWEST_PARALLEL * CHUNK_WORK {
+            return (first(), second());
+        }
+        let mut both = self.map(2, |k| ((k == 0).then(&first), (k == 1).then(&second)));
+        both[0].0.take().zip(both[1].1.take()).expect("both tasks have run")
+    }
+
     /// `task(k)` for each `k < count`, in order. For set-up work: it allocates.
     pub(crate) fn map<R: Send>(&self, count: usize, task: impl Fn(usize) -> R + Sync) -> Vec<R> {
         let mut results: Vec<Option<R>> = (0..count).map(|_| None).collect();

@@ -1,0 +1,171 @@
+//! Storage by diagonals, as matrices from structured grids allow. It needs no indices, and of a
+//! self-adjoint matrix only the upper half, whose second reading comes from the cache.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::lane::{Lane, conjugate};
+use crate::linalg::disjoint::Disjoint;
+use crate::linalg::{Csr, Scalar, Split, Team, zeros};
+
+/// Rows summed in registers at a time.
+const STRIP: usize = 32;
+/// Diagonals read at a time. More streams than this defeat the prefetcher.
+const GROUP: usize = 10;
+
+pub(super) struct Diagonals<X> {
+    cols: usize,
+    values: Vec<X>,
+    terms: Vec<Term>,
+    /// The rows in which every term lies inside the matrix.
+    interior: Range<usize>,
+}
+
+/// Row i gains `values[start + i]·x[i + offset]`.
+#[derive(Clone, Copy)]
+struct Term {
+    start: isize,
+    offset: isize,
+    /// Whether the value is the conjugate of one stored above the diagonal.
+    mirrored: bool,
+}
+
+/// The offsets, column minus row, of the diagonals to store, unless there are over `most`.
+pub(super) fn offsets<T: Scalar>(
+    team: &Team,
+    a: &Csr<T>,
+    half: bool,
+    most: usize,
+) -> Option<Vec<isize>> {
+    let too_many = AtomicBool::new(false);
+    let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
+        let (mut found, mut above) = (Vec::new(), &[][..]);
+        for i in range {
+            let row = a.row(i).0;
+            let repeats = row.len() == above.len()
+                && row.iter().zip(above).all(|(j, k): (_, &u32)| *j == k + 1);
+            above = row;
+            if repeats {
+                continue;
+            }
+            for offset in row.iter().map(|&j| j as isize - i as isize).filter(|&o| !half || o >= 0)
+            {
+                if let Err(place) = found.binary_search(&offset) {
+                    found.insert(place, offset);
+                }
+                if found.len() > most || too_many.load(Relaxed) {
+                    too_many.store(true, Relaxed);
+                    return found;
+                }
+            }
+        }
+        found
+    });
+    let mut all = pieces.concat();
+    all.sort_unstable();
+    all.dedup();
+    (all.len() <= most && !too_many.into_inner()).then_some(all)
+}
+
+impl<X: Lane> Diagonals<X> {
+    /// Stores `scale·a` on the given diagonals, which with `half` are the upper ones.
+    pub(super) fn new<T: Scalar>(
+        team: &Team,
+        a: &Csr<T>,
+        scale: f64,
+        offsets: &[isize],
+        half: bool,
+    ) -> Self {
+        let (rows, cols) = (a.rows(), a.cols());
+        // The odd stride keeps the diagonals off each other's cache sets.
+        let stride = rows.next_multiple_of(1024) + 80;
+        let mut values = zeros::<X>(stride * offsets.len());
+        let (shared, split) = (Disjoint::new(&mut values), Split::new(rows, a.row_weight()));
+        team.for_each(split.count(), &|chunk| {
+            let range = split.range(chunk);
+            // SAFETY: each chunk takes its own rows of every diagonal.
+            let own = |k| unsafe { shared.part(k * stride + range.start..k * stride + range.end) };
+            let mut parts: Vec<_> = (0..offsets.len()).map(own).collect();
+            for (place, i) in range.clone().enumerate() {
+                let mut k = offsets.len();
+                for (j, value) in a.entries(i).rev().take_while(|&(j, _)| !half || j >= i) {
+                    k -= 1;
+                    while offsets[k] != j as isize - i as isize {
+                        k -= 1;
+                    }
+                    parts[k][place] = X::narrow(value * scale);
+                }
+            }
+        });
+        let mut terms = Vec::new();
+        for (k, &offset) in offsets.iter().enumerate() {
+            let start = (k * stride) as isize;
+            terms.push(Term { start, offset, mirrored: false });
+            if half && offset > 0 {
+                terms.push(Term { start: start - offset, offset: -offset, mirrored: true });
+            }
+        }
+        let first = terms.iter().map(|term| -term.offset).fold(0, isize::max);
+        let end =
+            terms.iter().map(|term| cols as isize - term.offset).fold(rows as isize, isize::min);
+        Self { cols, values, terms, interior: first as usize..end.max(0) as usize }
+    }
+
+    pub(super) fn bytes(&self) -> u64 {
+        size_of_val(&self.values[..]) as u64
+    }
+
+    /// Writes the rows of A·x from `first` on to `y`.
+    #[inline(always)]
+    pub(super) fn multiply(&self, first: usize, x: &[X], y: &mut [X]) {
+        assert_eq!(x.len(), self.cols);
+        let end = first + y.len();
+        if first < self.interior.start || end > self.interior.end || !y.len().is_multiple_of(STRIP)
+        {
+            return self.multiply_clipped(first, x, y);
+        }
+        for (g, group) in self.terms.chunks(GROUP).enumerate() {
+            for (s, strip) in y.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
+                let i = (first + s * STRIP) as isize;
+                let mut sums = if g == 0 { [X::zeroed(); STRIP] } else { *strip };
+                for term in group {
+                    // SAFETY: these rows are interior, so `i + offset` is a column, and `start + i`
+                    // lies in the term's diagonal, for the whole strip.
+                    let (values, x): (&[X; STRIP], &[X; STRIP]) = unsafe {
+                        (
+                            &*self.values.as_ptr().offset(term.start + i).cast(),
+                            &*x.as_ptr().offset(i + term.offset).cast(),
+                        )
+                    };
+                    for lane in 0..STRIP {
+                        sums[lane] = sums[lane] + term.entry(values[lane]) * x[lane];
+                    }
+                }
+                *strip = sums;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn multiply_clipped(&self, first: usize, x: &[X], y: &mut [X]) {
+        y.fill(X::zeroed());
+        let (first, end) = (first as isize, (first + y.len()) as isize);
+        for term in &self.terms {
+            let (from, to) = (first.max(-term.offset), end.min(self.cols as isize - term.offset));
+            if from < to {
+                let shifted = |by: isize| (from + by) as usize..(to + by) as usize;
+                let pairs = self.values[shifted(term.start)].iter().zip(&x[shifted(term.offset)]);
+                for (y, (&value, &x)) in y[shifted(-first)].iter_mut().zip(pairs) {
+                    *y = *y + term.entry(value) * x;
+                }
+            }
+        }
+    }
+}
+
+impl Term {
+    #[inline(always)]
+    fn entry<X: Lane>(&self, stored: X) -> X {
+        if self.mirrored { conjugate(stored) } else { stored }
+    }
+}
