@@ -1,8 +1,72 @@
 //! The splittings and incomplete Cholesky factors of Chandra (1978), chapter 6.
 
-use super::Entry;
-use crate::linalg::Scalar;
+mod band;
+mod block_jacobi;
+mod blocks;
+mod cholesky;
+mod fill;
+mod ic;
+mod mic;
+mod splitting;
+mod ssor;
+
+use super::{Entry, Need, Subject, unfit};
+use crate::base::Result;
+use crate::linalg::{Context, Scalar};
 
 pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
-    vec![]
+    vec![
+        Entry::of::<block_jacobi::BlockJacobi>(),
+        Entry::of::<ic::Ic>(),
+        Entry::of::<mic::Mic>(),
+        Entry::of::<ssor::Ssor>(),
+    ]
+}
+
+/// Refuses a diagonal that `name` cannot divide by, or that makes it indefinite against `need`.
+pub(crate) fn check_diagonal<T: Scalar>(
+    name: &str,
+    a: &Subject<T>,
+    need: Need,
+    cx: &Context,
+) -> Result<()> {
+    if a.analysis(&cx.team).positive_diagonals == a.rows() {
+        return Ok(());
+    }
+    let diagonal = a.matrix.diagonal(&cx.team);
+    let is_unfit = |d: &T| *d == T::ZERO || (need == Need::Definite && d.re() <= 0.0);
+    let Some(i) = diagonal.iter().position(is_unfit) else { return Ok(()) };
+    let fault = if diagonal[i] == T::ZERO {
+        "divides by the diagonal, which is zero"
+    } else {
+        "must be positive definite under this method, but the diagonal is negative"
+    };
+    Err(unfit(format!(
+        "`{name}` {fault} in row {} (index {i}); use `auto`, or `minres` or `gmres` with \
+         {{\"type\": \"jacobi\", \"absolute\": true}}",
+        i + 1
+    )))
+}
+
+/// Polls a [`Context`] whenever a loop has done a millisecond or so of work.
+struct Pace<'a> {
+    cx: &'a Context<'a>,
+    work: usize,
+}
+
+impl<'a> Pace<'a> {
+    fn new(cx: &'a Context<'a>) -> Self {
+        Self { cx, work: 0 }
+    }
+
+    /// Counts `work` more entries touched.
+    #[inline]
+    fn add(&mut self, work: usize) -> Result<()> {
+        self.work += work;
+        if self.work < 1 << 19 {
+            return Ok(());
+        }
+        self.work = 0;
+        self.cx.poll()
+    }
 }
