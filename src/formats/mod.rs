@@ -1,13 +1,37 @@
 //! File formats, one reader or writer a file. A format is recognised by its content.
 
-use std::io::Write;
+mod archive;
+mod binary;
+mod buffer;
+mod choice;
+mod compression;
+mod detect;
+mod entries;
+mod harwell_boeing;
+mod json;
+mod matlab;
+mod matrix_market;
+mod npy;
+mod npz;
+mod petsc;
+mod reading;
+mod source;
+mod table;
+mod text;
+mod write;
+
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::base::{Code, Error, Result};
-use crate::linalg::{Dense, Matrix};
+use crate::base::{Budget, Code, Error, Result};
+use crate::linalg::Matrix;
+pub(crate) use json::dense_json;
+use reading::Reading;
+use source::Source;
+pub(crate) use text::decode_text;
+pub(crate) use write::{check_writable, write_dense, write_matrix};
 
 /// What a file holds.
 #[derive(Clone, Debug)]
@@ -21,6 +45,12 @@ pub struct Contents {
     pub x0: Option<Matrix>,
     /// What the reader assumed or passed over.
     pub warnings: Vec<String>,
+}
+
+impl Contents {
+    fn of(matrix: Matrix) -> Self {
+        Self { matrix, rhs: None, x0: None, warnings: Vec::new() }
+    }
 }
 
 /// Settles what a file leaves open. Each field is a query parameter of an upload.
@@ -97,8 +127,17 @@ impl Format {
     }
 }
 
-fn unsupported<T>() -> Result<T> {
-    Err(Error::new(Code::UnsupportedFormat, "this format is not supported"))
+/// The refusal of a file that is damaged or contradicts itself.
+fn invalid(detail: impl Into<String>) -> Error {
+    Error::new(Code::InvalidFile, detail)
+}
+
+fn unsupported(detail: impl Into<String>) -> Error {
+    Error::new(Code::UnsupportedFormat, detail)
+}
+
+fn ambiguous(detail: impl Into<String>) -> Error {
+    Error::new(Code::AmbiguousFile, detail)
 }
 
 /// Reads the file at `path`, in any supported format.
@@ -106,46 +145,22 @@ fn unsupported<T>() -> Result<T> {
 /// # Errors
 /// If the file cannot be read, is damaged, or can be read in more than one way.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Contents> {
-    let _ = (path.as_ref(), options);
-    unsupported()
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    let lease = Budget::new(u64::MAX).empty_lease();
+    read_limited(path.as_ref(), options, &ReadLimits { max_bytes: u64::MAX, lease, threads })
 }
 
-/// As [`read`], within limits.
+/// As [`read`], within limits. What it reserves is released when it returns.
 pub(crate) fn read_limited(
-    _path: &Path,
-    _options: &ReadOptions,
-    _limits: &ReadLimits,
+    path: &Path,
+    options: &ReadOptions,
+    limits: &ReadLimits,
 ) -> Result<Contents> {
-    unsupported()
-}
-
-/// Decodes a JSON body or spec file, which may have a byte-order mark or be UTF-16.
-pub(crate) fn decode_text(bytes: &[u8]) -> Result<std::borrow::Cow<'_, str>> {
-    Ok(String::from_utf8_lossy(bytes))
-}
-
-/// Refuses a format that `matrix` cannot be written in, before any byte is sent.
-pub(crate) fn check_writable(_matrix: &Matrix, _format: Format) -> Result<()> {
-    Ok(())
-}
-
-/// Writes a matrix so that every double reads back exactly.
-pub(crate) fn write_matrix(_matrix: &Matrix, _format: Format, _out: &mut dyn Write) -> Result<()> {
-    unsupported()
-}
-
-/// Writes a solution so that every double reads back exactly. JSON is `{"x": …}`.
-pub(crate) fn write_dense(_x: &Dense, _format: Format, _out: &mut dyn Write) -> Result<()> {
-    unsupported()
-}
-
-/// A solution as JSON: a list, a list of rows for several columns, or `{"re", "im"}` of those.
-pub(crate) fn dense_json(x: &Dense) -> serde_json::Value {
-    let part = |offset: usize| -> serde_json::Value {
-        let width = 1 + usize::from(x.is_complex());
-        let entry = |i: usize, j: usize| x.doubles()[(j * x.rows() + i) * width + offset];
-        let row = |i| (0..x.cols()).map(|j| entry(i, j)).collect::<serde_json::Value>();
-        (0..x.rows()).map(|i| if x.cols() == 1 { entry(i, 0).into() } else { row(i) }).collect()
-    };
-    if x.is_complex() { serde_json::json!({"re": part(0), "im": part(1)}) } else { part(0) }
+    if let Some(base @ 2..) = options.index_base {
+        let detail = format!("`index_base` must be 0 or 1, not {base}");
+        return Err(Error::new(Code::InvalidSpec, detail));
+    }
+    let reading = Reading::new(options, limits);
+    let items = detect::read(Source::open(path, &reading)?, &reading)?;
+    choice::choose(items, &reading)
 }

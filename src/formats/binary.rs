@@ -1,0 +1,162 @@
+//! Arrays of binary numbers of any type and byte order.
+
+use std::io::{ErrorKind, Read};
+
+use super::buffer::Buffer;
+use super::entries::{Entries, Outline};
+use super::source::cause;
+use super::{Reading, invalid};
+use crate::base::Result;
+use crate::linalg::Matrix;
+
+/// The numbers decoded at a time. It is even, so a complex pair is never split.
+const CHUNK: u64 = 8192;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Signed,
+    Unsigned,
+    Float,
+}
+
+/// One binary number: an integer of 1 to 8 bytes, or a float of 2, 4, 8, 12 or 16.
+#[derive(Clone, Copy)]
+pub(super) struct Element {
+    pub(super) kind: Kind,
+    pub(super) size: usize,
+    pub(super) big_endian: bool,
+}
+
+/// Fills `out`, or says that the file ends inside `what`.
+pub(super) fn fill(bytes: &mut dyn Read, out: &mut [u8], what: &str) -> Result<()> {
+    bytes.read_exact(out).map_err(|error| match error.kind() {
+        ErrorKind::UnexpectedEof => invalid(format!("the file is truncated: it ends in {what}")),
+        _ => cause(error),
+    })
+}
+
+impl Element {
+    /// The bits of a number of at most 8 bytes.
+    #[inline(always)]
+    pub(super) fn bits(self, bytes: &[u8]) -> u64 {
+        let little = match *bytes {
+            [a, b, c, d] => u32::from_le_bytes([a, b, c, d]).into(),
+            [a, b, c, d, e, f, g, h] => u64::from_le_bytes([a, b, c, d, e, f, g, h]),
+            _ => bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte)),
+        };
+        if self.big_endian { little.swap_bytes() >> (64 - 8 * bytes.len()) } else { little }
+    }
+
+    #[inline(always)]
+    pub(super) fn decode(self, bytes: &[u8]) -> f64 {
+        match (self.kind, self.size) {
+            (Kind::Unsigned, _) => self.bits(bytes) as f64,
+            (Kind::Signed, size) => {
+                ((self.bits(bytes) << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64
+            }
+            (Kind::Float, 2) => half(self.bits(bytes)),
+            (Kind::Float, 4) => f32::from_bits(self.bits(bytes) as u32).into(),
+            (Kind::Float, 8) => f64::from_bits(self.bits(bytes)),
+            (Kind::Float, _) => extended(bytes, self.big_endian),
+        }
+    }
+
+    /// Hands `count` numbers to `take`, some at a time.
+    pub(super) fn stream(
+        self,
+        bytes: &mut dyn Read,
+        count: u64,
+        what: &str,
+        take: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut raw, mut numbers, mut left) = (Vec::new(), Vec::new(), count);
+        while left > 0 {
+            raw.resize(left.min(CHUNK) as usize * self.size, 0);
+            fill(bytes, &mut raw, what)?;
+            numbers.clear();
+            numbers.extend(raw.chunks_exact(self.size).map(|bytes| self.decode(bytes)));
+            take(&numbers)?;
+            left -= numbers.len() as u64;
+        }
+        Ok(())
+    }
+
+    pub(super) fn doubles(
+        self,
+        bytes: &mut dyn Read,
+        count: u64,
+        what: &str,
+        reading: &Reading,
+    ) -> Result<Buffer<f64>> {
+        let mut all = Buffer::new(reading, count);
+        self.stream(bytes, count, what, &mut |numbers| all.extend(numbers))?;
+        Ok(all)
+    }
+
+    pub(super) fn indices(
+        self,
+        bytes: &mut dyn Read,
+        count: u64,
+        what: &str,
+        reading: &Reading,
+    ) -> Result<Buffer<u32>> {
+        let mut all = Buffer::new(reading, count);
+        self.stream(bytes, count, what, &mut |numbers| {
+            numbers.iter().try_for_each(|&number| match number as u32 {
+                index if f64::from(index) == number => all.push(index),
+                _ => Err(invalid(format!("{number} in {what} is out of range"))),
+            })
+        })?;
+        Ok(all)
+    }
+
+    /// A matrix stored in full, the two parts of a complex entry side by side.
+    pub(super) fn dense(
+        self,
+        bytes: &mut dyn Read,
+        outline: Outline,
+        by_rows: bool,
+        reading: &Reading,
+    ) -> Result<Matrix> {
+        let Outline { rows, cols, complex, .. } = outline;
+        let what = format!("the values of a {rows}×{cols} array");
+        let mut entries = Entries::new(outline, outline.cells(), reading);
+        let (run, mut outer, mut inner) = (if by_rows { cols } else { rows }, 0, 0);
+        self.stream(bytes, outline.cells() * outline.width() as u64, &what, &mut |numbers| {
+            for parts in numbers.chunks_exact(outline.width()) {
+                let (i, j) = if by_rows { (outer, inner) } else { (inner, outer) };
+                entries.push(i, j, super::entries::interleaved(parts, complex, 0))?;
+                (outer, inner) = if inner + 1 == run { (outer + 1, 0) } else { (outer, inner + 1) };
+            }
+            Ok(())
+        })?;
+        entries.into_matrix(reading)
+    }
+}
+
+fn half(bits: u64) -> f64 {
+    let fraction = (bits & 0x3ff) as f64;
+    let size = match (bits >> 10 & 0x1f) as i32 {
+        0 => fraction * 2f64.powi(-24),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        exponent => (1024.0 + fraction) * 2f64.powi(exponent - 25),
+    };
+    if bits >> 15 == 1 { -size } else { size }
+}
+
+/// An x86 `long double`: 80 bits and padding. The 128-bit floats of other processors carry the
+/// same label; they come out as NaN, and so are refused.
+fn extended(bytes: &[u8], big_endian: bool) -> f64 {
+    let append = |bits: u128, &byte: &u8| bits << 8 | u128::from(byte);
+    let bits =
+        if big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
+    let (mantissa, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
+    let is_short_quad = bits << 48 == 0 && (0x3f00..0x4100).contains(&(bits >> 112 & 0x7fff));
+    if is_short_quad || (exponent != 0) != (mantissa >> 63 == 1) {
+        return f64::NAN;
+    }
+    let power = exponent - 16383 - 63;
+    let size = mantissa as f64 * 2f64.powi(power / 2) * 2f64.powi(power - power / 2);
+    if bits >> 79 & 1 == 1 { -size } else { size }
+}

@@ -1,0 +1,94 @@
+//! Recognises a format by a file's first bytes, and hands the file to its reader.
+
+use super::choice::Item;
+use super::compression::Compression;
+use super::text::{self, Lines};
+use super::{
+    Contents, Reading, Source, archive, harwell_boeing, invalid, matlab, matrix_market, npy, petsc,
+    table, unsupported,
+};
+use crate::base::{Error, Result};
+
+const SUPPORTED: &str = "Matrix Market, Harwell-Boeing, Rutherford-Boeing, NumPy .npy, SciPy .npz, \
+    MATLAB .mat, PETSc binary or a text table, plain or in gzip, zstd, bzip2, zip or tar";
+
+/// Binary files that get sent by mistake, and what to do about each.
+const FOREIGN_BINARY: [(&[u8], &str); 9] = [
+    (b"\x89HDF", "an HDF5 file; in MATLAB or Octave, write it with save -v7 system.mat A b"),
+    (b"Octave-1-", "in Octave's own binary format; write it with save -v7 system.mat A b"),
+    (b"\xfd7zXZ\0", "compressed with xz; unpack it, or use gzip, zstd or bzip2"),
+    (b"7z\xbc\xaf", "a 7-Zip archive; unpack it, or use zip or tar"),
+    (b"Rar!\x1a", "a RAR archive; unpack it, or use zip or tar"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook or another Office file; save the sheet as CSV"),
+    (b"%PDF-", "a PDF document, not a matrix"),
+    (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
+    (b"\0\0\xfe\xff", "UTF-32 text; save it as UTF-8"),
+];
+
+/// The same for text, by its start in lower case.
+const FOREIGN_TEXT: [(&[&str], &str); 5] = [
+    (
+        &["version https://git-lfs", "version https://hawser"],
+        "a Git LFS pointer, not the data; fetch the file with `git lfs pull`",
+    ),
+    (
+        &["<!", "<html", "<head", "<body", "<title", "<h1", "<meta", "<div", "<script", "<?xml"],
+        "an HTML or XML page, not a matrix; the download probably failed or needed a login",
+    ),
+    (
+        &["# created by octave"],
+        "in Octave's own text format; write it with save -v7 system.mat A b",
+    ),
+    (&["mat object:", "vec object:"], "PETSc's text view; write it with a binary viewer"),
+    (&["{", "[["], "JSON, not a matrix file; give a JSON matrix or vector in the job spec"),
+];
+
+/// The refusal of a file in no known format.
+pub(super) fn unrecognised() -> Error {
+    unsupported(format!("the file is in no format that can be read; send {SUPPORTED}"))
+}
+
+/// Everything that `source` holds.
+pub(super) fn read(source: Source, reading: &Reading) -> Result<Vec<Item>> {
+    let head = source.head();
+    if let Some(compression) = Compression::of(head) {
+        read(compression.open(source, reading)?, reading)
+    } else if archive::is_zip(head) {
+        archive::read_zip(source, reading)
+    } else if archive::is_tar(head) {
+        archive::read_tar(source, reading)
+    } else if npy::recognises(head) {
+        Ok(vec![Item::sole(Contents::of(npy::read(source, reading)?))])
+    } else if matlab::recognises(head) {
+        matlab::read(source, reading)
+    } else if petsc::recognises(head) {
+        petsc::read(source, reading)
+    } else if let Some((_, what)) = FOREIGN_BINARY.iter().find(|(magic, _)| head.starts_with(magic))
+    {
+        Err(unsupported(format!("the file is {what}")))
+    } else {
+        Ok(vec![Item::sole(read_text(text::decoded(source)?, reading)?)])
+    }
+}
+
+fn read_text(source: Source, reading: &Reading) -> Result<Contents> {
+    let head = source.head().to_ascii_lowercase();
+    if head.is_empty() {
+        return Err(invalid("the file is empty"));
+    }
+    if head.contains(&0) {
+        return Err(unrecognised());
+    }
+    let lines = Lines::new(source, reading);
+    if matrix_market::recognises(&head) {
+        return matrix_market::read(lines, reading);
+    }
+    if harwell_boeing::recognises(&head) {
+        return harwell_boeing::read(lines, reading);
+    }
+    let starts = |start: &&str| head.trim_ascii_start().starts_with(start.as_bytes());
+    match FOREIGN_TEXT.iter().find(|(marks, _)| marks.iter().any(starts)) {
+        Some((_, what)) => Err(unsupported(format!("the file is {what}")).at_line(1)),
+        None => table::read(lines, reading),
+    }
+}

@@ -1,0 +1,179 @@
+//! Fortran's formatted input: `(16I5)`, `(1P,3D24.15)`, `(4(1X,E19.12))`.
+
+use std::ops::Range;
+
+use crate::base::Result;
+use crate::formats::invalid;
+use crate::formats::text::{number, quoted, words};
+
+/// No real format has a line this long, or groups this deep.
+const WIDEST: usize = 1 << 14;
+const DEEPEST: usize = 4;
+
+#[derive(Clone)]
+struct Field {
+    columns: Range<usize>,
+    /// The digits that an F field takes as the fraction of a number without a point.
+    implied: usize,
+    /// A number without an exponent was multiplied by ten to this power.
+    scale: i64,
+}
+
+/// The fields of one line.
+pub(super) struct Format {
+    fields: Vec<Field>,
+}
+
+struct Scanner<'a> {
+    rest: &'a [u8],
+    column: usize,
+    scale: i64,
+    fields: Vec<Field>,
+}
+
+impl Scanner<'_> {
+    fn eat(&mut self, letter: u8) -> bool {
+        self.rest.first() == Some(&letter) && self.rest.split_off_first().is_some()
+    }
+
+    fn count(&mut self) -> Option<usize> {
+        let len = self.rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let digits = self.rest.split_off(..len)?;
+        str::from_utf8(digits).ok()?.parse().ok().map(|count: usize| count.min(WIDEST + 1))
+    }
+
+    /// The items up to a closing bracket.
+    fn group(&mut self, depth: usize) -> Option<()> {
+        while !self.eat(b')') {
+            let (is_negative, count) = (self.eat(b'-'), self.count());
+            let (first, start) = (self.fields.len(), self.column);
+            match *self.rest.split_off_first()? {
+                b',' => continue,
+                b'p' => {
+                    self.scale = count? as i64 * if is_negative { -1 } else { 1 };
+                    continue;
+                }
+                b'x' => self.column += 1,
+                b'(' if depth < DEEPEST => self.group(depth + 1)?,
+                letter @ (b'i' | b'e' | b'd' | b'f' | b'g') => self.field(letter)?,
+                _ => return None,
+            }
+            let (once, step, count) =
+                (first..self.fields.len(), self.column - start, count.unwrap_or(1));
+            self.column = Some(start + step * count).filter(|end| *end <= WIDEST && count > 0)?;
+            for shift in (1..count).map(|k| k * step) {
+                for k in once.clone() {
+                    let Range { start, end } = self.fields[k].columns;
+                    self.fields
+                        .push(Field { columns: start + shift..end + shift, ..self.fields[k] });
+                }
+            }
+        }
+        Some(())
+    }
+
+    fn field(&mut self, letter: u8) -> Option<()> {
+        // ES and EN read as E does.
+        let _ = self.eat(b's') || self.eat(b'n');
+        let width = self.count().filter(|width| *width > 0)?;
+        let decimals = if self.eat(b'.') { self.count()? } else { 0 };
+        if self.eat(b'e') {
+            self.count()?;
+        }
+        self.fields.push(Field {
+            columns: self.column..self.column + width,
+            implied: if letter == b'f' { decimals } else { 0 },
+            scale: if letter == b'i' { 0 } else { self.scale },
+        });
+        self.column += width;
+        Some(())
+    }
+}
+
+impl Field {
+    fn value(&self, text: &[u8]) -> Option<f64> {
+        let text = text.trim_ascii();
+        let Some(last) = text.last() else { return Some(0.0) };
+        let is_digits =
+            |text: &[u8]| text.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.');
+        let power = match text.contains(&b'.') {
+            true => self.scale,
+            false => self.scale + self.implied as i64,
+        };
+        if power != 0 && is_digits(&text[1..]) && is_digits(&[*last]) {
+            return number::real(&[text, format!("e{}", -power).as_bytes()].concat());
+        }
+        number::real(text).or_else(|| {
+            // Old compilers print a blank for the exponent's plus sign.
+            let blank = text.iter().position(|&byte| byte == b' ')?;
+            let (mantissa, exponent) = (&text[..blank], text[blank..].trim_ascii());
+            mantissa.last().filter(|letter| letter.is_ascii_alphabetic())?;
+            number::real(&[mantissa, exponent].concat())
+        })
+    }
+}
+
+impl Format {
+    /// The bracketed formats on a line, in order.
+    pub(super) fn all_on(line: &[u8]) -> Result<Vec<Self>> {
+        let text: Vec<u8> = words(line).flatten().map(u8::to_ascii_lowercase).collect();
+        let (mut rest, mut formats) = (&text[..], Vec::new());
+        while let ([b'(', inside @ ..], ..4) = (rest, formats.len()) {
+            let mut scanner = Scanner { rest: inside, column: 0, scale: 0, fields: Vec::new() };
+            if scanner.group(0).is_none() || scanner.fields.is_empty() {
+                return Err(invalid(format!("cannot read the Fortran format at {}", quoted(rest))));
+            }
+            rest = scanner.rest;
+            formats.push(Self { fields: scanner.fields });
+        }
+        Ok(formats)
+    }
+
+    /// Replaces `numbers` by those on `line`, of which at most `left` are due. `is_cut` says that
+    /// the file ends in this line, so that its last field must be whole.
+    pub(super) fn read(
+        &self,
+        line: &[u8],
+        left: u64,
+        is_cut: bool,
+        numbers: &mut Vec<f64>,
+    ) -> Result<()> {
+        let due = &self.fields[..left.min(self.fields.len() as u64) as usize];
+        let line = line.trim_ascii_end();
+        let ragged = due.iter().find(|field| field.columns.contains(&line.len()));
+        if is_cut && ragged.is_some_and(|field| field.columns.start < line.len()) {
+            return Err(invalid("the file is truncated: it ends in the middle of a number"));
+        }
+        let mut read_all = |texts: &mut dyn Iterator<Item = &[u8]>| {
+            numbers.clear();
+            numbers.extend(due.iter().zip(texts).map_while(|(field, text)| field.value(text)));
+            numbers.len() == due.len() && numbers.iter().all(|value| value.is_finite())
+        };
+        // Programs in other languages often miss the widths that they declare: they leave blanks
+        // between the numbers, or, as SciPy does, make every field narrower by one.
+        if words(line).count() == due.len() && read_all(&mut words(line)) {
+            return Ok(());
+        }
+        let narrow = due[0].columns.len() - 1;
+        if narrow > 16 && line.len() == narrow * due.len() && read_all(&mut line.chunks(narrow)) {
+            return Ok(());
+        }
+        numbers.clear();
+        for field in self.fields.iter().take_while(|field| field.columns.start < line.len()) {
+            let text = &line[field.columns.start..field.columns.end.min(line.len())];
+            let value = field.value(text).ok_or_else(|| {
+                invalid(format!("{} is not a number", quoted(text)))
+                    .at_column(field.columns.start as u64 + 1)
+            })?;
+            numbers.push(number::finite(value, text)?);
+        }
+        // Some writers fill the last line up with zeros.
+        if numbers.iter().skip(due.len()).any(|&value| value != 0.0) {
+            return Err(invalid(
+                "this line has more numbers than the header's counts leave for it",
+            ));
+        }
+        numbers.truncate(due.len());
+        Ok(())
+    }
+}

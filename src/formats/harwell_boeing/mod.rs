@@ -1,0 +1,255 @@
+//! Harwell–Boeing and Rutherford–Boeing files (Duff, Grimes and Lewis, 1992 and 1997).
+
+mod fortran;
+
+use super::buffer::Buffer;
+use super::entries::{Entries, Mirror, Outline, check_pointers, interleaved, runs};
+use super::text::{Lines, number, words};
+use super::{Contents, Reading, invalid, unsupported};
+use crate::base::Result;
+use crate::linalg::Matrix;
+use fortran::Format;
+
+/// Whether the third line starts with a type and the fourth with a format. `head` is in lower case.
+pub(super) fn recognises(head: &[u8]) -> bool {
+    let ending = if head.contains(&b'\n') { b'\n' } else { b'\r' };
+    let mut lines = head.split(|&byte| byte == ending).skip(2).map(<[u8]>::trim_ascii_start);
+    let has_type = matches!(
+        lines.next(),
+        Some([
+            b'r' | b'c' | b'p' | b'i' | b'q',
+            b's' | b'u' | b'h' | b'z' | b'r',
+            b'a' | b'e',
+            b' ' | b'\t',
+            ..
+        ])
+    );
+    has_type && lines.next().is_none_or(|line| line.is_empty() || line.starts_with(b"("))
+}
+
+pub(super) fn read(lines: Lines, reading: &Reading) -> Result<Contents> {
+    let mut cards = Cards { lines, reading };
+    cards.contents().map_err(|error| cards.lines.place(error))
+}
+
+/// A line of the header: three letters and some counts. A count left blank is zero.
+struct Card {
+    letters: [u8; 3],
+    counts: [u64; 5],
+}
+
+struct Cards<'a> {
+    lines: Lines<'a>,
+    reading: &'a Reading<'a>,
+}
+
+impl Cards<'_> {
+    fn header_line(&mut self) -> Result<&[u8]> {
+        self.lines.next()?.ok_or_else(|| invalid("the file is truncated: it ends in the header"))
+    }
+
+    fn card(&mut self) -> Result<Card> {
+        let line = self.header_line()?.trim_ascii_start();
+        let len = line.iter().take(3).take_while(|byte| !byte.is_ascii_digit()).count();
+        let mut card = Card { letters: [b' '; 3], counts: [0; 5] };
+        card.letters[..len].copy_from_slice(&line[..len].to_ascii_lowercase());
+        for (count, word) in card.counts.iter_mut().zip(words(&line[len..])) {
+            *count = number::whole(word, "a count")?;
+        }
+        Ok(card)
+    }
+
+    /// Hands `take` the `count` numbers that start on the next line.
+    fn section(
+        &mut self,
+        format: &Format,
+        count: u64,
+        what: &str,
+        take: &mut dyn FnMut(f64) -> Result<()>,
+    ) -> Result<()> {
+        let (mut numbers, mut left) = (Vec::new(), count);
+        while left > 0 {
+            // Looking ahead finds out whether the line to come is ended.
+            self.lines.ahead()?;
+            let is_cut = self.lines.ends_abruptly;
+            let line = self.lines.next()?.ok_or_else(|| {
+                invalid(format!(
+                    "the file ends after {} of the {count} {what} that the header declares: it is \
+                     truncated, or the count is wrong",
+                    count - left
+                ))
+            })?;
+            format.read(line, left, is_cut, &mut numbers)?;
+            numbers.iter().try_for_each(|&number| take(number))?;
+            left -= numbers.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Numbers from 1 to `most`, counted from 0.
+    fn indices(
+        &mut self,
+        format: &Format,
+        count: u64,
+        most: u64,
+        what: &str,
+    ) -> Result<Buffer<u32>> {
+        let mut indices = Buffer::new(self.reading, count);
+        self.section(format, count, what, &mut |index| {
+            if index.fract() == 0.0 && (1.0..=most.min(u32::MAX.into()) as f64).contains(&index) {
+                return indices.push(index as u32 - 1);
+            }
+            Err(invalid(format!(
+                "{index} is out of range for the {what}, which by the header run from 1 to {most}"
+            )))
+        })?;
+        Ok(indices)
+    }
+
+    fn values(&mut self, format: &Format, count: u64, outline: Outline) -> Result<Buffer<f64>> {
+        let count = count.saturating_mul(outline.width() as u64);
+        let mut values = Buffer::new(self.reading, count);
+        self.section(format, count, "values", &mut |value| values.push(value))?;
+        Ok(values)
+    }
+
+    /// The pointers to `runs` columns or elements, and their `nnz` row indices.
+    fn pattern(
+        &mut self,
+        formats: &[Format],
+        runs: u64,
+        nnz: u64,
+        rows: usize,
+    ) -> Result<[Buffer<u32>; 2]> {
+        let (count, most) = (runs.saturating_add(1), nnz.saturating_add(1));
+        let pointers = self.indices(&formats[0], count, most, "column pointers")?;
+        check_pointers(&pointers, runs as usize, nnz as usize)?;
+        Ok([pointers, self.indices(&formats[1], nnz, rows as u64, "row indices")?])
+    }
+
+    /// A matrix stored column by column. Without a format for its values, they are ones.
+    fn assembled(
+        &mut self,
+        formats: &[Format],
+        values: Option<&Format>,
+        outline: Outline,
+        nnz: u64,
+    ) -> Result<Contents> {
+        let [pointers, indices] = self.pattern(formats, outline.cols as u64, nnz, outline.rows)?;
+        let values = values.map(|format| self.values(format, nnz, outline)).transpose()?;
+        let mut entries = Entries::new(outline, nnz, self.reading);
+        for (k, (j, &i)) in runs(&pointers).zip(indices.iter()).enumerate() {
+            let value =
+                values.as_ref().map_or([1.0, 0.0], |all| interleaved(all, outline.complex, k));
+            entries.push(i as usize, j, value)?;
+        }
+        entries.finish(self.reading)
+    }
+
+    /// The sum of small dense matrices, each over a list of variables.
+    fn elemental(&mut self, formats: &[Format], outline: Outline, card: &Card) -> Result<Contents> {
+        let [_, elements, listed, count, _] = card.counts;
+        let [pointers, variables] = self.pattern(formats, elements, listed, outline.rows)?;
+        let values = self.values(&formats[2], count, outline)?;
+        let mut entries = Entries::new(outline, count, self.reading);
+        let mismatch = || invalid(format!("the elements do not have the {count} values declared"));
+        for ends in pointers.windows(2) {
+            let variables = &variables[ends[0] as usize..ends[1] as usize];
+            for (c, &j) in variables.iter().enumerate() {
+                let top =
+                    outline.mirror.map_or(0, |mirror| c + usize::from(mirror == Mirror::Skew));
+                for &i in &variables[top..] {
+                    let k = Some(entries.given()).filter(|k| *k < count).ok_or_else(mismatch)?;
+                    let value = interleaved(&values, outline.complex, k as usize);
+                    entries.push_lower(i as usize, j as usize, value)?;
+                }
+            }
+        }
+        if entries.given() < count {
+            return Err(mismatch());
+        }
+        entries.into_matrix(self.reading).map(Contents::of)
+    }
+
+    fn vectors(&mut self, format: &Format, outline: Outline) -> Result<Matrix> {
+        let values = self.values(format, outline.cells(), outline)?;
+        let mut entries = Entries::new(outline, outline.cells(), self.reading);
+        for k in 0..outline.cells() as usize {
+            let value = interleaved(&values, outline.complex, k);
+            entries.push(k % outline.rows, k / outline.rows, value)?;
+        }
+        entries.into_matrix(self.reading)
+    }
+
+    fn contents(&mut self) -> Result<Contents> {
+        self.header_line()?;
+        let has_rhs = self.card()?.counts[4] > 0;
+        let card = self.card()?;
+        let ([field, symmetry, storage], [rows, cols, nnz, ..]) = (card.letters, card.counts);
+        let (is_pattern, is_elemental) = (b"pq".contains(&field), storage == b'e');
+        if is_elemental && (is_pattern || symmetry == b'r') {
+            return Err(unsupported("an elemental matrix must be square and have values"));
+        }
+        let mirror = match symmetry {
+            b's' => Some(Mirror::Symmetric),
+            b'z' => Some(Mirror::Skew),
+            b'h' => Some(Mirror::Hermitian),
+            _ => None,
+        };
+        let cols = if is_elemental { rows } else { cols };
+        let outline = Outline::new(rows, cols, field == b'c')?.mirrored(mirror)?;
+        let formats = Format::all_on(self.header_line()?)?;
+        let needed = 2 + usize::from(!is_pattern) + usize::from(has_rhs);
+        if formats.len() < needed {
+            let found = formats.len();
+            return Err(invalid(format!(
+                "this line has {found} Fortran formats, but needs {needed}"
+            )));
+        }
+        let rhs_card = has_rhs.then(|| self.card()).transpose()?;
+        let mut contents = if is_elemental {
+            self.elemental(&formats, outline, &card)?
+        } else {
+            self.assembled(&formats, formats.get(2).filter(|_| !is_pattern), outline, nnz)?
+        };
+        match rhs_card {
+            Some(Card { letters: [b'm', ..], .. }) if is_elemental => {
+                contents.warnings.push("the elemental right-hand sides were passed over".into());
+                while self.lines.next()?.is_some() {}
+            }
+            Some(card) => self.right_hand_sides(&formats, &card, &mut contents)?,
+            None => {}
+        }
+        while let Some(line) = self.lines.next()? {
+            if !super::text::plain(line).trim_ascii().is_empty() {
+                return Err(invalid("the file goes on after all that its header declares"));
+            }
+        }
+        Ok(contents)
+    }
+
+    /// The letters say: full or sparse like the matrix; with guesses; with exact solutions.
+    fn right_hand_sides(
+        &mut self,
+        formats: &[Format],
+        card: &Card,
+        contents: &mut Contents,
+    ) -> Result<()> {
+        let ([storage, guess, exact], [count, nnz, ..]) = (card.letters, card.counts);
+        if count == 0 {
+            return Ok(());
+        }
+        let (format, matrix) = (&formats[formats.len() - 1], &contents.matrix);
+        let block = |len: usize| Outline::new(len as u64, count, matrix.is_complex());
+        let (sides, unknowns) = (block(matrix.rows())?, block(matrix.cols())?);
+        contents.rhs = Some(match storage {
+            b'm' => self.assembled(formats, Some(format), sides, nnz)?.matrix,
+            _ => self.vectors(format, sides)?,
+        });
+        contents.x0 = (guess == b'g').then(|| self.vectors(format, unknowns)).transpose()?;
+        if exact == b'x' {
+            self.values(format, unknowns.cells(), unknowns)?;
+        }
+        Ok(())
+    }
+}

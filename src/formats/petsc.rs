@@ -1,0 +1,179 @@
+//! PETSc's binary format: big-endian matrices and vectors, one after another.
+//!
+//! Nothing in the file says how wide a scalar is. Only the right width leads from one object to
+//! the next and ends where the file does.
+
+use std::fs::File;
+use std::io::{BufReader, Seek, SeekFrom};
+
+use super::binary::{Element, Kind, fill};
+use super::choice::{self, Item};
+use super::entries::{Entries, Outline, check_pointers, interleaved, runs};
+use super::{Contents, Reading, Source, invalid};
+use crate::base::{Error, Result};
+
+const MAT: i64 = 1_211_216;
+const VEC: i64 = 1_211_214;
+const INDEX_SET: i64 = 1_211_218;
+/// In place of the number of entries, this marks a matrix stored in full.
+const DENSE: i64 = -1;
+
+/// The bytes of a real number, and whether a scalar has two.
+const SCALARS: [(usize, bool); 3] = [(8, false), (8, true), (4, false)];
+
+struct Object {
+    is_matrix: bool,
+    rows: u64,
+    cols: u64,
+    /// The number of entries of a sparse matrix.
+    nnz: Option<u64>,
+    /// Where its arrays start.
+    start: u64,
+}
+
+struct Parser<'a> {
+    file: BufReader<File>,
+    len: u64,
+    integer: Element,
+    reading: &'a Reading<'a>,
+}
+
+/// The type of the integers, from the first object's class.
+fn integer_type(head: &[u8]) -> Option<Element> {
+    let types = [4, 8].map(|size| Element { kind: Kind::Signed, size, big_endian: true });
+    types.into_iter().find(|integer| {
+        head.get(..integer.size)
+            .is_some_and(|class| [MAT, VEC].contains(&(integer.decode(class) as i64)))
+    })
+}
+
+pub(super) fn recognises(head: &[u8]) -> bool {
+    integer_type(head).is_some()
+}
+
+pub(super) fn read(source: Source, reading: &Reading) -> Result<Vec<Item>> {
+    let integer = integer_type(source.head()).ok_or_else(super::detect::unrecognised)?;
+    let file = source.into_file()?;
+    let mut parser =
+        Parser { len: file.metadata()?.len(), file: BufReader::new(file), integer, reading };
+    let mut survey = |(size, complex): (usize, bool)| {
+        let objects = parser.survey((size as u64) << u8::from(complex))?;
+        Ok::<_, Error>((objects, Element { kind: Kind::Float, size, big_endian: true }, complex))
+    };
+    let (objects, real, complex) = survey(SCALARS[0])
+        .or_else(|error| survey(SCALARS[1]).or_else(|_| survey(SCALARS[2])).map_err(|_| error))?;
+    let mut items = Vec::new();
+    for (k, object) in objects.iter().enumerate() {
+        let mut contents = parser.object(object, real, complex);
+        if let (Ok(contents), 4) = (&mut contents, real.size) {
+            let warning =
+                "the file's length fits single-precision values, so they were read as such";
+            contents.warnings.push(warning.into());
+        }
+        choice::add(&mut items, Item::named("", &name(&objects, k), contents)?)?;
+    }
+    Ok(items)
+}
+
+/// By PETSc's custom, a matrix is followed by its right-hand side and then a starting guess.
+fn name(objects: &[Object], k: usize) -> String {
+    let first = &objects[0];
+    let is_vector =
+        |k: usize, len| first.is_matrix && !objects[k].is_matrix && objects[k].rows == len;
+    match k {
+        0 if first.is_matrix => "A".into(),
+        1 if is_vector(1, first.rows) => "b".into(),
+        2 if is_vector(1, first.rows) && is_vector(2, first.cols) => "x0".into(),
+        _ => format!("{}{}", if objects[k].is_matrix { "mat" } else { "vec" }, k + 1),
+    }
+}
+
+impl Parser<'_> {
+    fn integer(&mut self) -> Result<i64> {
+        let bytes = &mut [0; 8][..self.integer.size];
+        fill(&mut self.file, bytes, "the header of a PETSc object")?;
+        Ok(self.integer.decode(bytes) as i64)
+    }
+
+    fn size(&mut self) -> Result<u64> {
+        let size = self.integer()?;
+        size.try_into().map_err(|_| invalid(format!("a PETSc object has the size {size}")))
+    }
+
+    /// The matrices and vectors, supposing that a scalar takes `scalar` bytes.
+    fn survey(&mut self, scalar: u64) -> Result<Vec<Object>> {
+        let (mut objects, mut at) = (Vec::new(), 0);
+        while at < self.len {
+            self.file.seek(SeekFrom::Start(at))?;
+            let class = self.integer()?;
+            if ![MAT, VEC, INDEX_SET].contains(&class) {
+                return Err(invalid(format!(
+                    "no PETSc matrix or vector starts at byte {at}: the file is damaged, or a \
+                     count in the header before is wrong"
+                )));
+            }
+            let rows = self.size()?;
+            let (cols, nnz) =
+                if class == MAT { (self.size()?, self.integer()?) } else { (1, DENSE) };
+            let nnz = (nnz != DENSE).then_some(nnz as u64);
+            let (integers, scalars) = match nnz {
+                Some(nnz) => (rows.saturating_add(nnz), nnz),
+                None if class == INDEX_SET => (rows, 0),
+                None => (0, rows.saturating_mul(cols)),
+            };
+            let start = self.file.stream_position()?;
+            let bytes = u128::from(integers) * self.integer.size as u128
+                + u128::from(scalars) * u128::from(scalar);
+            if bytes > self.len.saturating_sub(start).into() {
+                return Err(invalid(format!(
+                    "the file is truncated: the {rows}×{cols} PETSc object at byte {at} needs \
+                     {bytes} bytes, and {} are left",
+                    self.len.saturating_sub(start)
+                )));
+            }
+            at = start + bytes as u64;
+            if class != INDEX_SET {
+                choice::add(
+                    &mut objects,
+                    Object { is_matrix: class == MAT, rows, cols, nnz, start },
+                )?;
+            }
+        }
+        Ok(objects)
+    }
+
+    fn object(&mut self, object: &Object, real: Element, complex: bool) -> Result<Contents> {
+        let Self { file, integer, reading, .. } = self;
+        let outline = Outline::new(object.rows, object.cols, complex)?;
+        file.seek(SeekFrom::Start(object.start))?;
+        let Some(nnz) = object.nnz else {
+            return real.dense(file, outline, true, reading).map(Contents::of);
+        };
+        let mut pointers = integer.indices(file, object.rows, "the row lengths", reading)?;
+        let mut total = 0u32;
+        for pointer in pointers.iter_mut() {
+            (*pointer, total) = (total, total.saturating_add(*pointer));
+        }
+        pointers.push(total)?;
+        let indices = integer.indices(file, nnz, "the column indices", reading)?;
+        check_pointers(&pointers, outline.rows, indices.len())?;
+        let values = real.doubles(file, nnz * outline.width() as u64, "the values", reading)?;
+        if real.size == 4 && are_halves(&values) {
+            return Err(invalid("the file is truncated: it ends halfway through the values"));
+        }
+        let mut entries = Entries::new(outline, nnz, reading);
+        for (k, (i, &j)) in runs(&pointers).zip(indices.iter()).enumerate() {
+            entries.push(i, j as usize, interleaved(&values, complex, k))?;
+        }
+        entries.finish(reading)
+    }
+}
+
+/// Whether supposed singles are the halves of doubles, in a file cut at just that length. A
+/// double's upper half looks like a moderate single, and its lower half is zero or noise.
+fn are_halves(singles: &[f64]) -> bool {
+    let is_moderate = |value: f64| (1e-12..1e12).contains(&value.abs());
+    let pairs = singles.chunks_exact(2);
+    let telling = pairs.clone().filter(|pair| is_moderate(pair[0]) && !is_moderate(pair[1]));
+    2 * telling.count() > pairs.len()
+}

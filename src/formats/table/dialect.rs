@@ -1,0 +1,219 @@
+//! Finds where a table's numbers start, what separates them, and what stands above them.
+
+use super::cell::{BLANKS, is_missing, is_number, split};
+use crate::base::Result;
+use crate::formats::text::{Lines, plain, quoted};
+use crate::formats::{DecimalMark, ambiguous, detect, invalid};
+
+/// A file with more lines of text than this before its first number is no table.
+const MOST_TITLES: usize = 100;
+/// What a first column is called if it only numbers or names the rows.
+const LABEL_HEADINGS: [&str; 5] = ["", "index", "id", "#", "unnamed: 0"];
+
+pub(super) struct Dialect {
+    pub(super) delimiter: u8,
+    /// The cells before the numbers on each line: a margin, and the rows' labels.
+    pub(super) margin: usize,
+    pub(super) has_labels: bool,
+    pub(super) width: usize,
+    /// The columns' names in lower case, or nothing.
+    pub(super) names: Vec<String>,
+    pub(super) first_line: Vec<u8>,
+    pub(super) warnings: Vec<String>,
+}
+
+/// Whether a line is a comment or has only empty cells.
+pub(super) fn is_blank(line: &[u8]) -> bool {
+    let line = line.trim_ascii_start();
+    let first = line.split(|byte| b",;| \t".contains(byte)).next().unwrap_or_default();
+    line.iter().all(|byte| b",;|\" \t\r".contains(byte))
+        || matches!(line, [b'#' | b'%' | b'!', ..] | [b'/', b'/', ..]) && !is_missing(first)
+}
+
+/// The cells up to the last that is not empty.
+fn cells(line: &[u8], delimiter: u8) -> Vec<&[u8]> {
+    let mut cells: Vec<_> = split(line, delimiter).collect();
+    cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
+    cells
+}
+
+fn margin(cells: &[&[u8]]) -> usize {
+    cells.iter().take_while(|cell| cell.is_empty()).count()
+}
+
+/// Whether `line` is a row of numbers, perhaps after a label.
+fn is_row(line: &[u8], delimiter: u8, has_labels: bool) -> bool {
+    let cells = split(line, delimiter).skip(usize::from(has_labels));
+    let mut filled = cells.filter(|cell| !cell.is_empty());
+    // A blank within a cell is more often a delimiter than a gap between thousands.
+    let is_value = |cell: &[u8]| is_number(cell) && (delimiter == b';' || !is_spaced(cell));
+    filled.clone().next().is_some() && filled.all(is_value)
+}
+
+fn is_spaced(cell: &[u8]) -> bool {
+    cell.iter().any(u8::is_ascii_whitespace) && cell.last().is_some_and(u8::is_ascii_digit)
+}
+
+/// The delimiter under which `line` is a row of numbers, and whether it starts with a label.
+fn row_form(line: &[u8], above: Option<&[u8]>, delimiters: &[u8]) -> Option<(u8, bool)> {
+    let present = |delimiter: &&u8| **delimiter == BLANKS || line.contains(delimiter);
+    delimiters.iter().filter(present).find_map(|&delimiter| {
+        let (row, heading) = (cells(line, delimiter), cells(above.unwrap_or_default(), delimiter));
+        let is_label = |name: &[u8]| LABEL_HEADINGS.iter().any(|l| name.eq_ignore_ascii_case(l.as_bytes()));
+        let has_labels = row.len() > 1
+            && margin(&row) == 0
+            && (heading.len() == row.len() && is_label(heading[0]) && margin(&heading) <= 1
+                // R's write.table quotes the rows' names, and has no heading over them.
+                || heading.len() + 1 == row.len() && above.is_some_and(|above| above.starts_with(b"\""))
+                    && line.starts_with(b"\"") && !line.ends_with(b"\""));
+        is_row(line, delimiter, has_labels).then_some((delimiter, has_labels))
+    })
+}
+
+/// Whether `line` numbers the columns above labelled rows, as pandas does: `,0,1,2`.
+fn numbers_columns(line: &[u8], delimiter: u8, ahead: &[u8]) -> bool {
+    let next = ahead.split(|&byte| byte == b'\n').find(|line| !is_blank(line)).unwrap_or_default();
+    let heading = cells(line, delimiter);
+    let counts_from = |base: usize| {
+        heading[1..]
+            .iter()
+            .enumerate()
+            .all(|(k, cell)| **cell == *(base + k).to_string().as_bytes())
+    };
+    margin(&heading) == 1
+        && margin(&cells(next, delimiter)) == 0
+        && (counts_from(0) || counts_from(1))
+}
+
+/// Whether a line above the numbers is rather a row of them with a fault.
+fn is_faulty_row(title: &[&[u8]], width: usize) -> bool {
+    let starts_as_number = |cell: &[u8]| {
+        let unsigned = cell.iter().find(|byte| !b"+-.(".contains(byte));
+        unsigned.is_some_and(u8::is_ascii_digit) && !cell.contains(&b' ')
+    };
+    let numeric =
+        title.iter().filter(|cell| starts_as_number(cell) || is_missing(cell) || is_number(cell));
+    let count = numeric.count();
+    count == title.len() && count > 0
+        || title.len() == width && 2 * count >= width && (width > 2 || starts_as_number(title[0]))
+}
+
+impl Dialect {
+    /// Reads up to and including the first row of numbers.
+    pub(super) fn find(lines: &mut Lines, decimal: Option<DecimalMark>) -> Result<Self> {
+        let mut delimiters = vec![b';', b'\t', b'|', b',', BLANKS];
+        let (mut titles, mut remark) = (Vec::<(u64, Vec<u8>)>::new(), Vec::new());
+        while titles.len() < MOST_TITLES {
+            let Some(line) = lines.next()?.map(|line| plain(line).into_owned()) else { break };
+            if let [b's', b'e', b'p', b'=', delimiter] = line[..] {
+                delimiters = vec![delimiter, BLANKS];
+            } else if !is_blank(&line) {
+                let above = titles.last().map(|title| &title.1[..]);
+                match row_form(&line, above, &delimiters) {
+                    Some((delimiter, _)) if numbers_columns(&line, delimiter, lines.ahead()?) => {}
+                    Some(form) => return Self::at(line, form, &titles, &remark, lines, decimal),
+                    None => {}
+                }
+                titles.push((lines.number, line));
+            } else if let [b'#' | b'%', text @ ..] = &line[..] {
+                remark = text.to_vec();
+            }
+        }
+        let has_digits = |(_, line): &&(u64, Vec<u8>)| {
+            delimiters.iter().any(|&delimiter| is_faulty_row(&cells(line, delimiter), 0))
+        };
+        Err(match titles.iter().find(has_digits) {
+            Some((number, line)) => not_a_row(line).at_line(*number),
+            None if titles.is_empty() => invalid("the file holds no numbers"),
+            None => detect::unrecognised().at_line(titles[0].0),
+        })
+    }
+
+    /// `remark` is the last comment, where NumPy puts a header.
+    fn at(
+        first_line: Vec<u8>,
+        (mut delimiter, has_labels): (u8, bool),
+        titles: &[(u64, Vec<u8>)],
+        remark: &[u8],
+        lines: &mut Lines,
+        decimal: Option<DecimalMark>,
+    ) -> Result<Self> {
+        let (mut warnings, heading) = (Vec::new(), titles.last().map_or(remark, |title| &title.1));
+        if delimiter == b',' && is_decimal(&first_line) == Some(true) {
+            let has_two_names = !titles.is_empty() && cells(heading, b',').len() == 2;
+            let is_one_column = match decimal {
+                Some(mark) => mark == DecimalMark::Comma,
+                None => !has_two_names && has_decimal_commas(&first_line, lines, &mut warnings)?,
+            };
+            delimiter = if is_one_column { BLANKS } else { b',' };
+        }
+        let row = cells(&first_line, delimiter);
+        let margin = if has_labels { 1 } else { margin(&row) };
+        let width = row.len() - margin;
+        for (k, (number, title)) in titles.iter().enumerate() {
+            let is_heading = has_labels && k + 1 == titles.len();
+            let title_cells = cells(title, delimiter);
+            if !is_heading && is_faulty_row(title_cells.get(margin..).unwrap_or_default(), width) {
+                return Err(not_a_row(title).at_line(*number));
+            }
+        }
+        if let Some((number, title)) = titles.last() {
+            let labels = if has_labels { ", and the first column as labels" } else { "" };
+            warnings.push(format!(
+                "the text up to line {number}, {}, was taken as a heading{labels}",
+                quoted(title)
+            ));
+        }
+        let names = cells(heading, delimiter);
+        let names = match names.len().checked_sub(width).filter(|extra| *extra <= margin) {
+            Some(extra) => names[extra..]
+                .iter()
+                .map(|name| String::from_utf8_lossy(name).to_lowercase())
+                .collect(),
+            None => Vec::new(),
+        };
+        Ok(Self { delimiter, margin, has_labels, width, names, first_line, warnings })
+    }
+}
+
+fn not_a_row(line: &[u8]) -> crate::base::Error {
+    invalid(format!("{} is neither a heading nor a row of numbers", quoted(line)))
+}
+
+/// Whether a line that could be one number without a decimal point has a comma.
+fn is_decimal(line: &[u8]) -> Option<bool> {
+    let line = line.trim_ascii();
+    let mut halves = line.split(|&byte| byte == b',');
+    let (whole, fraction) = (halves.next()?, halves.next());
+    let is_single = halves.next().is_none()
+        && !line.iter().any(|byte| b".\" ".contains(byte))
+        && fraction.is_none_or(|digits| {
+            digits.first().is_some_and(u8::is_ascii_digit) && !whole.is_empty()
+        });
+    (is_single && is_number(line)).then_some(fraction.is_some())
+}
+
+/// Tells one column with decimal commas from two columns of whole numbers, by the lines to come.
+fn has_decimal_commas(first: &[u8], lines: &mut Lines, warnings: &mut Vec<String>) -> Result<bool> {
+    let number = lines.number;
+    let ahead = lines.ahead()?;
+    let rows = std::iter::once(first).chain(ahead.split(|&byte| byte == b'\n'));
+    let (mut count, mut is_sure) = (0, false);
+    for row in rows.filter(|row| !is_blank(row)) {
+        let row = plain(row);
+        let Some(has_comma) = is_decimal(&row) else { return Ok(false) };
+        let pads_with_zero = |three: &[u8]| matches!(three, [b',', b'0', b'0'..=b'9']);
+        is_sure |= !has_comma || row.windows(3).any(pads_with_zero);
+        count += 1;
+    }
+    let doubt = format!("{} may be two numbers or one with a decimal comma", quoted(first));
+    if is_sure {
+        warnings.push(format!("{doubt}; it was read as one, and `decimal=point` reads two"));
+    } else if count <= 2 {
+        warnings.push(format!("{doubt}; it was read as two, and `decimal=comma` reads one"));
+    } else {
+        let detail = format!("{doubt}; give `decimal=point` for two, or `decimal=comma` for one");
+        return Err(ambiguous(detail).at_line(number));
+    }
+    Ok(is_sure)
+}

@@ -1,0 +1,102 @@
+//! Text tables: a dense matrix or a list of entries, as spreadsheets and scripts write them.
+
+mod cell;
+mod dialect;
+mod layout;
+mod write;
+
+use super::buffer::Buffer;
+use super::text::{Lines, plain};
+use super::{Contents, Reading, invalid};
+use crate::base::Result;
+use cell::Marks;
+use dialect::Dialect;
+pub(super) use write::{write_dense, write_matrix};
+
+/// A whole vector may stand on one line.
+const LONGEST_LINE: usize = 1 << 26;
+
+/// The numbers of a table, row by row.
+struct Grid {
+    width: usize,
+    re: Buffer<f64>,
+    /// The imaginary parts up to the last cell that has one.
+    im: Buffer<f64>,
+    /// Each row that does not directly follow the one before, and its line.
+    jumps: Buffer<(usize, u64)>,
+}
+
+impl Grid {
+    fn rows(&self) -> usize {
+        self.re.len() / self.width
+    }
+
+    fn at(&self, row: usize, col: usize) -> [f64; 2] {
+        let k = row * self.width + col;
+        [self.re[k], self.im.get(k).copied().unwrap_or(0.0)]
+    }
+
+    fn line_of(&self, row: usize) -> u64 {
+        let jump = self.jumps.iter().rfind(|jump| jump.0 <= row);
+        jump.map_or(0, |&(first, line)| line + (row - first) as u64)
+    }
+
+    fn push_row(
+        &mut self,
+        line: &[u8],
+        number: u64,
+        dialect: &Dialect,
+        marks: &mut Marks,
+    ) -> Result<()> {
+        let row = self.rows();
+        if self.line_of(row) != number {
+            self.jumps.push((row, number))?;
+        }
+        let (mut found, numbers) = (0, dialect.margin..dialect.margin + self.width);
+        for (k, cell) in cell::split(line, dialect.delimiter).enumerate() {
+            if numbers.contains(&k) {
+                let (re, im) =
+                    marks.value(cell, number).map_err(|error| error.at_column(k as u64 + 1))?;
+                if let Some(im) = im {
+                    self.im.resize(self.re.len(), 0.0)?;
+                    self.im.push(im)?;
+                }
+                self.re.push(re)?;
+                found += 1;
+            } else if !(cell.is_empty() || dialect.has_labels && k == 0) {
+                found = self.width + 1 + k.saturating_sub(numbers.end);
+            }
+        }
+        if found == self.width {
+            return Ok(());
+        }
+        let cut = if found < self.width { "; it may be truncated" } else { "" };
+        let (first, width) = (self.line_of(0), self.width);
+        Err(invalid(format!("this row has {found} cells, but line {first} has {width}{cut}")))
+    }
+}
+
+pub(super) fn read(mut lines: Lines, reading: &Reading) -> Result<Contents> {
+    lines.longest = LONGEST_LINE;
+    let dialect = Dialect::find(&mut lines, reading.options.decimal)?;
+    let (re, im, jumps) =
+        (Buffer::new(reading, 0), Buffer::new(reading, 0), Buffer::new(reading, 0));
+    let mut grid = Grid { width: dialect.width, re, im, jumps };
+    let (mut marks, mut number) = (Marks::new(reading.options.decimal), lines.number);
+    let mut push = |line: &[u8], number| {
+        grid.push_row(line, number, &dialect, &mut marks).map_err(|error| error.at_line(number))
+    };
+    push(&dialect.first_line, number)?;
+    while let Some(line) = lines.next()? {
+        number += 1;
+        let line = plain(line);
+        if !dialect::is_blank(&line) {
+            push(&line, number)?;
+        }
+    }
+    marks.settle(dialect.delimiter)?;
+    let mut warnings = dialect.warnings;
+    let mut contents = layout::interpret(&grid, &dialect.names, reading, &mut warnings)?;
+    contents.warnings.append(&mut warnings);
+    Ok(contents)
+}
