@@ -1,0 +1,259 @@
+//! The factored approximate inverse M⁻¹ = Z·D⁻¹·Wᴴ (Benzi and Tůma 1998).
+//!
+//! The columns of the unit upper triangular Z and W are unit vectors made biconjugate, WᴴAZ ≈ D,
+//! with small entries dropped. For a Hermitian matrix W is Z. Coefficients and pivots are the whole
+//! forms wᴴAz, so a definite matrix gives a definite M at any drop tolerance (Benzi, Cullum and
+//! Tůma 2000). Applying it takes two products and no triangular solve.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::allowance::Allowance;
+use super::check_drop;
+use super::pivots::{Pivots, size};
+use crate::base::Result;
+use crate::linalg::{Accumulator, Context, Csr, Operator, RowWriter, Scalar, Team, Tuned, zeros};
+use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+
+/// Terms are summed down to this part of the drop tolerance, since several may add up to an entry.
+const TERM_MARGIN: f64 = 0.1;
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Ainv {
+    /// Entries of the unit triangular factors below this are dropped. They are measured as if the
+    /// matrix were scaled to a unit diagonal.
+    #[schema(minimum = 0, maximum = 1)]
+    drop: f64,
+}
+
+impl Default for Ainv {
+    fn default() -> Self {
+        Self { drop: 0.1 }
+    }
+}
+
+impl Recipe for Ainv {
+    const INFO: Info = Info {
+        name: "ainv",
+        summary: "A factored approximate inverse, applied by products alone.",
+        needs: "a square matrix, best definite or with a strong diagonal",
+        source: "Benzi and Tůma 1998; Benzi, Cullum and Tůma 2000",
+        symmetric: true,
+    };
+
+    fn check(&self) -> Result<()> {
+        check_drop(self.drop)
+    }
+
+    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+        2 * a.matrix.bytes() + 10 * (a.rows() * size_of::<T>()) as u64
+    }
+
+    fn build<T: Scalar>(
+        &mut self,
+        a: &Subject<T>,
+        _: Need,
+        cx: &Context,
+    ) -> Result<Box<dyn Preconditioner<T>>> {
+        let (team, matrix, n) = (&cx.team, &*a.matrix, a.rows());
+        let adjoint = (!a.analysis(team).self_adjoint).then(|| matrix.adjoint());
+        let mut allowance = Allowance::new(cx, "the fill of `ainv`", 4 * (4 + size_of::<T>()));
+        let (entries, mut pivots) = (matrix.diagonal(team), Pivots::new(Self::INFO.name));
+        let mut column = Column::new(self.drop, scales(matrix, &entries));
+        // Row j of each holds column j of the factor.
+        let (mut z, mut w) = (RowWriter::new(), RowWriter::new());
+        let mut inverses = Vec::with_capacity(n);
+        for (j, &entry) in entries.iter().enumerate() {
+            if adjoint.is_some() {
+                column.conjugate(matrix, [&w, &z], |i| T::conj(inverses[i]), j, &mut allowance)?;
+                column.finish(j, &mut w);
+            }
+            let (a_adjoint, duals) = adjoint.as_ref().map_or((matrix, &z), |adjoint| (adjoint, &w));
+            column.conjugate(a_adjoint, [&z, duals], |i| inverses[i], j, &mut allowance)?;
+            column.finish(j, &mut z);
+            let dual = if adjoint.is_some() { w.row(j) } else { z.row(j) };
+            let pivot = column.form(a_adjoint, dual, z.row(j), &mut allowance)?;
+            let pivot = if adjoint.is_some() { pivot } else { T::real(pivot.re()) };
+            inverses.push(pivots.guard(matrix, j, entry, pivot)?.recip());
+            allowance.hold(z.nnz() + w.nnz())?;
+        }
+        let z = z.finish(n);
+        let mut first = if adjoint.is_some() { w.finish(n) } else { z.clone() };
+        for (j, &inverse) in inverses.iter().enumerate() {
+            let span = first.span(j);
+            first.values_mut()[span].iter_mut().for_each(|w| *w = inverse * w.conj());
+        }
+        pivots.check_finite(&z)?;
+        pivots.check_finite(&first)?;
+        pivots.warn(cx);
+        Ok(Box::new(Inverse {
+            bytes: first.bytes() + z.bytes() + (n * size_of::<T>()) as u64,
+            is_definite: inverses.iter().all(|inverse| inverse.re() > 0.0),
+            factors: [first, z.transpose()].map(|factor| Tuned::new(team, Arc::new(factor), false)),
+            between: Mutex::new(zeros(n)),
+        }))
+    }
+}
+
+/// The square root of each diagonal entry's size, or of the row's largest where that is zero.
+fn scales<T: Scalar>(a: &Csr<T>, diagonal: &[T]) -> Vec<f64> {
+    let scale = |(i, &entry): (usize, &T)| {
+        let largest = || a.row(i).1.iter().map(|&v| size(v)).fold(f64::MIN_POSITIVE, f64::max);
+        if entry == T::ZERO { largest() } else { size(entry) }.sqrt()
+    };
+    diagonal.iter().enumerate().map(scale).collect()
+}
+
+type Sparse<'a, T> = (&'a [u32], &'a [T]);
+
+/// A column z of a factor in the making, and its image under the matrix.
+struct Column<T> {
+    drop: f64,
+    scales: Vec<f64>,
+    entries: Accumulator<T>,
+    image: Vec<T>,
+    /// The places where `image` has been written, as flags and as a list.
+    is_touched: Vec<bool>,
+    touched: Vec<u32>,
+    /// The earlier columns that z may not yet be conjugate to.
+    pending: BinaryHeap<Reverse<u32>>,
+}
+
+impl<T: Scalar> Column<T> {
+    fn new(drop: f64, scales: Vec<f64>) -> Self {
+        let n = scales.len();
+        Self {
+            drop,
+            scales,
+            entries: Accumulator::new(n),
+            image: zeros(n),
+            is_touched: vec![false; n],
+            touched: Vec::new(),
+            pending: BinaryHeap::new(),
+        }
+    }
+
+    /// Makes unit vector `j` conjugate to the earlier `duals`, by multiples of the `earlier` columns
+    /// of its own factor. `adjoint` is that of the matrix, and `inverse` gives 1/dᵢ.
+    fn conjugate(
+        &mut self,
+        adjoint: &Csr<T>,
+        [earlier, duals]: [&RowWriter<T>; 2],
+        inverse: impl Fn(usize) -> T,
+        j: usize,
+        allowance: &mut Allowance,
+    ) -> Result<()> {
+        let least = TERM_MARGIN * self.drop * self.scales[j];
+        self.entries.add(j, T::ONE);
+        self.add_image(adjoint, j, T::ONE, 0..j);
+        while let Some(Reverse(i)) = self.pending.pop() {
+            let i = i as usize;
+            let coefficient = -self.image_dot(duals.row(i)) * inverse(i);
+            let (places, values) = earlier.row(i);
+            let mut work = duals.row(i).0.len() + places.len();
+            for (k, term) in places.iter().zip(values).map(|(&k, &v)| (k as usize, coefficient * v))
+            {
+                if size(term) * self.scales[k] > least {
+                    self.entries.add(k, term);
+                    work += self.add_image(adjoint, k, term, i + 1..j);
+                }
+            }
+            allowance.spend(work)?;
+        }
+        self.clear_image();
+        Ok(())
+    }
+
+    /// Appends the column to its factor, without its small entries.
+    fn finish(&mut self, j: usize, factor: &mut RowWriter<T>) {
+        let least = self.drop * self.scales[j];
+        self.entries.drain(|k, value| {
+            if k == j || size(value) * self.scales[k] > least {
+                factor.push(k, value);
+            }
+        });
+        factor.end_row();
+    }
+
+    /// wᴴAz.
+    fn form(
+        &mut self,
+        adjoint: &Csr<T>,
+        w: Sparse<T>,
+        z: Sparse<T>,
+        allowance: &mut Allowance,
+    ) -> Result<T> {
+        for (&k, &value) in z.0.iter().zip(z.1) {
+            allowance.spend(self.add_image(adjoint, k as usize, value, 0..0))?;
+        }
+        let form = self.image_dot(w);
+        self.clear_image();
+        Ok(form)
+    }
+
+    /// Adds `weight` times column `k` of the matrix to the image, and returns the work done. New
+    /// places within `open` become pending.
+    fn add_image(
+        &mut self,
+        adjoint: &Csr<T>,
+        k: usize,
+        weight: T,
+        open: std::ops::Range<usize>,
+    ) -> usize {
+        for (i, value) in adjoint.entries(k) {
+            self.image[i] += weight * value.conj();
+            if !std::mem::replace(&mut self.is_touched[i], true) {
+                self.touched.push(i as u32);
+                if open.contains(&i) {
+                    self.pending.push(Reverse(i as u32));
+                }
+            }
+        }
+        adjoint.span(k).len()
+    }
+
+    fn image_dot(&self, (places, values): Sparse<T>) -> T {
+        places.iter().zip(values).map(|(&k, w)| w.conj() * self.image[k as usize]).sum()
+    }
+
+    fn clear_image(&mut self) {
+        for i in self.touched.drain(..) {
+            (self.image[i as usize], self.is_touched[i as usize]) = (T::ZERO, false);
+        }
+    }
+}
+
+struct Inverse<T> {
+    /// D⁻¹Wᴴ and Z.
+    factors: [Tuned<T>; 2],
+    between: Mutex<Vec<T>>,
+    bytes: u64,
+    is_definite: bool,
+}
+
+impl<T: Scalar> Preconditioner<T> for Inverse<T> {
+    fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
+        let mut between = self.between.lock().unwrap_or_else(PoisonError::into_inner);
+        self.factors[0].apply(team, r, &mut between);
+        self.factors[1].apply(team, &between, z);
+    }
+
+    fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]) {
+        let mut between = self.between.lock().unwrap_or_else(PoisonError::into_inner);
+        self.factors[1].apply_adjoint(team, r, &mut between);
+        self.factors[0].apply_adjoint(team, &between, z);
+    }
+
+    fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    fn is_definite(&self) -> bool {
+        self.is_definite
+    }
+}
