@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::arnoldi::{Arnoldi, packed};
-use super::{SINGULAR, check_positive};
+use super::{SINGULAR, check_restart};
 use crate::base::Result;
 use crate::linalg::{Scalar, zeros};
 use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, Side, System, divisor};
@@ -42,7 +42,7 @@ impl Algorithm for Gmres {
     };
 
     fn check(&self) -> Result<()> {
-        check_positive("restart", self.restart)
+        check_restart(self.restart)
     }
 
     fn vectors(&self, n: usize) -> usize {
@@ -82,7 +82,7 @@ impl Algorithm for Fgmres {
     };
 
     fn check(&self) -> Result<()> {
-        check_positive("restart", self.restart)
+        check_restart(self.restart)
     }
 
     fn vectors(&self, n: usize) -> usize {
