@@ -10,7 +10,7 @@ use super::binary::{Element, Kind, fill};
 use super::choice::{self, Item};
 use super::entries::{Entries, Outline, check_pointers, interleaved, runs};
 use super::{Contents, Reading, Source, invalid};
-use crate::base::{Error, Result};
+use crate::base::Result;
 
 const MAT: i64 = 1_211_216;
 const VEC: i64 = 1_211_214;
@@ -18,15 +18,14 @@ const INDEX_SET: i64 = 1_211_218;
 /// In place of the number of entries, this marks a matrix stored in full.
 const DENSE: i64 = -1;
 
-/// The bytes of a real number, and whether a scalar has two.
-const SCALARS: [(usize, bool); 3] = [(8, false), (8, true), (4, false)];
-
 struct Object {
     is_matrix: bool,
     rows: u64,
     cols: u64,
     /// The number of entries of a sparse matrix.
     nnz: Option<u64>,
+    real: Element,
+    complex: bool,
     /// Where its arrays start.
     start: u64,
 }
@@ -56,16 +55,13 @@ pub(super) fn read(source: Source, reading: &Reading) -> Result<Vec<Item>> {
     let file = source.into_file()?;
     let mut parser =
         Parser { len: file.metadata()?.len(), file: BufReader::new(file), integer, reading };
-    let mut survey = |(size, complex): (usize, bool)| {
-        let objects = parser.survey((size as u64) << u8::from(complex))?;
-        Ok::<_, Error>((objects, Element { kind: Kind::Float, size, big_endian: true }, complex))
-    };
-    let (objects, real, complex) = survey(SCALARS[0])
-        .or_else(|error| survey(SCALARS[1]).or_else(|_| survey(SCALARS[2])).map_err(|_| error))?;
+    let objects = parser.survey(8, false).or_else(|error| {
+        parser.survey(8, true).or_else(|_| parser.survey(4, false)).map_err(|_| error)
+    })?;
     let mut items = Vec::new();
     for (k, object) in objects.iter().enumerate() {
-        let mut contents = parser.object(object, real, complex);
-        if let (Ok(contents), 4) = (&mut contents, real.size) {
+        let mut contents = parser.object(object);
+        if let (Ok(contents), 4) = (&mut contents, object.real.size) {
             let warning =
                 "the file's length fits single-precision values, so they were read as such";
             contents.warnings.push(warning.into());
@@ -100,9 +96,10 @@ impl Parser<'_> {
         size.try_into().map_err(|_| invalid(format!("a PETSc object has the size {size}")))
     }
 
-    /// The matrices and vectors, supposing that a scalar takes `scalar` bytes.
-    fn survey(&mut self, scalar: u64) -> Result<Vec<Object>> {
-        let (mut objects, mut at) = (Vec::new(), 0);
+    /// The matrices and vectors, supposing that a real number takes `size` bytes.
+    fn survey(&mut self, size: usize, complex: bool) -> Result<Vec<Object>> {
+        let real = Element { kind: Kind::Float, size, big_endian: true };
+        let (mut objects, mut at) = (Vec::<Object>::new(), 0);
         while at < self.len {
             self.file.seek(SeekFrom::Start(at))?;
             let class = self.integer()?;
@@ -122,8 +119,13 @@ impl Parser<'_> {
                 None => (0, rows.saturating_mul(cols)),
             };
             let start = self.file.stream_position()?;
+            let real_bytes = u128::from(scalars) * size as u128;
+            // Notes appended to a complex system, such as the names of its parts, may be real.
+            let is_note = class == VEC && objects.len() > 1 && rows != objects[0].cols;
+            let complex =
+                complex && !(is_note && self.is_boundary(u128::from(start) + real_bytes)?);
             let bytes = u128::from(integers) * self.integer.size as u128
-                + u128::from(scalars) * u128::from(scalar);
+                + (real_bytes << u8::from(complex));
             if bytes > self.len.saturating_sub(start).into() {
                 return Err(invalid(format!(
                     "the file is truncated: the {rows}×{cols} PETSc object at byte {at} needs \
@@ -135,14 +137,24 @@ impl Parser<'_> {
             if class != INDEX_SET {
                 choice::add(
                     &mut objects,
-                    Object { is_matrix: class == MAT, rows, cols, nnz, start },
+                    Object { is_matrix: class == MAT, rows, cols, nnz, real, complex, start },
                 )?;
             }
         }
         Ok(objects)
     }
 
-    fn object(&mut self, object: &Object, real: Element, complex: bool) -> Result<Contents> {
+    /// Whether the file ends, or a vector starts, at byte `at`.
+    fn is_boundary(&mut self, at: u128) -> Result<bool> {
+        if at >= self.len.into() {
+            return Ok(at == self.len.into());
+        }
+        self.file.seek(SeekFrom::Start(at as u64))?;
+        Ok(self.integer()? == VEC)
+    }
+
+    fn object(&mut self, object: &Object) -> Result<Contents> {
+        let Object { real, complex, .. } = *object;
         let Self { file, integer, reading, .. } = self;
         let outline = Outline::new(object.rows, object.cols, complex)?;
         file.seek(SeekFrom::Start(object.start))?;

@@ -159,7 +159,8 @@ impl Format {
             return Ok(());
         }
         numbers.clear();
-        for field in self.fields.iter().take_while(|field| field.columns.start < line.len()) {
+        // Old files have debris after the last field due, where Fortran does not look.
+        for field in due.iter().take_while(|field| field.columns.start < line.len()) {
             let text = &line[field.columns.start..field.columns.end.min(line.len())];
             let value = field.value(text).ok_or_else(|| {
                 invalid(format!("{} is not a number", quoted(text)))
@@ -167,13 +168,6 @@ impl Format {
             })?;
             numbers.push(number::finite(value, text)?);
         }
-        // Some writers fill the last line up with zeros.
-        if numbers.iter().skip(due.len()).any(|&value| value != 0.0) {
-            return Err(invalid(
-                "this line has more numbers than the header's counts leave for it",
-            ));
-        }
-        numbers.truncate(due.len());
         Ok(())
     }
 }
