@@ -1,0 +1,59 @@
+//! What the pattern shows: nodes of several unknowns, a zero block, empty columns.
+
+use crate::linalg::{Csr, zeros};
+
+/// The number of nodes that are looked at.
+const SAMPLES: usize = 64;
+/// Nodes with more entries than this are passed over.
+const MOST_ENTRIES: usize = 4096;
+
+/// The number of consecutive unknowns that couple to the same nodes, or 1.
+pub(super) fn block_size<T: Copy>(a: &Csr<T>) -> usize {
+    let fits = |size: &usize| a.rows().is_multiple_of(*size) && has_nodes(a, *size);
+    (2..=8).rev().filter(|size| a.rows() >= 4 * size).find(fits).unwrap_or(1)
+}
+
+fn has_nodes<T: Copy>(a: &Csr<T>, size: usize) -> bool {
+    let nodes = a.rows() / size;
+    // Blocks with any entry, rows of blocks with any entry, and entries.
+    let (mut blocks, mut block_rows, mut entries) = (0, 0, 0);
+    let mut neighbours = Vec::new();
+    for node in (0..nodes).step_by((nodes / SAMPLES) | 1) {
+        let rows = node * size..(node + 1) * size;
+        let count = a.span(rows.end - 1).end - a.span(rows.start).start;
+        if count > MOST_ENTRIES {
+            continue;
+        }
+        neighbours.clear();
+        for i in rows {
+            let node_of = |j: u32| j as usize / size;
+            let runs = a.row(i).0.chunk_by(|&j, &k| node_of(j) == node_of(k));
+            neighbours.extend(runs.map(|run| node_of(run[0])));
+        }
+        block_rows += neighbours.len();
+        neighbours.sort_unstable();
+        neighbours.dedup();
+        (blocks, entries) = (blocks + neighbours.len(), entries + count);
+    }
+    10 * block_rows >= 9 * size * blocks && 5 * entries > 6 * block_rows
+}
+
+/// Where the trailing block begins, if it is zero, holds all `zero_diagonals`, and is no larger
+/// than the leading one.
+pub(super) fn zero_block_start<T: Copy>(a: &Csr<T>, zero_diagonals: usize) -> Option<usize> {
+    let start = a.rows() - zero_diagonals;
+    let ends_before = |i: usize| a.row(i).0.last().is_some_and(|&j| (j as usize) < start);
+    ((1..=start).contains(&zero_diagonals) && (start..a.rows()).all(ends_before)).then_some(start)
+}
+
+pub(super) fn empty_columns<T: Copy>(a: &Csr<T>) -> usize {
+    if a.cols() / 64 > a.nnz() {
+        let mut used = a.indices().to_vec();
+        used.sort_unstable();
+        used.dedup();
+        return a.cols() - used.len();
+    }
+    let mut used = zeros::<u64>(a.cols().div_ceil(64));
+    a.indices().iter().for_each(|&j| used[j as usize / 64] |= 1 << (j % 64));
+    a.cols() - used.iter().map(|word| word.count_ones() as usize).sum::<usize>()
+}
