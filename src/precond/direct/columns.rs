@@ -1,0 +1,97 @@
+//! The column order and the counts that bound both QR and LU with row pivoting.
+
+use faer::dyn_stack::{MemStack, StackReq};
+use faer::perm::PermRef;
+use faer::sparse::linalg::cholesky::simplicial::EliminationTreeRef;
+use faer::sparse::linalg::{colamd, qr};
+
+use super::allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
+use crate::base::Result;
+use crate::linalg::Csr;
+use crate::linalg::ordering::columns_of;
+
+/// A matrix with no fewer rows than columns, and its symbolic analysis.
+pub(super) struct Columns {
+    pub(super) matrix: Csr<f64>,
+    pub(super) transposed: Csr<f64>,
+    pub(super) order: Vec<u32>,
+    inverse: Vec<u32>,
+    /// The entries in each row of R, which bounds U.
+    pub(super) counts: Vec<u32>,
+    /// The first column of each row.
+    pub(super) leftmost: Vec<u32>,
+    /// The entries of R and of the Householder vectors, which bound L.
+    pub(super) entries: f64,
+    /// The operations of QR. LU takes at most half as many.
+    pub(super) flops: f64,
+}
+
+impl Columns {
+    pub(super) fn of(matrix: Csr<f64>, allowance: Allowance) -> Result<Self> {
+        let work = FLOPS_PER_ENTRY * matrix.nnz() as f64;
+        allowance.run(work, || Self::analyse(matrix))?.ok_or_else(too_large)
+    }
+
+    pub(super) fn permutation(&self) -> PermRef<'_, u32> {
+        PermRef::new_checked(&self.order, &self.inverse, self.order.len())
+    }
+
+    /// Lends `work` the column elimination tree, and scratch space for a symbolic factorisation.
+    pub(super) fn with_tree<R>(
+        &self,
+        work: impl FnOnce(EliminationTreeRef<u32>, &mut MemStack) -> R,
+    ) -> R {
+        let (m, n) = (self.matrix.rows(), self.matrix.cols());
+        let scratch = StackReq::any_of(&[
+            qr::col_etree_scratch::<u32>(m, n),
+            qr::postorder_scratch::<u32>(n),
+            qr::column_counts_aat_scratch::<u32>(n, m),
+            qr::supernodal::factorize_supernodal_symbolic_qr_scratch::<u32>(m, n),
+        ]);
+        with_stack(scratch, |stack| {
+            let (a, mut parents) = (columns_of(&self.transposed), vec![0; n]);
+            work(qr::col_etree(a, Some(self.permutation()), &mut parents, stack), stack)
+        })
+    }
+
+    fn analyse(matrix: Csr<f64>) -> Option<Self> {
+        let (m, n, transposed) = (matrix.rows(), matrix.cols(), matrix.transpose());
+        let [mut order, mut inverse, mut post, mut counts] = [(); 4].map(|()| vec![0; n]);
+        with_stack(colamd::order_scratch::<u32>(m, n, matrix.nnz()), |stack| {
+            let a = columns_of(&transposed);
+            colamd::order(&mut order, &mut inverse, a, Default::default(), stack).ok()
+        })?;
+        let (mut leftmost, mut entries, mut flops) = (vec![0; m], 0.0, 0.0);
+        let (none, empty) = (Vec::new(), Vec::new());
+        let ordered = Self {
+            matrix,
+            transposed,
+            order,
+            inverse,
+            counts: none,
+            leftmost: empty,
+            entries,
+            flops,
+        };
+        ordered.with_tree(|tree, stack| {
+            let (rows, order) = (columns_of(&ordered.matrix), Some(ordered.permutation()));
+            qr::postorder(&mut post, tree, stack);
+            qr::column_counts_ata(&mut counts, &mut leftmost, rows, order, tree, &post, stack);
+            // The rows that reach a column are those that start there, and those that its
+            // children did not use up. A missing parent or first column is out of range.
+            let mut heights = vec![0.0f64; n];
+            leftmost
+                .iter()
+                .filter(|&&j| (j as usize) < n)
+                .for_each(|&j| heights[j as usize] += 1.0);
+            for (j, &parent) in tree.into_inner().iter().enumerate() {
+                let (height, width) = (heights[j], f64::from(counts[j]));
+                (entries, flops) = (entries + height + width, flops + 4.0 * height * width);
+                if let Some(above) = heights.get_mut(parent as usize) {
+                    *above += (height - 1.0).max(0.0);
+                }
+            }
+        });
+        Some(Self { counts, leftmost, entries, flops, ..ordered })
+    }
+}
