@@ -1,11 +1,80 @@
-//! The preconditioner that `auto` stands for under a named method.
+//! The preconditioners that `auto` stands for under a named method.
+
+mod large;
 
 use super::{Need, Subject};
 use crate::base::Choice;
 use crate::linalg::{Context, Scalar};
 
-/// Chooses from the matrix's properties. It never picks a complete factorisation.
+pub(crate) use large::{FirstChoice, first_choice, is_large};
+
+/// A preconditioner, and why it is worth trying.
+pub(crate) type Candidate = (Choice, &'static str);
+
+/// The first of the [`candidates`] that accepts the matrix.
 pub(crate) fn choose<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Choice {
-    let absolute = need == Need::Definite || a.analysis(&cx.team).zero_diagonals > 0;
-    Choice::new("jacobi").with("absolute", absolute)
+    let mut choices = candidates(a, need, cx).into_iter().map(|candidate| candidate.0);
+    choices
+        .find(|choice| super::check(choice, a, need, cx).is_ok())
+        .unwrap_or_else(|| "none".into())
+}
+
+/// What to try, in order. None is a complete factorisation, and the last cannot fail to build.
+pub(crate) fn candidates<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Vec<Candidate> {
+    if need == Need::Nothing {
+        return vec![("none".into(), "The method takes no preconditioner.")];
+    }
+    let (analysis, n) = (a.analysis(&cx.team), a.rows());
+    let is_large = is_large(n, a.matrix.nnz());
+    let mut list = Vec::new();
+    if (is_large || analysis.bandwidth == 0) && (need == Need::General || analysis.self_adjoint) {
+        list.extend(first_choice(analysis, n).map(|first| (first.preconditioner, first.why)));
+    }
+    let is_block_fit = if need == Need::General { is_large } else { analysis.self_adjoint };
+    if is_saddle_point(a, cx) && is_block_fit {
+        list.push(block_diagonal());
+    }
+    if need == Need::General {
+        list.extend(incomplete_lu(is_large));
+    } else if analysis.self_adjoint && analysis.positive_diagonals == n {
+        list.push(incomplete_cholesky());
+    }
+    list.push(diagonal(a, need, cx));
+    list
+}
+
+/// Whether the matrix has the form [A Bᴴ; B −C], as given or as detected.
+pub(crate) fn is_saddle_point<T: Scalar>(a: &Subject<T>, cx: &Context) -> bool {
+    a.hints.split.or(a.analysis(&cx.team).zero_block_start).is_some()
+}
+
+pub(crate) fn block_diagonal() -> Candidate {
+    ("schur".into(), "The matrix has saddle-point form, so each block gets its own preconditioner.")
+}
+
+pub(crate) fn incomplete_cholesky() -> Candidate {
+    let why = "The matrix is symmetric with a diagonal of one sign, which suits an incomplete \
+               Cholesky factor.";
+    ("ic".into(), why)
+}
+
+/// Incomplete factors that suit any matrix, from the cheapest to the most accurate.
+pub(crate) fn incomplete_lu(is_large: bool) -> Vec<Candidate> {
+    let factors =
+        |drop: f64, fill: f64| Choice::new("robust_ilut").with("drop", drop).with("fill", fill);
+    let first = "Incomplete factors suit most matrices once large entries are on the diagonal.";
+    let more = "Factors that drop less are slower to build, but closer to the matrix.";
+    if is_large {
+        vec![(factors(1e-3, 4.0).with("order", "rcm"), first), (factors(1e-5, 20.0), more)]
+    } else {
+        vec![(factors(1e-4, 10.0), first), (factors(1e-7, 40.0), more)]
+    }
+}
+
+pub(crate) fn diagonal<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Candidate {
+    let analysis = a.analysis(&cx.team);
+    let is_indefinite = need == Need::Definite && analysis.positive_diagonals < a.rows();
+    let jacobi =
+        Choice::new("jacobi").with("absolute", is_indefinite || analysis.zero_diagonals > 0);
+    (jacobi, "Scaling by the diagonal needs no set-up and hardly any memory.")
 }
