@@ -5,9 +5,9 @@
 
 use std::mem::swap;
 
+use super::{SINGULAR, is_plain};
 use crate::linalg::Scalar;
 use crate::methods::{Halt, Monitor, System, weighted_square};
-use crate::precond::Form;
 
 pub(super) struct Lanczos<'a, T> {
     system: System<'a, T>,
@@ -44,15 +44,11 @@ impl<'a, T: Scalar> Lanczos<'a, T> {
         Ok((Self { system: *system, w_old, w, z, z_old, beta_old, beta, largest: 0.0 }, beta))
     }
 
-    fn is_plain(&self) -> bool {
-        matches!(self.system.m.form(), Form::Identity)
-    }
-
     pub(super) fn step(&mut self, monitor: &mut Monitor<T>) -> Result<Column, Halt> {
         let System { team, a, m, .. } = self.system;
-        let (beta, is_plain) = (self.beta, self.is_plain());
+        let (beta, is_plain) = (self.beta, is_plain(&self.system));
         if beta == 0.0 {
-            return Err(Halt::Breakdown(super::SINGULAR));
+            return Err(Halt::Breakdown(SINGULAR));
         }
         let z = if is_plain { &self.w } else { &self.z };
         let alpha = a.apply_dot(team, z, &mut self.z_old, z).re() / beta / beta;
@@ -83,7 +79,7 @@ impl<'a, T: Scalar> Lanczos<'a, T> {
 
     /// The vⱼ of the last step, as a vector and the factor that it lacks.
     pub(super) fn v(&self) -> (&[T], f64) {
-        (if self.is_plain() { &self.w_old } else { &self.z_old }, 1.0 / self.beta_old)
+        (if is_plain(&self.system) { &self.w_old } else { &self.z_old }, 1.0 / self.beta_old)
     }
 
     /// The wⱼ₊₁ of the last step.

@@ -4,11 +4,11 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::SINGULAR;
 use super::lanczos::{Column, Lanczos};
+use super::{SINGULAR, is_plain};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System, divisor};
-use crate::precond::{Form, Need};
+use crate::precond::Need;
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -28,11 +28,11 @@ impl Algorithm for Minres {
     }
 
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
-        let System { team, m, b, .. } = *system;
+        let System { team, b, .. } = *system;
         let (mut lanczos, mut phi_bar) = Lanczos::start(system)?;
         let [mut d, mut d_old] = system.vectors();
         // With a preconditioner `phi_bar` is not the 2-norm, so the residual is carried along.
-        let mut r = (!matches!(m.form(), Form::Identity)).then(|| team.cloned(b));
+        let mut r = (!is_plain(system)).then(|| team.cloned(b));
         let (mut c, mut s, mut delta_bar, mut epsilon) = (-1.0, 0.0, 0.0, 0.0);
         loop {
             let Column { alpha, beta, .. } = lanczos.step(monitor)?;

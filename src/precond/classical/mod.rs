@@ -1,25 +1,41 @@
 //! The splittings and incomplete Cholesky factors of Chandra (1978), chapter 6.
 
+mod adi;
 mod band;
 mod block_jacobi;
 mod blocks;
 mod cholesky;
+mod directions;
+mod fast_poisson;
 mod fill;
+mod five_point;
 mod ic;
 mod mic;
 mod splitting;
 mod ssor;
+mod stone;
+#[cfg(test)]
+mod tests;
+mod transform;
 
 use super::{Entry, Need, Subject, unfit};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
+
+pub(crate) use blocks::Blocks;
+pub(crate) use directions::Directions;
+pub(crate) use splitting::{Sweeps, point_factors};
+pub(crate) use ssor::check_omega;
 
 pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
     vec![
         Entry::of::<block_jacobi::BlockJacobi>(),
         Entry::of::<ic::Ic>(),
         Entry::of::<mic::Mic>(),
+        Entry::of::<stone::Stone>(),
         Entry::of::<ssor::Ssor>(),
+        Entry::of::<adi::Adi>(),
+        Entry::of::<fast_poisson::FastPoisson>(),
     ]
 }
 
