@@ -1,26 +1,11 @@
-//! New sparse matrices from old: transposes, sums, products, parts and permutations.
+//! New sparse matrices from old: sums, products, parts and permutations.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
-use super::{Csr, Scalar, Team, zeros};
+use super::{Csr, RowWriter, Scalar, Team, zeros};
 
 impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
-    pub(crate) fn transpose(&self) -> Self {
-        let mut indptr = vec![0u32; self.cols() + 2];
-        self.indices().iter().for_each(|&j| indptr[j as usize + 2] += 1);
-        (2..indptr.len()).for_each(|j| indptr[j] += indptr[j - 1]);
-        let (mut indices, mut values) = (zeros(self.nnz()), zeros(self.nnz()));
-        for i in 0..self.rows() {
-            for (j, value) in self.entries(i) {
-                let at = indptr[j + 1] as usize;
-                (indices[at], values[at]) = (i as u32, value);
-                indptr[j + 1] += 1;
-            }
-        }
-        indptr.pop();
-        Self::from_sorted(self.rows(), indptr, indices, values)
-    }
-
     /// The entries for which `change(i, j, value)` gives a new value.
     pub(crate) fn filter_map(
         &self,
@@ -72,15 +57,6 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
 }
 
 impl<T: Scalar> Csr<T> {
-    /// The conjugate transpose.
-    pub(crate) fn adjoint(&self) -> Self {
-        let mut adjoint = self.transpose();
-        if T::COMPLEX {
-            adjoint.values_mut().iter_mut().for_each(|value| *value = value.conj());
-        }
-        adjoint
-    }
-
     /// `a·self + b·other` on the union of the patterns.
     pub(crate) fn combine(&self, team: &Team, a: T, other: &Self, b: T) -> Self {
         let shape = (self.rows(), self.cols());
@@ -111,19 +87,17 @@ impl<T: Scalar> Csr<T> {
     pub(crate) fn product(&self, team: &Team, other: &Self) -> Self {
         assert_eq!(self.cols(), other.rows());
         let weight = self.row_weight() * other.row_weight();
-        let spare = std::sync::Mutex::new(Vec::new());
-        let spare = || spare.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let pool = Accumulators::new(other.cols());
         Self::from_rows(team, (self.rows(), other.cols()), weight, |range, out| {
-            let taken = spare().pop();
-            let mut row = taken.unwrap_or_else(|| Accumulator::new(other.cols()));
+            let mut row = pool.take();
             for i in range {
                 for (k, left) in self.entries(i) {
-                    other.entries(k).for_each(|(j, right)| row.add(j, left * right));
+                    row.add_row(left, other.row(k));
                 }
                 row.drain(|j, value| out.push(j, value));
                 out.end_row();
             }
-            spare().push(row);
+            pool.give_back(row);
         })
     }
 }
@@ -134,6 +108,28 @@ pub(crate) struct Accumulator<T> {
     present: Vec<bool>,
     columns: Vec<u32>,
     len: usize,
+}
+
+/// Lends accumulators to the chunks of a parallel loop, so that each thread makes only one.
+pub(crate) struct Accumulators<T> {
+    cols: usize,
+    spare: Mutex<Vec<Accumulator<T>>>,
+}
+
+impl<T: Scalar> Accumulators<T> {
+    pub(crate) fn new(cols: usize) -> Self {
+        Self { cols, spare: Mutex::default() }
+    }
+
+    pub(crate) fn take(&self) -> Accumulator<T> {
+        let spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        spare.unwrap_or_else(|| Accumulator::new(self.cols))
+    }
+
+    /// The accumulator must be drained.
+    pub(crate) fn give_back(&self, accumulator: Accumulator<T>) {
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner).push(accumulator);
+    }
 }
 
 impl<T: Scalar> Accumulator<T> {
@@ -149,6 +145,19 @@ impl<T: Scalar> Accumulator<T> {
         self.len += usize::from(!std::mem::replace(&mut self.present[j], true));
     }
 
+    /// Adds `factor` times a row of a matrix.
+    #[inline(always)]
+    pub(crate) fn add_row(&mut self, factor: T, (columns, values): (&[u32], &[T])) {
+        let (sums, mut len) = (&mut self.sums[..], self.len);
+        let (present, listed) = (&mut self.present[..sums.len()], &mut self.columns[..]);
+        for (&j, &value) in columns.iter().zip(values) {
+            sums[j as usize] += factor * value;
+            listed[len] = j;
+            len += usize::from(!std::mem::replace(&mut present[j as usize], true));
+        }
+        self.len = len;
+    }
+
     /// Hands over the sums from left to right, and starts a new row.
     #[inline]
     pub(crate) fn drain(&mut self, mut take: impl FnMut(usize, T)) {
@@ -158,5 +167,16 @@ impl<T: Scalar> Accumulator<T> {
             self.present[j] = false;
             take(j, std::mem::replace(&mut self.sums[j], T::ZERO));
         }
+    }
+
+    /// Writes the sums as a row of `out`, unsorted, and starts a new row.
+    #[inline]
+    pub(crate) fn drain_into(&mut self, out: &mut RowWriter<T>) {
+        let columns = &self.columns[..std::mem::take(&mut self.len)];
+        let (sums, present) = (&mut self.sums[..], &mut self.present[..]);
+        out.push_row(columns, |j| {
+            present[j] = false;
+            std::mem::replace(&mut sums[j], T::ZERO)
+        });
     }
 }

@@ -44,6 +44,14 @@ impl<T: Copy> RowWriter<T> {
         self.ends.push(u32::try_from(self.indices.len()).expect("over 2³² entries"));
     }
 
+    /// Adds a whole row, with `value(j)` in each of its columns.
+    #[inline]
+    pub(crate) fn push_row(&mut self, columns: &[u32], mut value: impl FnMut(usize) -> T) {
+        self.indices.extend_from_slice(columns);
+        self.values.extend(columns.iter().map(|&j| value(j as usize)));
+        self.end_row();
+    }
+
     /// The entries so far.
     pub(crate) fn nnz(&self) -> usize {
         self.indices.len()

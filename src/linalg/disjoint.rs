@@ -27,6 +27,15 @@ impl<'a, T> Disjoint<'a, T> {
         unsafe { std::slice::from_raw_parts_mut(self.start.add(range.start), range.len()) }
     }
 
+    /// # Safety
+    /// Nothing may change `range` while the result lives.
+    #[inline(always)]
+    pub(super) unsafe fn view(&self, range: Range<usize>) -> &'a [T] {
+        assert!(range.start <= range.end && range.end <= self.len);
+        // SAFETY: the range is in bounds, and the caller keeps writers away from it.
+        unsafe { std::slice::from_raw_parts(self.start.add(range.start), range.len()) }
+    }
+
     #[inline(always)]
     pub(super) fn as_ptr(&self) -> *mut T {
         self.start

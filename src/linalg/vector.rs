@@ -27,12 +27,7 @@ impl Team {
         let len = write.first().map_or_else(|| read[0].len(), |first| first.len());
         assert!(read.iter().all(|slice| slice.len() == len), "lengths differ");
         self.sum_chunks(len, 1, write, |range, write| {
-            let len = range.len();
-            let read = read.map(|slice| &slice[range.clone()]);
-            vectorised(
-                #[inline(always)]
-                move || pass_chunk(len, write, read, step),
-            )
+            pass_here(write, read.map(|slice| &slice[range.clone()]), step)
         })
     }
 
@@ -135,6 +130,20 @@ pub(crate) fn lane_sum<X: Copy, T: Scalar>(x: &[X], y: &[X], term: impl Fn(X, X)
         }
     }
     sums.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
+}
+
+/// A [`Team::pass`] on this thread alone, for use inside a chunk.
+#[inline(always)]
+pub(crate) fn pass_here<T: Scalar, const W: usize, const R: usize, const S: usize>(
+    write: [&mut [T]; W],
+    read: [&[T]; R],
+    step: impl Fn(&mut [T; W], [T; R]) -> [T; S],
+) -> [T; S] {
+    let len = write.first().map_or_else(|| read[0].len(), |first| first.len());
+    vectorised(
+        #[inline(always)]
+        move || pass_chunk(len, write, read, step),
+    )
 }
 
 /// Loads whole lanes before it stores any, so the compiler need not prove the slices apart.

@@ -19,7 +19,6 @@ pub(super) fn check(model: &dyn Model, spec: &JobSpec, cx: &Context) -> Result<D
     }
     linear::check_options(spec)?;
     let bytes = assembly_bytes(size);
-    drop(cx.reserve(bytes, "this model problem")?);
     Ok(Demand { bytes, unknowns: size.unknowns, nonzeros: size.nonzeros })
 }
 

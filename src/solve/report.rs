@@ -48,7 +48,8 @@ pub struct Report {
     pub solve_s: f64,
     /// Whether the preconditioner came from an earlier job.
     pub setup_reused: bool,
-    /// What `auto` tried, in order. It is empty under a named method.
+    /// What `auto` tried, in order. Under a named method it is empty, unless the preconditioner
+    /// `auto` had to try more than one.
     pub attempts: Vec<Attempt>,
     /// What deserves a look even if the solve converged.
     pub warnings: Vec<String>,

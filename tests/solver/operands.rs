@@ -27,7 +27,7 @@ fn a_seed_gives_the_same_vector_in_every_release() {
     let identity = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
     let solution =
         solve(json!({"problem": {"matrix": identity, "rhs": {"random": 7}}, "method": "cg"}));
-    assert_solves(&solution, &[0.0, 0.0, 0.0], 1e-15);
+    assert_solves(&solution, &[0.546763605642798, -0.5550280458899228, 0.43658081833406026], 1e-15);
 }
 
 #[test]

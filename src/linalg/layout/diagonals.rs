@@ -4,6 +4,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::Window;
 use super::lane::{Lane, conjugate};
 use crate::linalg::disjoint::Disjoint;
 use crate::linalg::{Csr, Scalar, Split, Team, zeros};
@@ -115,26 +116,37 @@ impl<X: Lane> Diagonals<X> {
         size_of_val(&self.values[..]) as u64
     }
 
+    /// How far behind and ahead of its own index a row reads.
+    pub(super) fn reach(&self) -> (usize, usize) {
+        let furthest = |sign: isize| {
+            self.terms.iter().map(|term| sign * term.offset).fold(0, isize::max) as usize
+        };
+        (furthest(-1), furthest(1))
+    }
+
     /// Writes the rows of A·x from `first` on to `y`.
+    ///
+    /// # Safety
+    /// `x` must hold every column that these rows reach.
     #[inline(always)]
-    pub(super) fn multiply(&self, first: usize, x: &[X], y: &mut [X]) {
-        assert_eq!(x.len(), self.cols);
+    pub(super) unsafe fn multiply(&self, first: usize, x: Window<X>, y: &mut [X]) {
         let end = first + y.len();
         if first < self.interior.start || end > self.interior.end || !y.len().is_multiple_of(STRIP)
         {
             return self.multiply_clipped(first, x, y);
         }
+        let (x_first, x) = (x.first as isize, x.entries);
         for (g, group) in self.terms.chunks(GROUP).enumerate() {
             for (s, strip) in y.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
                 let i = (first + s * STRIP) as isize;
                 let mut sums = if g == 0 { [X::zeroed(); STRIP] } else { *strip };
                 for term in group {
-                    // SAFETY: these rows are interior, so `i + offset` is a column, and `start + i`
+                    // SAFETY: these rows are interior, so `i + offset` is a column in `x`, and `start + i`
                     // lies in the term's diagonal, for the whole strip.
                     let (values, x): (&[X; STRIP], &[X; STRIP]) = unsafe {
                         (
                             &*self.values.as_ptr().offset(term.start + i).cast(),
-                            &*x.as_ptr().offset(i + term.offset).cast(),
+                            &*x.as_ptr().offset(i + term.offset - x_first).cast(),
                         )
                     };
                     for lane in 0..STRIP {
@@ -147,14 +159,16 @@ impl<X: Lane> Diagonals<X> {
     }
 
     #[inline(always)]
-    fn multiply_clipped(&self, first: usize, x: &[X], y: &mut [X]) {
+    fn multiply_clipped(&self, first: usize, x: Window<X>, y: &mut [X]) {
         y.fill(X::zeroed());
         let (first, end) = (first as isize, (first + y.len()) as isize);
         for term in &self.terms {
             let (from, to) = (first.max(-term.offset), end.min(self.cols as isize - term.offset));
             if from < to {
                 let shifted = |by: isize| (from + by) as usize..(to + by) as usize;
-                let pairs = self.values[shifted(term.start)].iter().zip(&x[shifted(term.offset)]);
+                let pairs = self.values[shifted(term.start)]
+                    .iter()
+                    .zip(&x.entries[shifted(term.offset - x.first as isize)]);
                 for (y, (&value, &x)) in y[shifted(-first)].iter_mut().zip(pairs) {
                     *y = *y + term.entry(value) * x;
                 }

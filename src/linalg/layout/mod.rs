@@ -5,6 +5,7 @@ mod diagonals;
 mod lane;
 mod sliced;
 mod tuned;
+mod wavefront;
 
 use std::ops::Range;
 
@@ -20,8 +21,18 @@ const TILE: usize = 512;
 /// A matrix with entries of type `X`, laid out for products.
 pub(crate) struct Layout<X> {
     rows: usize,
+    cols: usize,
+    /// How far behind and ahead of its own index a row may read.
+    reach: (usize, usize),
     weight: usize,
     form: Form<X>,
+}
+
+/// The entries of a vector from index `first` on.
+#[derive(Clone, Copy)]
+struct Window<'a, X> {
+    first: usize,
+    entries: &'a [X],
 }
 
 enum Form<X> {
@@ -52,8 +63,20 @@ impl<X: Lane> Layout<X> {
                 slicing => Form::Wide(Sliced::new(team, a, scale, slicing)),
             },
         };
+        let reach = match &form {
+            Form::Diagonals(form) => form.reach(),
+            Form::Narrow(form) => form.reach(),
+            Form::Wide(form) => form.reach(),
+            Form::Rows(_) => (a.rows(), a.cols()),
+        };
         // A stored entry costs a product about half of what a vector entry costs a pass.
-        Self { rows: a.rows(), weight: a.row_weight().div_ceil(2).min(8), form }
+        Self {
+            rows: a.rows(),
+            cols: a.cols(),
+            reach,
+            weight: a.row_weight().div_ceil(2).min(8),
+            form,
+        }
     }
 
     pub(crate) fn bytes(&self) -> u64 {
@@ -90,7 +113,7 @@ impl<X: Lane> Layout<X> {
                     let (mut tile, mut sums) = ([X::zeroed(); TILE], [T::ZERO; S]);
                     for (first, out) in range.step_by(TILE).zip(out.chunks_mut(TILE)) {
                         let product = &mut tile[..out.len()];
-                        self.multiply(first, x, product);
+                        self.multiply(first, Window { first: 0, entries: x }, product);
                         let terms = finish(first..first + out.len(), product, out);
                         sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
                     }
@@ -100,18 +123,31 @@ impl<X: Lane> Layout<X> {
         })
     }
 
+    /// The columns that `rows` may read.
+    fn columns_of(&self, rows: Range<usize>) -> Range<usize> {
+        let end = self.cols.min(rows.end + self.reach.1);
+        rows.start.saturating_sub(self.reach.0).min(end)..end
+    }
+
     #[inline(never)]
-    fn multiply(&self, first: usize, x: &[X], y: &mut [X]) {
+    fn multiply(&self, first: usize, x: Window<X>, y: &mut [X]) {
+        let read = self.columns_of(first..first + y.len());
+        assert!(
+            x.first <= read.start && read.end <= x.first + x.entries.len(),
+            "the vector is too short"
+        );
         vectorised(
             #[inline(always)]
             || match &self.form {
-                Form::Diagonals(form) => form.multiply(first, x, y),
+                // SAFETY: the window holds these rows' columns, as asserted above.
+                Form::Diagonals(form) => unsafe { form.multiply(first, x, y) },
                 Form::Narrow(form) => form.multiply(first, x, y),
                 Form::Wide(form) => form.multiply(first, x, y),
                 Form::Rows(form) => {
                     for (i, y) in (first..).zip(y) {
-                        *y =
-                            form.entries(i).fold(X::zeroed(), |sum, (j, value)| sum + value * x[j]);
+                        *y = form.entries(i).fold(X::zeroed(), |sum, (j, value)| {
+                            sum + value * x.entries[j - x.first]
+                        });
                     }
                 }
             },

@@ -3,6 +3,7 @@
 //! The eight sums are independent and share one loop, so short rows of uneven length cost no
 //! mispredicted branches. Columns are offsets from the slice's first, in 16 bits where they fit.
 
+use super::Window;
 use super::lane::Lane;
 use crate::linalg::disjoint::Disjoint;
 use crate::linalg::{Csr, Scalar, Split, Team, zeros};
@@ -72,7 +73,6 @@ impl Slicing {
 }
 
 pub(super) struct Sliced<X, I> {
-    cols: usize,
     slices: Vec<Slice>,
     offsets: Vec<[I; SLICE]>,
     values: Vec<[X; SLICE]>,
@@ -101,7 +101,7 @@ impl<X: Lane, I: Offset> Sliced<X, I> {
                 }
             }
         });
-        Self { cols: a.cols(), slices, offsets, values }
+        Self { slices, offsets, values }
     }
 
     pub(super) fn bytes(&self) -> u64 {
@@ -110,10 +110,18 @@ impl<X: Lane, I: Offset> Sliced<X, I> {
             + size_of_val(&self.values[..])) as u64
     }
 
+    /// How far behind and ahead of its own index a row reads.
+    pub(super) fn reach(&self) -> (usize, usize) {
+        let filled = (0..).step_by(SLICE).zip(&self.slices).filter(|(_, slice)| slice.steps > 0);
+        filled.fold((0, 0), |(behind, ahead), (i, slice): (usize, _)| {
+            let back = (i + SLICE).saturating_sub(slice.first_col as usize);
+            (back.max(behind), (slice.last_col as usize).saturating_sub(i).max(ahead))
+        })
+    }
+
     /// Writes the rows of A·x from `first`, a multiple of eight, on to `y`.
     #[inline(always)]
-    pub(super) fn multiply(&self, first: usize, x: &[X], y: &mut [X]) {
-        assert_eq!(x.len(), self.cols);
+    pub(super) fn multiply(&self, first: usize, x: Window<X>, y: &mut [X]) {
         let (whole, rest) = y.as_chunks_mut::<SLICE>();
         let slices = &self.slices[first / SLICE..];
         for (y, slice) in whole.iter_mut().zip(slices) {
@@ -125,12 +133,15 @@ impl<X: Lane, I: Offset> Sliced<X, I> {
     }
 
     #[inline(always)]
-    fn sums(&self, slice: &Slice, x: &[X]) -> [X; SLICE] {
-        let x = &x[slice.first_col as usize..];
+    fn sums(&self, slice: &Slice, x: Window<X>) -> [X; SLICE] {
+        if slice.steps == 0 {
+            return [X::zeroed(); SLICE];
+        }
+        let x = &x.entries[slice.first_col as usize - x.first..=slice.last_col as usize - x.first];
         let mut sums = [X::zeroed(); SLICE];
         for (offsets, values) in self.offsets[slice.span()].iter().zip(&self.values[slice.span()]) {
             for lane in 0..SLICE {
-                // SAFETY: an offset is at most that of a stored column, and `x` has every column.
+                // SAFETY: no offset passes the slice's last column, which `x` includes.
                 let x = unsafe { *x.get_unchecked(offsets[lane].into() as usize) };
                 sums[lane] = sums[lane] + values[lane] * x;
             }

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Layout;
 use crate::linalg::vector::lane_sum;
-use crate::linalg::{Csr, Operator, Scalar, Team};
+use crate::linalg::{Csr, Fusion, Operator, Scalar, Team};
 
 /// A matrix in the layout that multiplies fastest.
 pub(crate) struct Tuned<T> {
@@ -40,7 +40,7 @@ impl<T: Scalar> Operator<T> for Tuned<T> {
             return self.apply(team, x, y);
         }
         self.adjoint
-            .get_or_init(|| Layout::new(team, &self.csr.adjoint(), 1.0, false))
+            .get_or_init(|| Layout::new(team, &self.csr.adjoint_on(team), 1.0, false))
             .apply(team, x, y);
     }
 
@@ -55,6 +55,10 @@ impl<T: Scalar> Operator<T> for Tuned<T> {
                 [lane_sum(&w[rows], product, |w, y| w.conj() * y)]
             },
         )[0]
+    }
+
+    fn apply_fused(&self, team: &Team, vectors: [&mut [T]; 4], fusion: &Fusion<T>) -> [T; 5] {
+        self.layout.apply_fused(team, vectors, fusion)
     }
 
     fn residual(&self, team: &Team, b: &[T], x: &[T], r: &mut [T]) {

@@ -9,14 +9,12 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 use std::thread::{self, JoinHandle, Thread};
 
+use super::waiter::Waiter;
+
 /// The gate holds the region's number above these bits, and the count of workers inside below.
 const OPEN: u64 = 1 << 16;
 const INSIDE: u64 = OPEN - 1;
 const NEXT_REGION: u64 = OPEN << 1;
-
-/// Bounds on the pauses (some 20 ns each) that a thread spins for before it parks.
-const LEAST_SPIN: u32 = 128;
-const MOST_SPIN: u32 = 4096;
 
 struct Region<'a> {
     body: &'a (dyn Fn(usize) + Sync),
@@ -32,28 +30,6 @@ struct Shared {
     dismissed: AtomicBool,
 }
 
-/// Spins while that has lately paid off, and parks sooner each time it has not, as happens when
-/// other work takes the cores.
-struct Waiter {
-    spin: u32,
-}
-
-impl Waiter {
-    fn until(&mut self, ready: impl Fn() -> bool) {
-        for _ in 0..self.spin {
-            if ready() {
-                self.spin = (self.spin * 2).min(MOST_SPIN);
-                return;
-            }
-            std::hint::spin_loop();
-        }
-        self.spin = (self.spin - self.spin / 4).max(LEAST_SPIN);
-        while !ready() {
-            thread::park();
-        }
-    }
-}
-
 pub(super) struct Crew {
     shared: Arc<Shared>,
     workers: Vec<JoinHandle<()>>,
@@ -62,7 +38,7 @@ pub(super) struct Crew {
 
 impl Crew {
     pub(super) fn new() -> Self {
-        Self { shared: Arc::default(), workers: Vec::new(), waiter: Waiter { spin: MOST_SPIN } }
+        Self { shared: Arc::default(), workers: Vec::new(), waiter: Waiter::default() }
     }
 
     /// Calls `body(0)` here, and `body(k)` on each worker `k < members` that arrives in time.
@@ -108,7 +84,7 @@ impl Drop for Crew {
 }
 
 fn serve(shared: &Shared, member: usize) {
-    let mut waiter = Waiter { spin: MOST_SPIN };
+    let mut waiter = Waiter::default();
     let mut seen = 0;
     loop {
         let is_new = |gate: u64| gate & OPEN != 0 && gate / NEXT_REGION != seen;

@@ -1,6 +1,7 @@
 //! The thread team of one solve, and the parallel loops that run on it.
 
 mod crew;
+mod waiter;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -187,6 +188,23 @@ impl Team {
             },
         );
         sums
+    }
+
+    /// Shares `chunks` chunks evenly among `tasks` tasks, has `task(k, sums)` write the sums of
+    /// each chunk of task `k`, and adds them up in the order of the chunks.
+    pub(super) fn sum_tasks<T: Scalar, const S: usize>(
+        &self,
+        chunks: usize,
+        tasks: usize,
+        task: impl Fn(usize, &mut [[T; S]]) + Sync,
+    ) -> [T; S] {
+        let table = &mut [[T::ZERO; S]; MOST_CHUNKS][..chunks];
+        let rows = Disjoint::new(table);
+        // SAFETY: each task is handed out once, and has its rows of the table to itself.
+        self.for_each(tasks, &|k| {
+            task(k, unsafe { rows.part(chunks * k / tasks..chunks * (k + 1) / tasks) })
+        });
+        std::array::from_fn(|s| table.iter().map(|sums| sums[s]).sum())
     }
 
     /// Has `task` write the sums of each chunk, and adds them to `totals` in order.

@@ -30,7 +30,7 @@ impl<T: Scalar> Factors<T> {
 
     /// M = (I + L)·D·(I + L)ᴴ.
     pub(crate) fn ldl(team: &Team, lower: Csr<T>, diagonal: &[T]) -> Self {
-        let upper = lower.adjoint();
+        let upper = lower.adjoint_on(team);
         let self_adjoint = diagonal.iter().all(|d| d.im() == 0.0);
         Self { self_adjoint, ..Self::ldu(team, lower, diagonal, upper) }
     }

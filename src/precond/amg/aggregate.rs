@@ -1,0 +1,122 @@
+//! Groups strongly coupled nodes into aggregates, each of which becomes a coarse node.
+
+use crate::linalg::{Accumulators, Csr, Scalar, Team, zeros};
+
+/// The label of a node in no aggregate. The smoother alone deals with it.
+pub(super) const ISOLATED: u32 = u32::MAX;
+/// A row whose other entries sum to less than this fraction of its diagonal is isolated.
+pub(super) const DOMINANT: f64 = 0.2;
+
+pub(super) struct Aggregates {
+    /// The aggregate of each node.
+    pub(super) labels: Vec<u32>,
+    pub(super) count: usize,
+}
+
+/// Tells strong couplings from weak ones. Only an entry opposite in sign to its diagonal can be
+/// strong, and it is measured on the matrix scaled to a unit diagonal.
+pub(super) struct Strength<T> {
+    /// 1/√|aᵢᵢ|.
+    scales: Vec<f64>,
+    /// A factor for each row that makes the strong couplings those of at least 1.
+    factors: Vec<T>,
+}
+
+impl<T: Scalar> Strength<T> {
+    pub(super) fn new(team: &Team, a: &Csr<T>, inverse_diagonal: &[T], threshold: f64) -> Self {
+        let (mut scales, mut factors) = (zeros::<f64>(a.rows()), zeros::<T>(a.rows()));
+        team.for_chunks(&mut scales, 2, |range, part| {
+            part.iter_mut()
+                .zip(&inverse_diagonal[range])
+                .for_each(|(scale, d)| *scale = d.abs().sqrt());
+        });
+        team.for_chunks(&mut factors, a.row_weight(), |range, part| {
+            for (i, factor) in range.zip(part) {
+                let (mut strongest, mut total) = (0.0f64, 0.0);
+                for (j, value) in a.entries(i) {
+                    let relative = value * inverse_diagonal[i];
+                    let coupling = -relative.re() * scales[j];
+                    strongest = if coupling > strongest { coupling } else { strongest };
+                    total += relative.abs();
+                }
+                if strongest > 0.0 && total > 1.0 + DOMINANT {
+                    *factor = -inverse_diagonal[i] / (threshold.clamp(1e-12, 0.999) * strongest);
+                }
+            }
+        });
+        Self { scales, factors }
+    }
+
+    /// The size of entry (i, j): at least 1 if it is strong. A diagonal entry never is.
+    #[inline(always)]
+    pub(super) fn of(&self, i: usize, j: usize, value: T) -> f64 {
+        (value * self.factors[i]).re() * self.scales[j]
+    }
+
+    /// Makes an aggregate of each node whose strong neighbours are all still free, and then joins
+    /// each node left over to the aggregate that it is most strongly coupled to.
+    pub(super) fn aggregate(&self, team: &Team, a: &Csr<T>) -> Aggregates {
+        let strong = |i: usize| {
+            a.entries(i).filter(move |&(j, value)| self.of(i, j, value) >= 1.0).map(|(j, _)| j)
+        };
+        let (mut roots, mut count) = (vec![ISOLATED; a.rows()], 0);
+        for i in 0..a.rows() {
+            if roots[i] != ISOLATED || self.factors[i] == T::ZERO {
+                continue;
+            }
+            if a.entries(i).all(|(j, value)| roots[j] == ISOLATED || self.of(i, j, value) < 1.0) {
+                strong(i)
+                    .filter(|&j| self.factors[j] != T::ZERO)
+                    .chain([i])
+                    .for_each(|j| roots[j] = count);
+                count += 1;
+            }
+        }
+        let mut labels = zeros::<u32>(a.rows());
+        team.for_chunks(&mut labels, a.row_weight(), |range, part| {
+            for (i, label) in range.zip(part) {
+                *label = roots[i];
+                if *label == ISOLATED {
+                    let mut strongest = 0.0;
+                    for (j, value) in a.entries(i).filter(|&(j, _)| roots[j] != ISOLATED) {
+                        if self.of(i, j, value) > strongest {
+                            (strongest, *label) = (self.of(i, j, value), roots[j]);
+                        }
+                    }
+                }
+            }
+        });
+        Aggregates { labels, count: count as usize }
+    }
+}
+
+/// The couplings between nodes of several unknowns: the norm of each block of the matrix scaled to
+/// a unit diagonal, negated off the diagonal. Node k holds the unknowns `starts[k]..starts[k + 1]`.
+pub(super) fn node_couplings<T: Scalar>(
+    team: &Team,
+    a: &Csr<T>,
+    inverse_diagonal: &[T],
+    starts: &[u32],
+) -> Csr<f64> {
+    let nodes = starts.len() - 1;
+    let node_of: Vec<u32> =
+        (0..nodes).flat_map(|k| (starts[k]..starts[k + 1]).map(move |_| k as u32)).collect();
+    let pool = Accumulators::<f64>::new(nodes);
+    Csr::from_rows(team, (nodes, nodes), 4 * a.row_weight(), |range, out| {
+        let mut row = pool.take();
+        for node in range {
+            for i in starts[node] as usize..starts[node + 1] as usize {
+                for (j, value) in a.entries(i) {
+                    let square =
+                        (value * inverse_diagonal[i]).abs() * (value * inverse_diagonal[j]).abs();
+                    row.add(node_of[j] as usize, square);
+                }
+            }
+            row.drain(|other, squares| {
+                out.push(other, if other == node { 1.0 } else { -1.0 } * squares.sqrt())
+            });
+            out.end_row();
+        }
+        pool.give_back(row);
+    })
+}

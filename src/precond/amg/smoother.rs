@@ -1,0 +1,79 @@
+//! Polynomial smoothing, as a sequence of Jacobi steps with different weights.
+
+use crate::base::Result;
+use crate::linalg::{Context, Csr, Scalar, Team, Tridiagonal, random_vector, zeros};
+
+/// An upper estimate of the spectral radius of D⁻¹A.
+///
+/// Gershgorin's bound is tight for a diagonally dominant matrix. Otherwise, if the matrix is
+/// self-adjoint, a few Lanczos steps give a better figure.
+pub(super) fn radius<T: Scalar>(
+    cx: &Context,
+    a: &Csr<T>,
+    inverse_diagonal: &[T],
+    self_adjoint: bool,
+    multiply: &dyn Fn(&[T], &mut [T]),
+) -> Result<f64> {
+    const STEPS: usize = 8;
+    const MARGIN: f64 = 1.08;
+    let team = &cx.team;
+    let bound = gershgorin(team, a, inverse_diagonal);
+    if !self_adjoint || (bound <= 2.0 + 1e-9 && a.row_weight() <= 7) {
+        return Ok(bound);
+    }
+    // Lanczos on |D|⁻¹A, in the inner product that makes it self-adjoint.
+    let (mut u, [mut old, mut v, mut w]) =
+        (random_vector::<T>(a.rows(), 1), [(); 3].map(|()| zeros::<T>(a.rows())));
+    let unscale = |d: T| if d == T::ZERO { 0.0 } else { 1.0 / d.abs().sqrt() };
+    let [square] = team.pass([&mut u], [inverse_diagonal], move |[u], [d]| {
+        *u = *u * unscale(d);
+        [T::real(u.abs2() * d.abs())]
+    });
+    let (mut beta, mut matrix) = (square.re().sqrt(), Tridiagonal::with_capacity(STEPS));
+    for _ in 0..STEPS {
+        cx.poll()?;
+        if beta.is_nan() || beta <= 1e-10 {
+            break;
+        }
+        let inverse = 1.0 / beta;
+        team.update([&mut u, &mut v], [inverse_diagonal], move |[u, v], [d]| {
+            (*u, *v) = (*u * inverse, *u * (inverse * d.abs()))
+        });
+        multiply(&v, &mut w);
+        let alpha = team.dot(&v, &w).re();
+        matrix.push(alpha, beta);
+        let [square] =
+            team.pass([&mut old], [&w, &u, inverse_diagonal], move |[old], [w, u, d]| {
+                *old = w - u * alpha - *old * beta;
+                [T::real(old.abs2() * d.abs())]
+            });
+        std::mem::swap(&mut old, &mut u);
+        beta = square.re().sqrt();
+    }
+    Ok(matrix
+        .extremes()
+        .map_or(bound, |(least, greatest)| bound.min(MARGIN * greatest.max(-least)).max(1.0)))
+}
+
+fn gershgorin<T: Scalar>(team: &Team, a: &Csr<T>, inverse_diagonal: &[T]) -> f64 {
+    let row = |i: usize| {
+        a.row(i).1.iter().map(|value| value.abs()).sum::<f64>() * inverse_diagonal[i].abs()
+    };
+    let bounds =
+        team.map_ranges(a.rows(), a.row_weight(), |range| range.map(row).fold(1.0, f64::max));
+    bounds.into_iter().fold(1.0, f64::max)
+}
+
+/// The weights of `degree` Jacobi steps.
+///
+/// For a real spectrum they are the inverse roots of the Chebyshev polynomial on its upper part.
+/// A complex spectrum lies in Gershgorin's disc, where only a constant weight is safe.
+pub(super) fn weights(radius: f64, degree: usize, self_adjoint: bool) -> Vec<f64> {
+    if !self_adjoint {
+        return vec![1.6 / radius; degree];
+    }
+    let lower = radius / (1 + degree * degree) as f64;
+    let (middle, half) = (0.5 * (radius + lower), 0.5 * (radius - lower));
+    let angle = |k: usize| std::f64::consts::PI * (k as f64 + 0.5) / degree as f64;
+    (0..degree).map(|k| 1.0 / (middle + half * angle(k).cos())).collect()
+}
