@@ -1,0 +1,69 @@
+"""A krylovd server on loopback, for the benchmarks that time it over HTTP."""
+
+import http.client
+import json
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+Json = dict[str, Any]
+
+
+@dataclass
+class Service:
+    pid: int
+    port: int
+    connection: http.client.HTTPConnection
+
+    def request(self, method: str, path: str, body: bytes | None = None) -> bytes:
+        self.connection.request(method, path, body)
+        response = self.connection.getresponse()
+        data = response.read()
+        if response.status >= 400:
+            raise RuntimeError(f"{method} {path}: {response.status} {data.decode()}")
+        return data
+
+    def upload(self, path: Path) -> tuple[str, float]:
+        """The id of the file's matrix, and the seconds that the upload took."""
+        data = path.read_bytes()
+        self.connection.close()
+        start = time.perf_counter()
+        matrix = json.loads(self.request("POST", "/v1/matrices", data))
+        return matrix["id"], time.perf_counter() - start
+
+    def solve(self, spec: Json, reconnect: bool = True) -> tuple[Json, float]:
+        """The finished job, and the seconds from posting it to its final state."""
+        body = json.dumps({**spec, "reuse_setup": False}).encode()
+        if reconnect:
+            self.connection.close()
+        start = time.perf_counter()
+        job: Json = json.loads(self.request("POST", "/v1/jobs?wait=60", body))
+        while job["state"] in ("queued", "running"):
+            job = json.loads(self.request("GET", f"/v1/jobs/{job['id']}?wait=60"))
+        return job, time.perf_counter() - start
+
+    def peak_bytes(self) -> int:
+        """The server's largest resident size so far, uploads included."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+
+
+@contextmanager
+def serving(binary: str, *flags: str) -> Iterator[Service]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [binary, "serve", "--listen", "127.0.0.1:0", "--data-dir", folder, *flags]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as process:
+            try:
+                assert process.stdout is not None
+                port = int(re.findall(r"127\.0\.0\.1:(\d+)", process.stdout.readline())[0])
+                yield Service(process.pid, port, http.client.HTTPConnection("127.0.0.1", port))
+            finally:
+                process.terminate()
