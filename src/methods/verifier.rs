@@ -36,9 +36,6 @@ pub(crate) struct Goal<'a, T> {
     pub(crate) max_norm: bool,
     /// ‖A‖, for a least-squares problem, which also stops at ‖Aᴴr‖ ≤ rtol·‖A‖·‖r‖.
     pub(crate) least_squares: Option<f64>,
-    /// For a saddle-point problem: the number of rows in the first block, and positive bounds
-    /// that the residuals of the two block rows must meet as well.
-    pub(crate) block_tolerances: Option<(usize, [f64; 2])>,
     /// When to give up on slow progress, for a caller that has something else to try.
     pub(crate) patience: Option<Patience>,
 }
@@ -54,7 +51,6 @@ impl<T> Goal<'_, T> {
             exact: None,
             max_norm: false,
             least_squares: None,
-            block_tolerances: None,
             patience: None,
         }
     }
@@ -132,7 +128,7 @@ impl<'a, T: Scalar> Verifier<'a, T> {
         let (team, goal) = (self.team, self.goal);
         let residual = team.norm(&self.r);
         let mut tolerance = (goal.rtol * self.reference).max(goal.atol);
-        let mut value = match goal.criterion {
+        let value = match goal.criterion {
             Criterion::Residual => residual,
             Criterion::PreconditionedResidual => {
                 self.m.apply(team, &self.r, &mut self.scratch);
@@ -147,13 +143,6 @@ impl<'a, T: Scalar> Verifier<'a, T> {
                 correction.filter(|_| credible).unwrap_or(unknown)
             }
         };
-        if let (Some((split, limits)), Criterion::Residual) =
-            (goal.block_tolerances, goal.criterion)
-        {
-            for (rows, limit) in [&self.r[..split], &self.r[split..]].into_iter().zip(limits) {
-                value = value.max(team.norm(rows) / limit * tolerance);
-            }
-        }
         let optimality = goal.least_squares.filter(|_| residual > 0.0).map(|a_norm| {
             self.a.apply_adjoint(team, &self.r, &mut self.scratch);
             let gradient = team.norm(&self.scratch);

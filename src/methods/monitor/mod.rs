@@ -58,6 +58,7 @@ pub(crate) struct Monitor<'a, T> {
     best: Vec<T>,
     best_residual: f64,
     saved_at: u64,
+    save_interval: u64,
     least_residual: f64,
     window_start: (u64, f64),
     sample: Sample,
@@ -137,6 +138,11 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         let estimate = self.interpret(estimate);
         estimate.size <= EXHAUSTED
             || self.predicted_value(estimate).is_some_and(|v| v <= self.measured.tolerance)
+    }
+
+    /// Keeps every iterate that is the best so far, for a method whose residual jumps about.
+    pub(crate) fn save_every_best(&mut self) {
+        self.save_interval = 1;
     }
 
     /// Where a method puts its Lanczos coefficients, from which the condition is estimated.
@@ -268,8 +274,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
     }
 
     fn is_worth_saving(&self, residual: f64) -> bool {
-        let is_due =
-            self.base.len() < SMALL || self.sample.iteration >= self.saved_at + SAVE_INTERVAL;
+        let is_due = self.sample.iteration >= self.saved_at + self.save_interval;
         is_due && residual < self.best_residual && residual <= self.least_residual
     }
 
@@ -343,6 +348,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             best: Vec::new(),
             best_residual: measured.residual,
             saved_at: 0,
+            save_interval: if x.len() < SMALL { 1 } else { SAVE_INTERVAL },
             least_residual: measured.residual,
             window_start: (0, measured.residual),
             sample,
