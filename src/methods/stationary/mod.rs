@@ -41,14 +41,22 @@ fn relax<T: Scalar>(
     }
 }
 
-/// A vector with something of every eigenvector outside the null space, and much of those in b.
+/// A vector with something of every eigenvector outside the null space, and much of the smooth
+/// ones and of those in b.
 fn probe<T: Scalar>(system: &System<T>) -> Vec<T> {
     let System { team, a, b, .. } = *system;
-    let [mut probe] = system.vectors();
+    let ([mut probe, mut image], ones) = (system.vectors(), vec![T::ONE; b.len()]);
     a.apply(team, &random_vector(b.len(), 1), &mut probe);
+    a.apply(team, &ones, &mut image);
+    let is_null = team.norm(&image) <= 1e-12 * team.norm(&probe)
+        || system.subject.is_some_and(|a| !a.hints.nullspace.is_empty());
     let unit =
         |v: &[T]| Some(1.0 / team.norm(v)).filter(|w| w.is_finite()).map_or(T::ZERO, T::real);
     team.axpby(unit(b), b, unit(&probe), &mut probe);
+    if !is_null {
+        // Not a whole multiple, which b could cancel.
+        team.axpy(unit(&ones) * 0.7, &ones, &mut probe);
+    }
     probe
 }
 

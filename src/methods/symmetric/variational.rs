@@ -17,6 +17,10 @@ use crate::precond::Need;
 
 const MOST_MU: u32 = 100;
 
+const NO_NORM: &str = "a direction has no length in the norm that `mu` sets: the matrix is \
+                       indefinite and `mu` odd, or it is too ill-conditioned for so high a power; \
+                       use `mu` 2 or `minres`";
+
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Variational {
@@ -73,9 +77,7 @@ impl Algorithm for Variational {
             }
             let size = a.apply_dot(team, &t, &mut at, &p).re();
             let size = match divisor(size, team.norm(&at), SINGULAR) {
-                Err(Halt::Breakdown(_)) if self.mu % 2 == 1 => Err(Halt::Indefinite(
-                    "the matrix is not definite, and an odd `mu` needs it to be",
-                )),
+                Err(Halt::Breakdown(_)) if self.mu != 2 => Err(Halt::Breakdown(NO_NORM)),
                 size => size,
             }?;
             let alpha = team.dot(&t, &residuals.r).re() / size;

@@ -11,11 +11,15 @@ use crate::base::{Code, Error, Result, json};
 use crate::linalg::{Context, Factors, RowWriter, Scalar, Team};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject, unfit};
 
+/// When `alpha` is open, a pivot may be this many times its diagonal entry. At a jump in the
+/// coefficients, the fill of the stiff side would otherwise swamp the rows of the soft side.
+const MOST_GROWTH: f64 = 4.0;
+
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Stone {
     /// The share of the dropped fill that is made up for. By default it is 1 − h², lowered with a
-    /// warning if a pivot is not positive.
+    /// warning if a pivot is not positive or is far too large.
     #[schema(minimum = 0, maximum = 1)]
     alpha: Option<f64>,
 }
@@ -55,9 +59,10 @@ impl Recipe for Stone {
         let h = 1.0 / (stencil.axes[0].len.max(stencil.axes[1].len) + 1) as f64;
         let first = self.alpha.unwrap_or(1.0 - h * h);
         let mut alpha = first;
+        let growth = if self.alpha.is_none() { MOST_GROWTH } else { f64::INFINITY };
         let factors = loop {
             cx.poll()?;
-            match factor(&cx.team, &stencil, alpha) {
+            match factor(&cx.team, &stencil, alpha, growth) {
                 Ok(factors) => break factors,
                 Err(_) if self.alpha.is_none() && alpha > 0.0 => {
                     alpha = (1.0 - 4.0 * (1.0 - alpha)).max(0.0);
@@ -73,9 +78,7 @@ impl Recipe for Stone {
             }
         };
         if alpha < first {
-            cx.warn(format!(
-                "`stone` met a pivot that was not positive, so it lowered `alpha` to {alpha:.6}"
-            ));
+            cx.warn(format!("`stone` met an unstable pivot, so it lowered `alpha` to {alpha:.6}"));
         }
         self.alpha = Some(alpha);
         Ok(Box::new(factors))
@@ -83,7 +86,12 @@ impl Recipe for Stone {
 }
 
 /// The factors, or the first row whose pivot fails. The names are the source's.
-fn factor<T: Scalar>(team: &Team, a: &FivePoint<T>, alpha: f64) -> Result<Factors<T>, usize> {
+fn factor<T: Scalar>(
+    team: &Team,
+    a: &FivePoint<T>,
+    alpha: f64,
+    growth: f64,
+) -> Result<Factors<T>, usize> {
     let ([x, y], len) = (&a.axes, a.diagonal.len());
     let (n, mut lower) = (x.len, RowWriter::new());
     let (mut d, mut g) = (vec![0.0; len], vec![0.0; len]);
@@ -103,7 +111,7 @@ fn factor<T: Scalar>(team: &Team, a: &FivePoint<T>, alpha: f64) -> Result<Factor
                 g[i] = alpha * (c.conj() * (above - T::real(g[i - 1]))).re() / d[i - 1];
             }
         }
-        if !(d[i] > 1e-10 * a.diagonal[i].abs() && d[i].is_finite()) {
+        if !(d[i] > 1e-10 * a.diagonal[i].abs() && d[i] < growth * a.diagonal[i].abs()) {
             return Err(i);
         }
         lower.end_row();

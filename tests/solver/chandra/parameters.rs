@@ -78,6 +78,13 @@ fn adi_converges_where_its_parts_do_not_commute() {
 }
 
 #[test]
+fn stone_is_no_worse_than_ic_at_a_jump() {
+    let jump = json!({"diffusion": "where(abs(x - 0.5) + abs(y - 0.5) < 0.3, 1e4, 1)"});
+    let [stone, ic] = ["stone", "ic"].map(|m| steps(model(2, 48, jump.clone()), "cg", m));
+    assert!(stone <= ic + 2, "{stone} and {ic}");
+}
+
+#[test]
 fn luenberger_keeps_up_with_symmbk_where_the_printed_form_fails() {
     let [pairs, pivots] = ["luenberger", "symmbk"]
         .map(|method| steps(model(2, 64, json!({"reaction": -90})), method, "none"));
