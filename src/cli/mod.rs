@@ -1,6 +1,80 @@
 //! The command line.
 
+mod serve;
+mod solve;
+mod token;
+
+use std::fmt::Display;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::store::{self, Outcome};
+
+/// Solves sparse linear, least-squares, saddle-point and nonlinear systems.
+#[derive(Parser)]
+#[command(name = "krylovd", version)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service
+    Serve(serve::Serve),
+    /// Solve one problem, here or on a server
+    #[command(after_help = "Exit status: 0 converged, 1 not converged, 2 bad input.")]
+    Solve(solve::Solve),
+    /// Make, list and revoke access tokens, also while the server runs
+    Token(token::Token),
+    /// Copy a data folder, also while the server runs. The copy works as a --data-dir
+    Backup {
+        /// A new or empty folder
+        #[arg(value_name = "DEST")]
+        destination: PathBuf,
+        #[command(flatten)]
+        folder: DataDir,
+    },
+}
+
+#[derive(Args)]
+struct DataDir {
+    /// The folder of the database and the stored arrays
+    #[arg(long, env = "KRYLOVD_DATA_DIR", value_name = "DIR", default_value = "krylovd-data")]
+    #[arg(global = true)]
+    data_dir: PathBuf,
+}
+
 /// Runs the command that the arguments name.
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+pub fn main() -> ExitCode {
+    let done = |outcome: Outcome<()>| outcome.map(|()| ExitCode::SUCCESS);
+    let (outcome, on_error) = match CommandLine::parse().command {
+        Command::Serve(serve) => (done(serve.run()), ExitCode::FAILURE),
+        Command::Solve(solve) => (solve.run(), ExitCode::from(2)),
+        Command::Token(token) => (done(block_on(token.run())), ExitCode::FAILURE),
+        Command::Backup { destination, folder } => {
+            (done(block_on(store::backup(&folder.data_dir, &destination))), ExitCode::FAILURE)
+        }
+    };
+    outcome.unwrap_or_else(|fault| {
+        note(format_args!("error: {fault}"));
+        on_error
+    })
+}
+
+fn block_on<R>(work: impl Future<Output = Outcome<R>>) -> Outcome<R> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+}
+
+/// Prints a line of output. A closed pipe, as after `| head`, is no reason to panic.
+fn say(line: impl Display) {
+    drop(writeln!(std::io::stdout(), "{line}"));
+}
+
+/// Prints a line that is not part of the output.
+fn note(line: impl Display) {
+    drop(writeln!(std::io::stderr(), "{line}"));
 }

@@ -1,0 +1,174 @@
+//! `krylovd serve`: start, announce, and stop in good order.
+
+use std::fs::OpenOptions;
+use std::io::{IsTerminal, Write};
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::time::timeout;
+use tracing_subscriber::EnvFilter;
+
+use super::{DataDir, say};
+use crate::http::{self, Settings};
+use crate::jobs::{Jobs, Limits, machine};
+use crate::store::{Fault, Folder, Outcome, Store, User};
+
+/// For open requests, and then for the last writes. Together they fit Docker's ten seconds.
+const GRACE: [Duration; 2] = [Duration::from_secs(3), Duration::from_secs(5)];
+
+#[derive(Args)]
+pub(super) struct Serve {
+    /// The address to listen on. Port 0 picks a free one
+    #[arg(long, env = "KRYLOVD_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
+    #[arg(value_parser = parse_address)]
+    listen: SocketAddr,
+    #[command(flatten)]
+    folder: DataDir,
+    /// The form of the log, which goes to standard error
+    #[arg(long, env = "KRYLOVD_LOG_FORMAT", value_name = "FORMAT", default_value = "auto")]
+    log_format: LogFormat,
+    /// The least level to log: error, warn, info or debug
+    #[arg(long, env = "KRYLOVD_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
+    log_level: tracing::Level,
+    #[command(flatten)]
+    settings: Settings,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LogFormat {
+    /// Text on a terminal, and JSON elsewhere
+    Auto,
+    Text,
+    Json,
+}
+
+fn parse_address(text: &str) -> Result<SocketAddr, String> {
+    let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or_else(|| "expected an address and a port, such as 0.0.0.0:8080".to_owned())
+}
+
+impl Serve {
+    pub(super) fn run(self) -> Outcome<()> {
+        self.start_log();
+        // Each open stream takes a descriptor, and the usual soft limit is 1,024.
+        let files = getrlimit(Resource::Nofile);
+        setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
+        let _claim = Folder::new(&self.folder.data_dir).claim()?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(machine::cores().clamp(2, 8))
+            .thread_stack_size(16 << 20)
+            .enable_all()
+            .build()?;
+        let outcome = runtime.block_on(self.serve());
+        // A factorisation that cannot be interrupted must not hold up the exit.
+        runtime.shutdown_background();
+        outcome
+    }
+
+    fn start_log(&self) {
+        let is_terminal = std::io::stderr().is_terminal();
+        let log = tracing_subscriber::fmt()
+            .with_env_filter(EnvFilter::new(format!("error,krylovd={}", self.log_level)))
+            .with_writer(std::io::stderr)
+            .with_target(false)
+            .log_internal_errors(false);
+        match self.log_format {
+            LogFormat::Text | LogFormat::Auto if is_terminal => log.init(),
+            LogFormat::Text => log.with_ansi(false).init(),
+            _ => log.json().flatten_event(true).with_span_list(false).init(),
+        }
+    }
+
+    async fn serve(self) -> Outcome<()> {
+        let mut terminate = signal(SignalKind::terminate())?;
+        let mut interrupt = signal(SignalKind::interrupt())?;
+        // With a handler, passing a file-size limit is a failed write and not the process's end.
+        let _file_too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
+        let listener = bind(self.listen).map_err(|error| {
+            Fault::from(error).about(format_args!("cannot listen on {} (--listen)", self.listen))
+        })?;
+        let address = listener.local_addr()?;
+        let store = Store::open(&self.folder.data_dir).await?;
+        let needs_token = !self.settings.no_auth
+            && (!address.ip().to_canonical().is_loopback() || store.has_tokens().await?);
+        let token_file = if needs_token { Some(admin_token(&store).await?) } else { None };
+        if self.settings.no_auth {
+            tracing::warn!("warning: with --no-auth, all who can reach {address} are admins");
+        }
+        let (workers, threads) = (self.limits.workers(), self.limits.threads());
+        let jobs = Jobs::start(store, self.limits).await?;
+        let memory_bytes = jobs.memory.budget.limit();
+        tracing::info!(%address, workers, threads, memory_bytes, needs_token, "started");
+        announce(address, token_file.as_deref());
+
+        let server = tokio::spawn(http::serve(listener, Arc::clone(&jobs), self.settings));
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        tracing::info!("stopping");
+        jobs.stopping.cancel();
+        drop(timeout(GRACE[0], server).await);
+        if timeout(GRACE[1], jobs.stop()).await.is_err() {
+            tracing::warn!("the last writes did not end in time; the next start will recover");
+        }
+        Ok(())
+    }
+}
+
+fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(4096)
+}
+
+/// Makes an admin token if there has never been one, and gives the path that it is written to.
+async fn admin_token(store: &Store) -> Outcome<PathBuf> {
+    let path = std::path::absolute(store.folder().root().join("admin.token"))?;
+    if !store.tokens().await?.iter().any(|token| token.admin) {
+        // The file comes first, so that no crash leaves an admin token that nobody has.
+        let token = Store::new_secret()?;
+        let mut options = OpenOptions::new();
+        let mut file = options.write(true).create(true).truncate(true).mode(0o600).open(&path)?;
+        writeln!(file, "{token}")?;
+        file.sync_all()?;
+        store.add_token(&token, &User { name: "admin".to_owned(), admin: true }).await?;
+        tracing::info!(file = %path.display(), "made an admin token");
+    }
+    Ok(path)
+}
+
+/// Says where the server is, with a request to paste.
+fn announce(mut address: SocketAddr, token_file: Option<&Path>) {
+    let mut lines = vec![format!("krylovd is listening on http://{address}")];
+    if address.ip().is_unspecified() {
+        address.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
+    let token = token_file.map(|path| {
+        if path.exists() {
+            lines.push(format!("Requests need a token. The admin's is in {}", path.display()));
+            format!("$(cat '{}')", path.display().to_string().replace('\'', r"'\''"))
+        } else {
+            lines.push("Requests need a token; `krylovd token create USER` makes one.".to_owned());
+            "$KRYLOVD_TOKEN".to_owned()
+        }
+    });
+    let header = token.map(|token| format!("-H \"Authorization: Bearer {token}\" "));
+    let spec = r#"{"problem": {"matrix": [[4, 1], [1, 3]], "rhs": [6, 7]}}"#;
+    lines.push("Open that address in a browser, or try:".to_owned());
+    lines.push(format!(
+        "  curl {}'http://{address}/v1/jobs?wait=10' -d '{spec}'",
+        header.unwrap_or_default()
+    ));
+    say(lines.join("\n"));
+}

@@ -1,0 +1,67 @@
+//! A [`Fault`] as an RFC 9457 problem document.
+
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::base::Code;
+use crate::store::{Fault, Kind, encode};
+
+/// Why a request was refused (RFC 9457).
+#[derive(Serialize, ToSchema)]
+pub(super) struct ProblemDocument {
+    /// Always `about:blank`: `code` tells the kinds apart.
+    r#type: &'static str,
+    title: &'static str,
+    status: u16,
+    #[serde(flatten)]
+    fault: Fault,
+}
+
+fn status(fault: &Fault) -> StatusCode {
+    match fault.code {
+        Kind::InvalidRequest | Kind::Solver(Code::InvalidJson) => StatusCode::BAD_REQUEST,
+        Kind::Unauthorized => StatusCode::UNAUTHORIZED,
+        Kind::Forbidden => StatusCode::FORBIDDEN,
+        Kind::NotFound => StatusCode::NOT_FOUND,
+        Kind::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+        Kind::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
+        Kind::InUse | Kind::NoSolution => StatusCode::CONFLICT,
+        Kind::QuotaExceeded => StatusCode::PAYLOAD_TOO_LARGE,
+        Kind::Solver(Code::LimitExceeded) if fault.pointer.is_none() => {
+            StatusCode::PAYLOAD_TOO_LARGE
+        }
+        Kind::Solver(Code::UnsupportedFormat) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+        Kind::QueueFull => StatusCode::TOO_MANY_REQUESTS,
+        Kind::Unavailable | Kind::Interrupted | Kind::ClusterFailure => {
+            StatusCode::SERVICE_UNAVAILABLE
+        }
+        Kind::StorageFull => StatusCode::INSUFFICIENT_STORAGE,
+        Kind::Solver(Code::Io | Code::Internal) => StatusCode::INTERNAL_SERVER_ERROR,
+        Kind::IdempotencyMismatch | Kind::Solver(_) => StatusCode::UNPROCESSABLE_ENTITY,
+    }
+}
+
+impl IntoResponse for Fault {
+    fn into_response(self) -> Response {
+        let status = status(&self);
+        if status.is_server_error() {
+            tracing::error!(fault = self.detail, "a request failed");
+        }
+        let extra = match self.code {
+            Kind::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer realm=\"krylovd\"")),
+            Kind::QueueFull | Kind::Unavailable => Some((header::RETRY_AFTER, "5")),
+            _ => None,
+        };
+        let title = status.canonical_reason().unwrap_or_default();
+        let document =
+            ProblemDocument { r#type: "about:blank", title, status: status.as_u16(), fault: self };
+        let content_type = [(header::CONTENT_TYPE, "application/problem+json")];
+        let mut response = (status, content_type, encode(&document)).into_response();
+        response
+            .headers_mut()
+            .extend(extra.map(|(name, text)| (name, HeaderValue::from_static(text))));
+        response
+    }
+}

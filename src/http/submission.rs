@@ -1,0 +1,70 @@
+//! What posting a job and posting a comparison share: a spec with files, and the answer's form.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::Request;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+
+use super::Service;
+use super::body::{Form, Limit, Spool, is_multipart};
+use super::query::{Reading, Wait};
+use crate::jobs::{Spooled, Submission, Upload};
+use crate::store::{Fault, Kind, Outcome, Receipt, User, encode};
+
+/// Submits the request's body. It gives the id of what was made, and how long to wait for it.
+pub(super) async fn submit(
+    app: &Service,
+    user: &User,
+    request: Request,
+    is_comparison: bool,
+) -> Outcome<(String, Duration)> {
+    let (wait, reading): (Wait, _) = Reading::split(request.uri(), &["wait"])?;
+    let patience = wait.patience(request.headers())?;
+    let key = idempotency_key(&request)?;
+    let (mut spec, mut parts) = (Spooled::Memory(b"{}".to_vec()), Vec::new());
+    // By name, since a repeated request has another boundary and may order its parts otherwise.
+    let mut digests = BTreeMap::new();
+    if is_multipart(request.headers()) {
+        let mut form = Form::open(app, request).await?;
+        while let Some((name, spool)) = form.next(key.is_some()).await? {
+            let options = reading.options(&name);
+            digests.insert(name.clone(), (spool.digest(), options.clone()));
+            if name == "spec" {
+                spec = spool.into_spooled().await?;
+            } else {
+                parts.push((name, Upload { file: spool.into_file().await?, options }));
+            }
+        }
+    } else {
+        let spool = Spool::new(app, key.is_some()).whole(request, Limit::json(app)).await?;
+        digests.insert("spec".to_owned(), (spool.digest(), reading.options("spec")));
+        spec = spool.into_spooled().await?;
+    }
+    reading.expect_parts(&parts.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
+    let receipt = key.map(|key| {
+        let fingerprint = blake3::hash(encode(&(is_comparison, digests)).as_bytes()).to_string();
+        Receipt { key, fingerprint }
+    });
+    let submission = Submission { user: user.clone(), is_comparison, spec, parts, receipt };
+    Ok((app.jobs.submit(submission).await?, patience))
+}
+
+fn idempotency_key(request: &Request) -> Outcome<Option<String>> {
+    let Some(key) = request.headers().get("idempotency-key") else { return Ok(None) };
+    match key.to_str() {
+        Ok(key) if (1..=255).contains(&key.len()) => Ok(Some(key.to_owned())),
+        _ => {
+            Err(Fault::new(Kind::InvalidRequest, "an Idempotency-Key is 1 to 255 ASCII characters"))
+        }
+    }
+}
+
+/// 200 for work that ended within a wait, and 202 otherwise.
+pub(super) fn accepted(location: String, ended_in_wait: bool, body: impl Serialize) -> Response {
+    let status = if ended_in_wait { StatusCode::OK } else { StatusCode::ACCEPTED };
+    (status, [(header::LOCATION, location)], Json(body)).into_response()
+}

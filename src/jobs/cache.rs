@@ -1,0 +1,122 @@
+//! Decoded blobs that are likely to be needed soon, so that a job need not read them again.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Mutex};
+
+use super::lock;
+use crate::base::{Budget, Lease};
+use crate::linalg::Matrix;
+use crate::spec::JobSpec;
+
+#[derive(Clone)]
+pub(super) enum Decoded {
+    /// It carries its analysis.
+    Matrix(Matrix),
+    /// With the memory that it takes.
+    Spec(Arc<JobSpec>, u64),
+}
+
+/// Keyed by blob. The least recently used entry goes first.
+pub(super) struct Cache {
+    budget: Arc<Budget>,
+    capacity: u64,
+    shelf: Mutex<Shelf>,
+}
+
+#[derive(Default)]
+struct Shelf {
+    entries: HashMap<String, Entry>,
+    by_use: BTreeMap<u64, String>,
+    clock: u64,
+    bytes: u64,
+}
+
+struct Entry {
+    decoded: Decoded,
+    used: u64,
+    bytes: u64,
+    _lease: Arc<Lease>,
+}
+
+impl Shelf {
+    fn remove(&mut self, key: &str) -> Option<Entry> {
+        let entry = self.entries.remove(key)?;
+        self.by_use.remove(&entry.used);
+        self.bytes -= entry.bytes;
+        Some(entry)
+    }
+
+    fn insert(&mut self, key: &str, entry: Entry) {
+        self.clock += 1;
+        self.bytes += entry.bytes;
+        self.by_use.insert(self.clock, key.to_owned());
+        self.entries.insert(key.to_owned(), Entry { used: self.clock, ..entry });
+    }
+}
+
+impl Cache {
+    pub(super) fn new(budget: Arc<Budget>, capacity: u64) -> Self {
+        Self { budget, capacity, shelf: Mutex::default() }
+    }
+
+    pub(super) fn get(&self, key: &str) -> Option<Decoded> {
+        let mut shelf = lock(&self.shelf);
+        let entry = shelf.remove(key)?;
+        let decoded = entry.decoded.clone();
+        shelf.insert(key, entry);
+        Some(decoded)
+    }
+
+    /// Keeps `decoded` if there is room for it.
+    pub(super) fn put(&self, key: &str, decoded: Decoded) {
+        /// The bookkeeping and the analysis of an entry.
+        const OVERHEAD: u64 = 2048;
+        let bytes = match &decoded {
+            Decoded::Matrix(matrix) => OVERHEAD + matrix.bytes(),
+            Decoded::Spec(_, bytes) => OVERHEAD + bytes,
+        };
+        let Some(room) = self.capacity.checked_sub(bytes) else { return };
+        let mut shelf = lock(&self.shelf);
+        shelf.remove(key);
+        while shelf.bytes > room
+            && let Some((_, oldest)) = shelf.by_use.pop_first()
+        {
+            shelf.remove(&oldest);
+        }
+        if let Some(lease) = self.budget.try_lease(bytes) {
+            shelf.insert(key, Entry { decoded, used: 0, bytes, _lease: lease });
+        }
+    }
+
+    pub(super) fn remove(&self, key: &str) {
+        let removed = lock(&self.shelf).remove(key);
+        drop(removed);
+    }
+
+    pub(super) fn clear(&self) {
+        let removed = std::mem::take(&mut *lock(&self.shelf));
+        drop(removed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_least_recently_used_entry_goes_and_the_budget_is_repaid() {
+        let budget = Budget::new(1 << 20);
+        let cache = Cache::new(Arc::clone(&budget), 30_000);
+        let spec = |bytes| Decoded::Spec(Arc::default(), bytes);
+        cache.put("a", spec(10_000));
+        cache.put("b", spec(10_000));
+        cache.get("a");
+        cache.put("c", spec(10_000));
+        cache.put("too large", spec(30_000));
+        let held = ["a", "b", "c", "too large"].map(|key| cache.get(key).is_some());
+        assert_eq!(held, [true, false, true, false]);
+        assert!(budget.granted() > 20_000);
+        cache.clear();
+        assert_eq!(budget.granted(), 0);
+    }
+}

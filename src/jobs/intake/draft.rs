@@ -1,0 +1,264 @@
+//! The slow half of intake, off the async threads: parse, read, look up, check and stage.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::fs;
+use std::sync::Arc;
+
+use super::{Spooled, Submission};
+use crate::base::{Code, Control, Lease, json};
+use crate::formats::{self, Contents};
+use crate::jobs::cache::Decoded;
+use crate::jobs::memory::json_bytes;
+use crate::jobs::operands::{Tab, block_on};
+use crate::jobs::parts::{Mentions, part};
+use crate::jobs::{ComparisonSpec, Jobs};
+use crate::linalg::Matrix;
+use crate::solve::{self, Demand, Inputs};
+use crate::spec::{JobSpec, Reference};
+use crate::store::{Fault, Holding, JobRecord, Outcome, Plan, Role, Staged, encode};
+
+/// Jobs that have passed every check, and lack only their identity.
+#[derive(Default)]
+pub(super) struct Draft {
+    pub(super) is_comparison: bool,
+    /// The comparison's name.
+    pub(super) name: Option<String>,
+    /// Each with the blobs that it is to hold.
+    pub(super) jobs: Vec<(JobRecord, Vec<(Role, String)>)>,
+    /// Those of the blobs that are new.
+    pub(super) blobs: Vec<Arc<Staged>>,
+}
+
+struct Operand {
+    matrix: Matrix,
+    /// Its blob, once it has one.
+    key: Option<String>,
+}
+
+struct Drafter<'a> {
+    jobs: &'a Jobs,
+    submission: &'a Submission,
+    tab: Tab<'a>,
+    files: BTreeMap<&'a str, Contents>,
+    operands: BTreeMap<Reference, Operand>,
+    draft: Draft,
+    /// What to keep ready once all is well.
+    decoded: Vec<(String, Decoded)>,
+}
+
+impl Draft {
+    pub(super) fn of(submission: &Submission, jobs: &Jobs, lease: &Arc<Lease>) -> Outcome<Self> {
+        let mut tab = Tab::new(lease);
+        let bytes = match &submission.spec {
+            Spooled::Memory(bytes) => Cow::from(bytes),
+            Spooled::File(path) => {
+                // With room for its copy in UTF-8.
+                tab.add(3 * fs::metadata(path)?.len(), "this JSON body")?;
+                fs::read(path)?.into()
+            }
+        };
+        let text = formats::decode_text(&bytes)?;
+        let weight = json_bytes(&text);
+        tab.add(weight, "parsing this JSON body")?;
+        let value = json::parse(&text)?;
+        let mut drafter = Drafter {
+            jobs,
+            submission,
+            tab,
+            files: BTreeMap::new(),
+            operands: BTreeMap::new(),
+            draft: Self { is_comparison: submission.is_comparison, ..Self::default() },
+            decoded: Vec::new(),
+        };
+        if submission.is_comparison {
+            drafter.add_comparison(ComparisonSpec::decode(value)?, weight)?;
+        } else {
+            let mentions = Mentions::of(&value);
+            let spec = JobSpec::from_value(value)?;
+            submission.parts.iter().try_for_each(|(name, _)| mentions.expect_used(name))?;
+            drafter.add_job(spec, &mentions, &text, weight)?;
+        }
+        drafter.decoded.into_iter().for_each(|(key, item)| jobs.memory.cache.put(&key, item));
+        Ok(drafter.draft)
+    }
+}
+
+impl Drafter<'_> {
+    fn add_comparison(&mut self, comparison: ComparisonSpec, weight: u64) -> Outcome<()> {
+        let runs = 0..comparison.runs();
+        self.tab.add(weight.saturating_mul(runs.len() as u64), "this comparison")?;
+        let mentions: Vec<_> = runs.clone().map(|k| Mentions::of(&comparison.job(k))).collect();
+        for (name, _) in &self.submission.parts {
+            mentions.iter().find(|run| run.uses(name)).unwrap_or(&mentions[0]).expect_used(name)?;
+        }
+        for k in runs {
+            let value = comparison.job(k);
+            let text = encode(&value);
+            (JobSpec::from_value(value).map_err(Fault::from))
+                .and_then(|spec| self.add_job(spec, &mentions[k], &text, weight))
+                .map_err(|fault| comparison.locate(k, fault))?;
+        }
+        self.draft.name = comparison.name;
+        Ok(())
+    }
+
+    fn add_job(
+        &mut self,
+        spec: JobSpec,
+        mentions: &Mentions,
+        text: &str,
+        weight: u64,
+    ) -> Outcome<()> {
+        let jobs = self.jobs;
+        let seconds = self.time_limit(&spec)?;
+        let references = self.gather(mentions)?;
+        let mut inputs = Inputs::new();
+        for reference in &references {
+            inputs.insert(reference.clone(), self.operands[reference].matrix.clone());
+        }
+        let control = Control::new(jobs.limits.threads());
+        let environment = jobs.environment(control, Arc::clone(self.tab.lease));
+        let plan =
+            self.plan(&spec, solve::check(&spec, &inputs, &environment)?, weight, seconds)?;
+
+        let blob = jobs.store.stage(text.len() as u64, |out| out.write_all(text.as_bytes()))?;
+        let mut holdings = vec![(Role::Spec, blob.key.clone())];
+        for reference in references {
+            let key = self.key_of(&reference)?;
+            holdings.push((Role::Input(reference), key));
+        }
+        let sent = self.submission.parts.iter().map(|(name, _)| name.clone());
+        let record = JobRecord {
+            name: spec.name.clone(),
+            parts: sent.filter(|name| mentions.uses(name)).collect(),
+            stop: spec.stop.clone(),
+            plan,
+            ..JobRecord::default()
+        };
+        self.decoded.push((blob.key.clone(), Decoded::Spec(Arc::new(spec), weight)));
+        self.draft.blobs.push(blob);
+        self.draft.jobs.push((record, holdings));
+        Ok(())
+    }
+
+    fn time_limit(&self, spec: &JobSpec) -> Outcome<f64> {
+        let limits = &self.jobs.limits;
+        let most = limits.max_seconds.as_secs_f64();
+        match spec.stop.max_seconds {
+            Some(asked) if asked > most => {
+                let detail = format!("this server allows a job {most} seconds (--max-seconds)");
+                Err(Fault::new(Code::LimitExceeded, detail).at("/stop/max_seconds"))
+            }
+            asked => Ok(asked.unwrap_or(limits.default_seconds.as_secs_f64().min(most))),
+        }
+    }
+
+    fn plan(&self, spec: &JobSpec, demand: Demand, weight: u64, seconds: f64) -> Outcome<Plan> {
+        let Demand { bytes, unknowns, nonzeros } = demand;
+        let (bytes, budget) = (bytes.saturating_add(weight), &self.jobs.memory.budget);
+        if bytes > budget.limit() {
+            return Err(budget.refusal(bytes, "this job").into());
+        }
+        let JobSpec { priority, threads, .. } = *spec;
+        Ok(Plan { priority, bytes, unknowns, nonzeros, threads, seconds, on_cluster: false })
+    }
+
+    /// Brings in all that one spec reads, and says what that is.
+    fn gather(&mut self, mentions: &Mentions) -> Outcome<Vec<Reference>> {
+        let (submission, mut references) = (self.submission, Vec::new());
+        for (name, upload) in submission.parts.iter().filter(|(name, _)| mentions.uses(name)) {
+            if !self.files.contains_key(&**name) {
+                let read = self.jobs.read(upload, &mut self.tab);
+                let contents = read.map_err(|fault| in_part(fault, name))?;
+                self.operands.insert(part(name), Operand::fresh(&contents.matrix));
+                self.files.insert(name, contents);
+            }
+            references.push(part(name));
+        }
+        for (reference, pointer) in &mentions.references {
+            if !matches!(reference, Reference::Part(_)) {
+                self.look_up(reference).map_err(|fault| fault.at(pointer))?;
+                references.push(reference.clone());
+            }
+        }
+        if let Some((supplier, wants_x0)) = mentions.supplier(|name| self.files.contains_key(name))
+        {
+            let wanted = [("rhs", Role::Rhs), ("x0", Role::X0)];
+            for (name, role) in wanted.into_iter().take(1 + usize::from(wants_x0)) {
+                if self.operands.contains_key(&part(name)) || self.carry(supplier, name, role)? {
+                    references.push(part(name));
+                }
+            }
+        }
+        Ok(references)
+    }
+
+    /// Loads an uploaded matrix or an earlier solution, if the user may see it.
+    fn look_up(&mut self, reference: &Reference) -> Outcome<()> {
+        let (jobs, user) = (self.jobs, &self.submission.user);
+        let held = match reference {
+            _ if self.operands.contains_key(reference) => return Ok(()),
+            Reference::Job(id) => {
+                block_on(async { jobs.solution_of(&jobs.get(user, id).await?).await })
+            }
+            Reference::Id(id) | Reference::Part(id) => block_on(async {
+                jobs.store.matrix(user, id).await?;
+                jobs.store.holding(id, Role::Matrix).await
+            }),
+        };
+        self.load(reference.clone(), held?)
+    }
+
+    fn load(&mut self, reference: Reference, held: Holding) -> Outcome<()> {
+        let matrix = self.jobs.load_matrix(&held, &mut self.tab)?;
+        self.operands.insert(reference, Operand { matrix, key: Some(held.key) });
+        Ok(())
+    }
+
+    /// Makes the vector that `supplier`'s file holds in `role` the part `name`, if it holds one.
+    fn carry(&mut self, supplier: &Reference, name: &str, role: Role) -> Outcome<bool> {
+        match supplier {
+            Reference::Part(file) => {
+                let vector = (self.files.get(&**file))
+                    .and_then(|file| if role == Role::Rhs { &file.rhs } else { &file.x0 }.as_ref());
+                self.operands.extend(vector.map(|vector| (part(name), Operand::fresh(vector))));
+            }
+            Reference::Id(id) => {
+                let holdings = block_on(self.jobs.store.holdings(id))?;
+                if let Some(held) = holdings.into_iter().find(|held| held.role == role) {
+                    self.load(part(name), held)?;
+                }
+            }
+            Reference::Job(_) => {}
+        }
+        Ok(self.operands.contains_key(&part(name)))
+    }
+
+    /// The blob of an operand, which is staged now if it came with the request.
+    fn key_of(&mut self, reference: &Reference) -> Outcome<String> {
+        let operand = self.operands.get_mut(reference).expect("it was gathered");
+        if let Some(key) = &operand.key {
+            return Ok(key.clone());
+        }
+        let blob = self.jobs.stage_matrix(&operand.matrix)?;
+        let key = operand.key.insert(blob.key.clone());
+        self.decoded.push((key.clone(), Decoded::Matrix(operand.matrix.clone())));
+        self.draft.blobs.push(blob);
+        Ok(key.clone())
+    }
+}
+
+impl Operand {
+    fn fresh(matrix: &Matrix) -> Self {
+        Self { matrix: matrix.clone(), key: None }
+    }
+}
+
+/// Names the part in a fault of its file.
+fn in_part(mut fault: Fault, name: &str) -> Fault {
+    if fault.is(Code::AmbiguousFile) && name != "matrix" {
+        fault.detail += &format!(". For this part, put `{name}.` before the parameter's name");
+    }
+    fault.about(format_args!("the part `{name}`"))
+}

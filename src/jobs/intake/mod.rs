@@ -1,0 +1,112 @@
+//! Accepts jobs: whatever can be refused is refused here, and the rest is committed and queued.
+
+mod draft;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use tempfile::TempPath;
+
+use super::memory::Errand;
+use super::{Jobs, Live, Upload, lock};
+use crate::store::{Change, ComparisonRecord, Event, JobRecord, JobState, Outcome, Receipt};
+use crate::store::{Fault, User, new_id, now};
+use draft::Draft;
+
+/// A request body: in memory if it is small, and on disk if not.
+pub(crate) enum Spooled {
+    Memory(Vec<u8>),
+    File(TempPath),
+}
+
+/// A request for a job or a comparison, as it was sent.
+pub(crate) struct Submission {
+    pub(crate) user: User,
+    pub(crate) is_comparison: bool,
+    pub(crate) spec: Spooled,
+    pub(crate) parts: Vec<(String, Upload)>,
+    pub(crate) receipt: Option<Receipt>,
+}
+
+impl Jobs {
+    /// The id of the job or comparison, which is on disk by then.
+    pub(crate) async fn submit(self: &Arc<Self>, submission: Submission) -> Outcome<String> {
+        let jobs = Arc::clone(self);
+        // As a task, since a client that hangs up must not part the commit from the queueing.
+        let accepted = tokio::spawn(async move {
+            let (owner, receipt) = (submission.user.name.clone(), submission.receipt.clone());
+            let earlier = || async {
+                let Some(receipt) = &receipt else { return Ok(None) };
+                jobs.store.redeem(&owner, receipt).await
+            };
+            if let Some(id) = earlier().await? {
+                return Ok(id);
+            }
+            let draft = move |jobs: &Self, lease: &_| Draft::of(&submission, jobs, lease);
+            let draft = jobs.errand(Errand::Intake, draft).await?;
+            let fresh: Vec<_> = draft.blobs.iter().map(|blob| blob.key.clone()).collect();
+            match jobs.accept(&owner, draft, receipt.as_ref()).await {
+                Ok(id) => Ok(id),
+                Err(fault) => {
+                    fresh.iter().for_each(|key| jobs.memory.cache.remove(key));
+                    // The same request, sent twice, may have got there first.
+                    earlier().await?.ok_or(fault)
+                }
+            }
+        });
+        accepted.await?
+    }
+
+    async fn accept(
+        self: &Arc<Self>,
+        owner: &str,
+        draft: Draft,
+        receipt: Option<&Receipt>,
+    ) -> Outcome<String> {
+        if self.stopping.is_cancelled() {
+            return Err(Fault::stopping());
+        }
+        let (id, created_at, mut change) = (new_id(), now(), Change::default());
+        if let Some(receipt) = receipt {
+            change.add_receipt(owner, receipt, &id);
+        }
+        let comparison = draft.is_comparison.then(|| id.clone());
+        if draft.is_comparison {
+            let (id, owner, created_at) = (id.clone(), owner.to_owned(), created_at.clone());
+            change.add_comparison(&ComparisonRecord { id, owner, name: draft.name, created_at });
+        }
+        for blob in &draft.blobs {
+            change.add_blob(owner, blob);
+        }
+        let mut jobs = Vec::new();
+        for (record, holdings) in draft.jobs {
+            let record = JobRecord {
+                seq: self.last_seq.fetch_add(1, Relaxed) + 1,
+                id: if draft.is_comparison { new_id() } else { id.clone() },
+                owner: owner.to_owned(),
+                comparison: comparison.clone(),
+                created_at: created_at.clone(),
+                ..record
+            };
+            change.add_job(&record);
+            for (role, key) in &holdings {
+                change.hold(&record.id, role, key);
+            }
+            let events = vec![Event::state(JobState::Queued, created_at.clone())];
+            jobs.push(Live::new(record, events, false));
+        }
+        let solutions = jobs.iter().map(|job| 8 * job.plan.unknowns as u64).sum();
+        change.within_quota(owner, solutions, self.limits.max_stored);
+
+        self.book(owner, jobs.len())?;
+        // Before the commit, so that an unfinished job in a listing is always live.
+        lock(&self.live).extend(jobs.iter().map(|job| (job.id.clone(), Arc::clone(job))));
+        if let Err(fault) = self.store.commit(change).await {
+            jobs.iter().for_each(|job| drop(lock(&self.live).remove(&job.id)));
+            self.unbook(owner, jobs.len());
+            return Err(fault);
+        }
+        self.enqueue(jobs);
+        Ok(id)
+    }
+}

@@ -1,0 +1,215 @@
+//! An unfinished job in memory. Its executor edits a draft, and saving the draft publishes it.
+
+use std::sync::{Arc, Mutex};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tokio::sync::{Notify, watch};
+use tokio_util::sync::CancellationToken;
+
+use super::lock;
+use crate::base::{Code, Control};
+use crate::solve::{HistoryRow, Observer, Phase, Solution};
+use crate::store::{Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Plan, Progress};
+use crate::store::{Role, SolutionFacts, Staged, StateChange, Store, now};
+
+/// What is on disk of a job, and so what users are shown.
+pub(crate) struct Published {
+    pub(crate) record: JobRecord,
+    pub(crate) events: Vec<Event>,
+}
+
+/// What is kept of a solve that ran, apart from its array.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Summary {
+    report: Value,
+    facts: SolutionFacts,
+}
+
+impl Summary {
+    pub(super) fn of(solution: &Solution) -> Self {
+        let report = serde_json::to_value(&solution.report).unwrap_or_default();
+        Self { report, facts: SolutionFacts::of(solution) }
+    }
+}
+
+/// How a job ended: with a solution, or with the reason that it has none.
+pub(super) type Ending = Outcome<(Summary, Arc<Staged>)>;
+
+/// The ending of a job that was cancelled before it had an iterate.
+pub(super) fn cancelled() -> Fault {
+    Fault::new(Code::Cancelled, "the job was cancelled")
+}
+
+pub(super) struct Live {
+    pub(super) id: String,
+    pub(super) seq: i64,
+    pub(super) owner: String,
+    pub(super) comparison: Option<String>,
+    pub(super) plan: Plan,
+    /// Whether it was found on disk, and so may be what brought the last server down.
+    pub(super) recovered: bool,
+    /// Whether it must run alone, to learn if it is to blame for crashes.
+    pub(super) suspect: bool,
+    pub(super) control: Arc<Control>,
+    /// Set off when a user cancels it.
+    pub(super) cancelling: CancellationToken,
+    /// Notified when the draft has something to save.
+    pub(super) changed: Notify,
+    draft: Mutex<Draft>,
+    saving: tokio::sync::Mutex<()>,
+    published: watch::Sender<Published>,
+}
+
+struct Draft {
+    record: JobRecord,
+    /// The events that are not saved yet.
+    events: Vec<Event>,
+    solution: Option<Arc<Staged>>,
+}
+
+impl Live {
+    pub(super) fn new(record: JobRecord, events: Vec<Event>, recovered: bool) -> Arc<Self> {
+        Arc::new(Self {
+            id: record.id.clone(),
+            seq: record.seq,
+            owner: record.owner.clone(),
+            comparison: record.comparison.clone(),
+            plan: record.plan,
+            recovered,
+            suspect: record.crashes_in_company >= 2,
+            control: Control::new(1),
+            cancelling: CancellationToken::new(),
+            changed: Notify::new(),
+            draft: Mutex::new(Draft { record: record.clone(), events: Vec::new(), solution: None }),
+            saving: tokio::sync::Mutex::default(),
+            published: watch::Sender::new(Published { record, events }),
+        })
+    }
+
+    pub(super) fn record(&self) -> JobRecord {
+        self.published.borrow().record.clone()
+    }
+
+    pub(super) fn subscribe(&self) -> watch::Receiver<Published> {
+        self.published.subscribe()
+    }
+
+    pub(super) async fn ended(&self) {
+        drop(self.subscribe().wait_for(|published| published.record.state.is_final()).await);
+    }
+
+    /// Changes the draft, and adds the event that `edit` returns. An ended job stays as it is.
+    pub(super) fn edit(&self, edit: impl FnOnce(&mut JobRecord) -> Option<Event>) {
+        let draft = &mut *lock(&self.draft);
+        if draft.record.state.is_final() {
+            return;
+        }
+        if let Some(event) = edit(&mut draft.record) {
+            draft.record.events += 1;
+            draft.events.push(event);
+        }
+        self.changed.notify_one();
+    }
+
+    pub(super) fn start(&self) {
+        self.edit(|record| {
+            record.state = JobState::Running;
+            record.progress =
+                Some(Progress { phase: Phase::Setup, iteration: 0, relative_residual: None });
+            Some(Event::state(record.state, record.started_at.insert(now()).clone()))
+        });
+    }
+
+    /// Makes it a queued job again, and tells its stream why.
+    pub(super) fn requeue(&self, why: &str) {
+        self.edit(|record| {
+            (record.state, record.started_at, record.progress) = (JobState::Queued, None, None);
+            record.restarts += 1;
+            let detail = Some(format!("{why}; the job will restart from the beginning"));
+            Some(Event::State(StateChange {
+                state: record.state,
+                at: now(),
+                restarted: true,
+                detail,
+            }))
+        });
+    }
+
+    pub(super) fn request_cancel(&self) {
+        self.control.cancel();
+        self.cancelling.cancel();
+        self.edit(|record| {
+            record.cancel_requested = true;
+            None
+        });
+    }
+
+    pub(super) fn end(&self, ending: Ending) {
+        let Draft { record, solution, .. } = &mut *lock(&self.draft);
+        record.finished_at = Some(now());
+        match ending {
+            Ok((Summary { report, facts }, array)) => {
+                record.state = match report["reason"].as_str() {
+                    Some("converged") => JobState::Converged,
+                    Some("cancelled") => JobState::Cancelled,
+                    _ => JobState::Unconverged,
+                };
+                (record.result, record.solution) = (Some(report), Some(facts));
+                *solution = Some(array);
+            }
+            Err(fault) if fault.is(Code::Cancelled) => record.state = JobState::Cancelled,
+            Err(fault) => (record.state, record.error) = (JobState::Failed, Some(fault)),
+        }
+    }
+
+    /// Commits the draft and then publishes it. After a failure the draft is still whole.
+    pub(super) async fn save(&self, store: &Store) -> Outcome<()> {
+        let _turn = self.saving.lock().await;
+        let mut change = Change::default();
+        let (record, events, solution) = {
+            let draft = &mut *lock(&self.draft);
+            (draft.record.clone(), std::mem::take(&mut draft.events), draft.solution.take())
+        };
+        change.update_job(&record, &events);
+        if let Some(blob) = &solution {
+            change.add_blob(&self.owner, blob).hold(&self.id, &Role::Solution, &blob.key);
+        }
+        match store.commit(change).await {
+            // A job that was deleted has nothing to save, but its watchers must still hear.
+            Err(fault) if !fault.is(Kind::NotFound) => {
+                let draft = &mut *lock(&self.draft);
+                draft.events.splice(0..0, events);
+                draft.solution = draft.solution.take().or(solution);
+                self.changed.notify_one();
+                Err(fault)
+            }
+            _ => {
+                self.published.send_modify(|published| {
+                    published.record = record;
+                    published.events.extend(events);
+                });
+                Ok(())
+            }
+        }
+    }
+}
+
+/// A job that is no longer running has no `progress`, and takes nothing more from its solve.
+impl Observer for &Live {
+    fn phase(&mut self, phase: Phase) {
+        self.edit(|record| {
+            record.progress.as_mut()?.phase = phase;
+            None
+        });
+    }
+
+    fn row(&mut self, row: HistoryRow) {
+        self.edit(|record| {
+            let progress = record.progress.as_mut()?;
+            progress.iteration = row.iteration;
+            progress.relative_residual = Some(row.relative_residual);
+            Some(Event::Progress(row))
+        });
+    }
+}

@@ -1,0 +1,143 @@
+//! The executor that runs a job in this process, on a thread of tokio's blocking pool.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::oneshot;
+
+use super::live::{Ending, Summary};
+use super::operands::{Tab, block_on};
+use super::scheduler::Seat;
+use super::{Jobs, Live};
+use crate::base::{Control, Lease, Result};
+use crate::solve::{Environment, Inputs, Observer, Solution};
+use crate::spec::JobSpec;
+use crate::store::{Fault, Kind, Outcome, Role, Staged, arrays};
+
+/// How long a finished solve waits for room on a full disk before its job fails.
+const DISK_PATIENCE: Duration = Duration::from_secs(30);
+
+pub(super) type Solver = fn(&JobSpec, &Inputs, &Environment, &mut dyn Observer) -> Result<Solution>;
+
+pub(super) async fn run(seat: Arc<Seat>) -> Ending {
+    seat.job.start();
+    if seat.job.recovered {
+        // If it brings the server down at once, the next server must know that it was running.
+        drop(seat.job.save(&seat.jobs.store).await);
+    }
+    let (sender, ending) = oneshot::channel();
+    let thread = tokio::task::spawn_blocking(move || {
+        drop(sender.send(solve(&seat)));
+        // The job has ended, but a call that it abandoned may still have its core.
+        seat.job.control.wait_idle();
+    });
+    match ending.await {
+        Ok(ending) => ending,
+        Err(_) => Err(thread.await.err().map_or_else(|| Fault::internal("no ending"), Fault::from)),
+    }
+}
+
+fn solve(seat: &Seat) -> Ending {
+    let (jobs, job) = (&seat.jobs, &*seat.job);
+    let mut tab = Tab::new(seat.lease());
+    let (mut spec, mut inputs) = (None, Inputs::new());
+    for held in block_on(jobs.store.holdings(&job.id))? {
+        match &held.role {
+            Role::Input(reference) => {
+                inputs.insert(reference.clone(), jobs.load_matrix(&held, &mut tab)?);
+            }
+            _ => spec = Some(jobs.load_spec(&held, &mut tab)?),
+        }
+        if held.sole {
+            jobs.memory.cache.remove(&held.key);
+        }
+    }
+    let spec = spec.ok_or_else(|| Fault::not_found("job", &job.id))?;
+    let environment = Environment {
+        default_seconds: Some(job.plan.seconds),
+        cache: Some(Arc::clone(&jobs.memory.setups)),
+        ..jobs.environment(Arc::clone(&job.control), Arc::clone(seat.lease()))
+    };
+    let solution = (jobs.solver)(&spec, &inputs, &environment, &mut &*job)?;
+    let bytes = size_of_val(solution.x.doubles()) as u64;
+    let array = jobs.stage_solution(job, bytes, |out| arrays::write_dense(&solution.x, out))?;
+    Ok((Summary::of(&solution), array))
+}
+
+impl Jobs {
+    /// This server's limits, with no time limit and no cache of set-ups.
+    pub(super) fn environment(&self, control: Arc<Control>, lease: Arc<Lease>) -> Environment {
+        Environment {
+            control,
+            threads: self.limits.threads(),
+            lease,
+            default_seconds: None,
+            expression_depth: self.limits.max_expression_depth.into(),
+            cache: None,
+        }
+    }
+
+    /// Stores a solution, waiting a while if the disk is full. It blocks.
+    pub(super) fn stage_solution(
+        &self,
+        job: &Live,
+        bytes: u64,
+        write: impl Fn(&mut dyn Write) -> io::Result<()>,
+    ) -> Outcome<Arc<Staged>> {
+        let deadline = Instant::now() + DISK_PATIENCE;
+        loop {
+            match self.store.stage(bytes, &write) {
+                Err(fault) if fault.is(Kind::StorageFull) => {
+                    if job.control.is_cancelled() {
+                        return Err(super::live::cancelled());
+                    } else if Instant::now() > deadline {
+                        return Err(fault.about("the solution could not be stored"));
+                    }
+                    std::thread::sleep(Duration::from_millis(500));
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args, FromArgMatches};
+
+    use super::*;
+    use crate::base::Code;
+    use crate::jobs::{Limits, Spooled, Submission};
+    use crate::store::{JobState, Store, User};
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn a_panic_fails_only_its_own_job() {
+        let folder = tempfile::tempdir().unwrap();
+        let flags = Limits::augment_args(clap::Command::new("serve"));
+        let limits = Limits::from_arg_matches(&flags.get_matches_from(["serve", "--workers=1"]));
+        let solver: Solver = |spec, inputs, environment, observer| {
+            assert_ne!(spec.name.as_deref(), Some("cursed"), "a bug in a method");
+            crate::solve::run(spec, inputs, environment, observer)
+        };
+        let store = Store::open(folder.path()).await.unwrap();
+        let jobs = Jobs::start_with(store, limits.unwrap(), solver).await.unwrap();
+        let mut ended = Vec::new();
+        for name in ["cursed", "sound"] {
+            let spec = serde_json::json!({"name": name, "problem": {"matrix": [[2]], "rhs": [4]}});
+            let submission = Submission {
+                user: User::local(),
+                is_comparison: false,
+                spec: Spooled::Memory(spec.to_string().into()),
+                parts: Vec::new(),
+                receipt: None,
+            };
+            let id = jobs.submit(submission).await.unwrap();
+            ended.push(jobs.wait(&User::local(), &id, Duration::from_secs(60)).await.unwrap());
+        }
+        let fault = ended[0].error.as_ref().unwrap();
+        assert!(fault.is(Code::Internal) && fault.detail.contains("a bug in a method"), "{fault}");
+        assert_eq!([ended[0].state, ended[1].state], [JobState::Failed, JobState::Converged]);
+        jobs.stop().await;
+    }
+}

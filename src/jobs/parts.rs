@@ -1,0 +1,82 @@
+//! The rules for files that come beside a spec, which the service and `krylovd solve` share.
+
+use serde_json::Value;
+
+use crate::base::{Error, Result, json};
+use crate::spec::Reference;
+
+/// What a spec's JSON says of the things outside it.
+pub(crate) struct Mentions {
+    /// Each reference, with the pointer of its first mention.
+    pub(crate) references: Vec<(Reference, String)>,
+    /// The problem's fields that are not given, and that a part of the same name may fill.
+    open_fields: Vec<&'static str>,
+    /// The matrix of a linear or least-squares problem, unless it is written out.
+    matrix: Option<Reference>,
+    gives_exact: bool,
+}
+
+impl Mentions {
+    pub(crate) fn of(spec: &Value) -> Self {
+        let problem = &spec["problem"];
+        let fields: &[&str] = match problem["type"].as_str().unwrap_or("linear") {
+            "linear" => &["matrix", "rhs", "x0", "exact", "nullspace", "near_nullspace"],
+            "least_squares" => &["matrix", "rhs", "x0"],
+            "saddle_point" => &["a", "b", "c", "f", "h", "x0"],
+            "nonlinear" => &["x0"],
+            _ => &[],
+        };
+        let matrix = match &problem["matrix"] {
+            Value::Null => Some(part("matrix")),
+            given => Reference::of(given),
+        };
+        Self {
+            references: Reference::all_in(spec),
+            open_fields: fields.iter().copied().filter(|&name| problem[name].is_null()).collect(),
+            matrix: matrix.filter(|_| fields.contains(&"matrix")),
+            gives_exact: !problem["exact"].is_null(),
+        }
+    }
+
+    /// Whether the spec would read a part called `name`.
+    pub(crate) fn uses(&self, name: &str) -> bool {
+        self.part_names().contains(&name)
+    }
+
+    fn part_names(&self) -> Vec<&str> {
+        let named = self.references.iter().filter_map(|(reference, _)| match reference {
+            Reference::Part(name) => Some(name.as_str()),
+            _ => None,
+        });
+        named.chain(self.open_fields.iter().copied()).collect()
+    }
+
+    /// Refuses a part that nothing would read, as a misspelt one must not be passed over.
+    pub(crate) fn expect_used(&self, name: &str) -> Result<()> {
+        if self.uses(name) {
+            return Ok(());
+        }
+        let unknown = json::unknown_name("part", name, &self.part_names());
+        let detail = format!(
+            "{}. Options go in the spec, and a part fills only a field that the spec leaves out \
+             or that says {{\"part\": …}}",
+            unknown.detail
+        );
+        Err(Error::new(unknown.code, detail))
+    }
+
+    /// Whether nothing gives a right-hand side, where `sent` tells which parts there are.
+    pub(crate) fn lacks_rhs(&self, sent: impl Fn(&str) -> bool) -> bool {
+        self.open_fields.contains(&"rhs") && !self.gives_exact && !sent("rhs") && !sent("exact")
+    }
+
+    /// The matrix whose file is to supply the right-hand side, and whether the starting guess too.
+    pub(crate) fn supplier(&self, sent: impl Fn(&str) -> bool) -> Option<(&Reference, bool)> {
+        let wants_x0 = self.open_fields.contains(&"x0") && !sent("x0");
+        self.matrix.as_ref().filter(|_| self.lacks_rhs(sent)).map(|matrix| (matrix, wants_x0))
+    }
+}
+
+pub(crate) fn part(name: &str) -> Reference {
+    Reference::Part(name.to_owned())
+}

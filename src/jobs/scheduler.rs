@@ -1,0 +1,198 @@
+//! Decides when a job starts, and how many cores it has while it runs.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::queue::Queue;
+use super::{Jobs, Live, lock};
+use crate::base::Lease;
+use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
+
+#[derive(Default)]
+pub(super) struct Scheduler {
+    /// For jobs that run here, and for those that run on the cluster.
+    pools: [Pool; 2],
+    /// Each user's queued jobs, counting those that are being committed.
+    booked: HashMap<String, usize>,
+}
+
+#[derive(Default)]
+struct Pool {
+    queue: Queue,
+    running: Vec<Running>,
+}
+
+struct Running {
+    job: Arc<Live>,
+    /// Whether it started ahead of a job that waited for memory.
+    overtook: bool,
+}
+
+/// A job's place among the running, and its memory. Dropping it lets the next job start.
+pub(super) struct Seat {
+    pub(super) jobs: Arc<Jobs>,
+    pub(super) job: Arc<Live>,
+    lease: Option<Arc<Lease>>,
+}
+
+impl Seat {
+    pub(super) fn lease(&self) -> &Arc<Lease> {
+        self.lease.as_ref().expect("it is held until the seat is dropped")
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.lease = None;
+        let mut scheduler = lock(&self.jobs.scheduler);
+        scheduler.pool(&self.job).running.retain(|other| other.job.seq != self.job.seq);
+        drop(scheduler);
+        self.jobs.dispatch();
+    }
+}
+
+impl Scheduler {
+    fn pool(&mut self, job: &Live) -> &mut Pool {
+        &mut self.pools[usize::from(job.plan.on_cluster)]
+    }
+
+    fn unbook(&mut self, owner: &str, count: usize) {
+        if let Some(booked) = self.booked.get_mut(owner) {
+            *booked -= count;
+        }
+    }
+}
+
+impl Pool {
+    /// Whether the limit on one user's jobs leaves room for `job`.
+    fn allows(&self, job: &Live, jobs: &Jobs) -> bool {
+        let own = self.running.iter().filter(|other| other.job.owner == job.owner).count();
+        jobs.limits.max_running.is_none_or(|most| own < most.get())
+    }
+
+    /// The job to start here next, with its memory.
+    ///
+    /// A job that waits for memory is overtaken only by jobs that could run beside it, so that it
+    /// starts as soon as those before it have ended.
+    fn next_local(&self, jobs: &Jobs) -> Option<(Running, Arc<Lease>)> {
+        let others = || self.running.iter().map(|other| &other.job);
+        if self.running.len() >= jobs.limits.workers() || others().any(|other| other.suspect) {
+            return None;
+        }
+        let limit = jobs.memory.budget.limit();
+        // The limit may have been lowered since the job was accepted.
+        let need = |job: &Live| job.plan.bytes.min(limit);
+        let overtakers = self.running.iter().filter(|other| other.overtook);
+        let overtakers: u64 = overtakers.map(|other| need(&other.job)).sum();
+        let mut room_beside = None;
+        for job in self.queue.candidates() {
+            let is_rival = |other: &Arc<Live>| {
+                job.suspect || (job.comparison.is_some() && job.comparison == other.comparison)
+            };
+            if !self.allows(job, jobs)
+                || others().any(is_rival)
+                || room_beside.is_some_and(|room| need(job) > room)
+            {
+                continue;
+            }
+            if let Some(lease) = jobs.memory.admit(need(job)) {
+                let overtook = room_beside.is_some();
+                return Some((Running { job: Arc::clone(job), overtook }, lease));
+            }
+            room_beside.get_or_insert((limit - need(job)).saturating_sub(overtakers));
+        }
+        None
+    }
+
+    /// Divides the cores evenly, giving to the others what a job has not asked for.
+    fn share_cores(&self, mut cores: usize) {
+        let asked = |job: &Live| job.plan.threads.unwrap_or(usize::MAX);
+        let mut jobs: Vec<_> = self.running.iter().map(|running| &*running.job).collect();
+        jobs.sort_by_key(|job| (asked(job), job.plan.nonzeros));
+        for (k, job) in jobs.iter().enumerate() {
+            let share = (cores / (jobs.len() - k)).min(asked(job)).max(1);
+            job.control.set_threads(share);
+            cores = cores.saturating_sub(share);
+        }
+    }
+}
+
+impl Jobs {
+    /// Takes `count` places in `owner`'s queue, for jobs that are about to be committed.
+    pub(super) fn book(&self, owner: &str, count: usize) -> Outcome<()> {
+        let (mut scheduler, most) = (lock(&self.scheduler), self.limits.max_queued.get());
+        let booked = scheduler.booked.entry(owner.to_owned()).or_default();
+        if *booked + count > most {
+            let detail = format!(
+                "you have {booked} jobs queued, and the limit is {most} (--max-queued); retry \
+                 when some have started"
+            );
+            return Err(Fault::new(Kind::QueueFull, detail));
+        }
+        *booked += count;
+        Ok(())
+    }
+
+    pub(super) fn unbook(&self, owner: &str, count: usize) {
+        lock(&self.scheduler).unbook(owner, count);
+    }
+
+    /// Queues jobs that were booked, or that were recovered and need no booking.
+    pub(super) fn enqueue(self: &Arc<Self>, jobs: Vec<Arc<Live>>) {
+        let mut scheduler = lock(&self.scheduler);
+        for job in jobs {
+            *scheduler.booked.entry(job.owner.clone()).or_default() += usize::from(job.recovered);
+            scheduler.pool(&job).queue.push(job);
+        }
+        drop(scheduler);
+        self.dispatch();
+    }
+
+    /// Takes a job out of the queue, and says whether it was there.
+    pub(super) fn withdraw(self: &Arc<Self>, job: &Live) -> bool {
+        let mut scheduler = lock(&self.scheduler);
+        let was_queued = scheduler.pool(job).queue.remove(job);
+        scheduler.unbook(&job.owner, was_queued.into());
+        drop(scheduler);
+        self.dispatch();
+        was_queued
+    }
+
+    /// Starts every job that can start.
+    pub(super) fn dispatch(self: &Arc<Self>) {
+        if self.stopping.is_cancelled() {
+            return;
+        }
+        let (mut scheduler, mut seats) = (lock(&self.scheduler), Vec::new());
+        while let Some((running, lease)) = scheduler.pools[0].next_local(self) {
+            let job = Arc::clone(&running.job);
+            let pool = scheduler.pool(&job);
+            pool.queue.remove(&job);
+            if !running.overtook {
+                pool.queue.take_turn(&job.owner);
+            }
+            pool.running.push(running);
+            scheduler.unbook(&job.owner, 1);
+            seats.push(Seat { jobs: Arc::clone(self), job, lease: Some(lease) });
+        }
+        scheduler.pools[0].share_cores(self.limits.threads());
+        drop(scheduler);
+        seats.into_iter().for_each(|seat| self.supervise(seat));
+    }
+
+    /// A queued job's place in the order of starting, from 1.
+    pub(crate) fn queue_position(&self, record: &JobRecord) -> Option<usize> {
+        if record.state != JobState::Queued {
+            return None;
+        }
+        let job = self.live(&record.id);
+        // One that has left the queue is about to be shown as running.
+        Some(job.and_then(|job| lock(&self.scheduler).pool(&job).queue.position(&job)).unwrap_or(1))
+    }
+
+    /// The numbers of queued and of running jobs.
+    pub(crate) fn load(&self) -> (usize, usize) {
+        let scheduler = lock(&self.scheduler);
+        (scheduler.booked.values().sum(), scheduler.pools.iter().map(|p| p.running.len()).sum())
+    }
+}

@@ -1,0 +1,102 @@
+//! Stays with one running job: saves its progress in batches, and sees that its ending is saved.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use tokio::time::{Instant, sleep, sleep_until};
+
+use super::scheduler::Seat;
+use super::{Jobs, Live, local, lock};
+use crate::store::Fault;
+
+/// The least time between two saves of a job's progress.
+const SAVE_EVERY: Duration = Duration::from_millis(50);
+/// A job that ends within this time has its start and its end saved as one.
+const FIRST_SAVE: Duration = Duration::from_millis(10);
+
+/// The metrics of jobs that have ended.
+pub(crate) struct Tally {
+    pub(crate) ended: Family<[(&'static str, &'static str); 1], Counter>,
+    pub(crate) seconds: Histogram,
+}
+
+impl Default for Tally {
+    fn default() -> Self {
+        Self {
+            ended: Family::default(),
+            seconds: Histogram::new(exponential_buckets(0.001, 4.0, 14)),
+        }
+    }
+}
+
+impl Jobs {
+    pub(super) fn supervise(self: &Arc<Self>, seat: Seat) {
+        let (jobs, job) = (Arc::clone(self), Arc::clone(&seat.job));
+        self.tasks.spawn(async move {
+            let (started, seat) = (Instant::now(), Arc::new(seat));
+            // A task of its own, so that it goes on during a save and a panic ends only this job.
+            let mut work = tokio::spawn(local::run(Arc::clone(&seat)));
+            let mut next_save = started + FIRST_SAVE;
+            let ending = loop {
+                tokio::select! {
+                    biased;
+                    ending = &mut work => break ending.unwrap_or_else(|panic| Err(panic.into())),
+                    () = jobs.stopping.cancelled() => {
+                        work.abort();
+                        return jobs.suspend(&job).await;
+                    }
+                    () = async { job.changed.notified().await; sleep_until(next_save).await } => {
+                        let pause = if job.save(&jobs.store).await.is_ok() { 1 } else { 20 };
+                        next_save = Instant::now() + pause * SAVE_EVERY;
+                    }
+                }
+            };
+            jobs.tally.seconds.observe(started.elapsed().as_secs_f64());
+            job.end(ending);
+            // The next job need not wait for this one's commit.
+            drop(seat);
+            jobs.conclude(&job).await;
+        });
+    }
+
+    /// Ends a job that no executor has.
+    pub(super) fn end_unstarted(self: &Arc<Self>, job: &Arc<Live>, why: Fault) {
+        let (jobs, job) = (Arc::clone(self), Arc::clone(job));
+        self.tasks.spawn(async move {
+            drop(jobs.uncache(&job.id).await);
+            job.end(Err(why));
+            jobs.conclude(&job).await;
+        });
+    }
+
+    /// Leaves a job for the next server.
+    async fn suspend(&self, job: &Live) {
+        job.requeue("the server was stopped");
+        job.control.cancel();
+        if let Err(fault) = job.save(&self.store).await {
+            tracing::warn!(job = job.id, %fault, "a job could not be requeued before stopping");
+        }
+    }
+
+    /// Saves a job that has ended, however long that takes.
+    async fn conclude(&self, job: &Live) {
+        while let Err(fault) = job.save(&self.store).await {
+            tracing::warn!(job = job.id, %fault, "a job's ending could not be saved yet");
+            if self.stopping.run_until_cancelled(sleep(Duration::from_secs(1))).await.is_none() {
+                return;
+            }
+        }
+        lock(&self.live).remove(&job.id);
+        let record = job.record();
+        let state = record.state.name();
+        self.tally.ended.get_or_create(&[("state", state)]).inc();
+        let error = record.error.as_ref().map(|fault| fault.detail.as_str());
+        tracing::info!(job = job.id, user = job.owner, state, error, "job ended");
+        if !record.parts.is_empty() {
+            self.litter.notify_one();
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Reads an uploaded file, and adds its matrix to the user's library.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+use tempfile::TempPath;
+
+use super::Jobs;
+use super::cache::Decoded;
+use super::memory::Errand;
+use super::operands::{Tab, block_on};
+use crate::formats::{self, Contents, ReadLimits, ReadOptions};
+use crate::linalg::{Matrix, Team};
+use crate::store::{Change, Field, Kind, MatrixRecord, Outcome, Role, Staged, arrays, new_id, now};
+
+/// A file as it was sent.
+pub(crate) struct Upload {
+    pub(crate) file: TempPath,
+    pub(crate) options: ReadOptions,
+}
+
+impl Jobs {
+    /// It blocks, as [`Jobs::stage_matrix`] does.
+    pub(super) fn read(&self, upload: &Upload, tab: &mut Tab) -> Outcome<Contents> {
+        let limits = ReadLimits {
+            max_bytes: self.limits.max_upload,
+            lease: Arc::clone(tab.lease),
+            threads: self.limits.threads(),
+        };
+        let contents = formats::read_limited(&upload.file, &upload.options, &limits)?;
+        tab.add(arrays_of(&contents).map(|(_, matrix)| matrix.bytes()).sum(), "this file")?;
+        Ok(contents)
+    }
+
+    pub(super) fn stage_matrix(&self, matrix: &Matrix) -> Outcome<Arc<Staged>> {
+        self.store.stage(matrix.bytes(), |out| arrays::write_matrix(matrix, out))
+    }
+
+    /// The record of the uploaded matrix, and whether it is new to `owner`.
+    pub(crate) async fn add_matrix(
+        self: &Arc<Self>,
+        owner: String,
+        upload: Upload,
+        name: Option<String>,
+        shared: bool,
+    ) -> Outcome<(MatrixRecord, bool)> {
+        self.errand(Errand::Intake, move |jobs, lease| {
+            let mut tab = Tab::new(lease);
+            let contents = jobs.read(&upload, &mut tab)?;
+            let digest = digest(&contents);
+            let held = || block_on(jobs.store.matrix_by_digest(&owner, &digest));
+            let mut record = match held()? {
+                Some(record) => record,
+                None => {
+                    let record = jobs.describe(&contents, &owner, name.clone(), shared);
+                    match jobs.keep(&contents, &record, &digest) {
+                        Ok(()) => return Ok((record, true)),
+                        Err(fault) if fault.is(Kind::InUse) => held()?.ok_or(fault)?,
+                        Err(fault) => return Err(fault),
+                    }
+                }
+            };
+            if (shared && !record.shared) || (name.is_some() && record.name.is_none()) {
+                record.shared |= shared;
+                record.name = record.name.or_else(|| name.clone());
+                block_on(jobs.store.update_matrix(&record))?;
+            }
+            Ok((record, false))
+        })
+        .await
+    }
+
+    fn describe(
+        &self,
+        contents: &Contents,
+        owner: &str,
+        name: Option<String>,
+        shared: bool,
+    ) -> MatrixRecord {
+        let matrix = &contents.matrix;
+        let analysis = matrix.analysis(&Team::of(self.limits.threads()));
+        MatrixRecord {
+            id: new_id(),
+            name,
+            owner: owner.to_owned(),
+            shared,
+            created_at: now(),
+            bytes: arrays_of(contents).map(|(_, matrix)| matrix.bytes()).sum(),
+            rows: matrix.rows(),
+            cols: matrix.cols(),
+            nnz: matrix.nnz(),
+            field: Field::of(matrix.is_complex()),
+            has_rhs: contents.rhs.is_some(),
+            has_x0: contents.x0.is_some(),
+            warnings: [contents.warnings.clone(), analysis.warnings()].concat(),
+            analysis: match serde_json::to_value(&*analysis) {
+                Ok(Value::Object(fields)) => fields,
+                _ => serde_json::Map::new(),
+            },
+        }
+    }
+
+    fn keep(&self, contents: &Contents, record: &MatrixRecord, digest: &str) -> Outcome<()> {
+        let (mut change, mut kept) = (Change::default(), Vec::new());
+        change.add_matrix(record, digest);
+        for (role, matrix) in arrays_of(contents) {
+            let blob = self.stage_matrix(matrix)?;
+            change.add_blob(&record.owner, &blob).hold(&record.id, &role, &blob.key);
+            kept.push((blob.key.clone(), Decoded::Matrix(matrix.clone())));
+        }
+        change.within_quota(&record.owner, 0, self.limits.max_stored);
+        block_on(self.store.commit(change))?;
+        kept.into_iter().for_each(|(key, decoded)| self.memory.cache.put(&key, decoded));
+        Ok(())
+    }
+}
+
+fn arrays_of(contents: &Contents) -> impl Iterator<Item = (Role, &Matrix)> {
+    let vectors = [(Role::Rhs, &contents.rhs), (Role::X0, &contents.x0)];
+    let held = vectors.into_iter().filter_map(|(role, vector)| Some((role, vector.as_ref()?)));
+    std::iter::once((Role::Matrix, &contents.matrix)).chain(held)
+}
+
+/// The same for the same numbers, whatever the format that they came in.
+fn digest(contents: &Contents) -> String {
+    let mut hasher = blake3::Hasher::new();
+    for array in [Some(&contents.matrix), contents.rhs.as_ref(), contents.x0.as_ref()] {
+        hasher.update(&array.map_or([0; 32], |array| *array.digest().as_bytes()));
+    }
+    hasher.finalize().to_string()
+}

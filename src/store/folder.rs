@@ -1,0 +1,158 @@
+//! What lies where in a data folder, who may use it, and which versions can be opened.
+
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use sqlx::migrate::Migrator;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, Connection, SqliteConnection};
+
+use super::{Fault, Kind, Outcome};
+
+static MIGRATIONS: Migrator = sqlx::migrate!();
+
+/// Disk space that is set aside, so that a delete can be committed on a full disk.
+const BALLAST_BYTES: usize = 1 << 20;
+
+pub(crate) struct Folder {
+    root: PathBuf,
+}
+
+impl Folder {
+    pub(crate) fn new(root: &Path) -> Self {
+        Self { root: root.to_owned() }
+    }
+
+    pub(crate) fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub(super) fn database(&self) -> PathBuf {
+        self.root.join("krylovd.db")
+    }
+
+    pub(super) fn blobs(&self) -> PathBuf {
+        self.root.join("blobs")
+    }
+
+    /// Where request bodies wait to be read.
+    pub(crate) fn spool(&self) -> PathBuf {
+        self.root.join("tmp")
+    }
+
+    fn ballast(&self) -> PathBuf {
+        self.root.join("ballast")
+    }
+
+    pub(super) fn make(path: &Path) -> Outcome<()> {
+        let made = DirBuilder::new().recursive(true).mode(0o700).create(path);
+        made.map_err(|error| Fault::from(error).about(path.display()))
+    }
+
+    /// Refuses a folder without a database, which a mistyped path would otherwise get.
+    pub(crate) fn expect_database(&self) -> Outcome<()> {
+        let detail = format!("{} is not a data folder; check --data-dir", self.root.display());
+        self.database().is_file().then_some(()).ok_or_else(|| Fault::new(Kind::NotFound, detail))
+    }
+
+    /// Keeps other servers out until the file is dropped or the process ends.
+    pub(crate) fn claim(&self) -> Outcome<File> {
+        Self::make(&self.root)?;
+        let handle = File::open(&self.root)?;
+        // A server that was just killed may take a moment to let go.
+        for _ in 0..50 {
+            match handle.try_lock() {
+                Ok(()) => return Ok(handle),
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(20)),
+                Err(TryLockError::Error(error)) => return Err(error.into()),
+            }
+        }
+        let detail = format!(
+            "the data folder {} is in use by another krylovd server; stop it, or give another \
+             --data-dir",
+            self.root.display()
+        );
+        Err(Fault::new(Kind::InUse, detail))
+    }
+
+    pub(super) fn connect_options(&self) -> SqliteConnectOptions {
+        SqliteConnectOptions::new()
+            .filename(self.database())
+            .synchronous(SqliteSynchronous::Full)
+            .busy_timeout(Duration::from_secs(10))
+            .pragma("temp_store", "memory")
+            .disable_statement_logging()
+    }
+
+    /// Brings the folder to this version, and gives the connection that will write to it.
+    pub(super) async fn migrate(&self) -> Outcome<SqliteConnection> {
+        self.refuse_newer().await?;
+        Self::make(&self.blobs())?;
+        Self::make(&self.spool())?;
+        let options = (self.connect_options().create_if_missing(true))
+            .pragma("auto_vacuum", "incremental")
+            .pragma("journal_mode", "wal")
+            .pragma("journal_size_limit", "16777216");
+        let mut connection = options.connect().await?;
+        MIGRATIONS.run(&mut connection).await.map_err(|error| {
+            Fault::internal(format!("{} cannot be migrated: {error}", self.root.display()))
+        })?;
+        Ok(connection)
+    }
+
+    async fn refuse_newer(&self) -> Outcome<()> {
+        if !self.database().exists() {
+            return Ok(());
+        }
+        // Even a reader makes a log beside the database, unless told that nothing can change.
+        let at_rest = !self.root.join("krylovd.db-wal").exists();
+        let mut connection =
+            self.connect_options().read_only(true).immutable(at_rest).connect().await?;
+        let newest = sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations");
+        // A first start that was cut short has no such table yet.
+        let newest: Option<i64> = newest.fetch_one(&mut connection).await.unwrap_or(None);
+        connection.close().await?;
+        match newest {
+            Some(version) if !MIGRATIONS.version_exists(version) => {
+                let detail = format!(
+                    "the data folder {} was written by a newer version of krylovd (schema \
+                     {version}); upgrade, or restore a backup. Nothing was changed",
+                    self.root.display()
+                );
+                Err(Fault::new(Kind::Unavailable, detail))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Removes the bodies of requests that an earlier server did not finish.
+    pub(crate) fn clear_spool(&self) -> Outcome<()> {
+        fs::remove_dir_all(self.spool())?;
+        Self::make(&self.spool())
+    }
+
+    pub(super) fn check_room(&self) -> Outcome<()> {
+        let disk = rustix::fs::statvfs(&self.root).map_err(std::io::Error::from)?;
+        let has_room = disk.f_bavail.saturating_mul(disk.f_frsize) >= 2 * BALLAST_BYTES as u64;
+        has_room.then_some(()).ok_or_else(Fault::storage_full)
+    }
+
+    /// Sets the ballast aside, if it is gone and there is room again.
+    pub(crate) fn restore_ballast(&self) {
+        if !self.ballast().exists() && self.check_room().is_ok() {
+            // Random, so that a file system that compresses sets it aside too.
+            let mut bytes = vec![0; BALLAST_BYTES];
+            fastrand::Rng::with_seed(0).fill(&mut bytes);
+            if fs::write(self.ballast(), bytes).is_err() {
+                self.drop_ballast();
+            }
+        }
+    }
+
+    /// Whether there was any to drop.
+    pub(super) fn drop_ballast(&self) -> bool {
+        fs::remove_file(self.ballast()).is_ok()
+    }
+}

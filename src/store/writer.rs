@@ -1,0 +1,208 @@
+//! The one task that writes. It commits all changes that are waiting as one transaction, so that
+//! they share one `fsync`.
+
+use std::sync::Arc;
+
+use sqlx::sqlite::SqliteArguments;
+use sqlx::{Arguments, Connection, SqliteConnection};
+use tokio::sync::{mpsc, oneshot};
+
+use super::{Fault, Folder, Kind, Outcome, Staged};
+
+/// The most changes in one transaction.
+const GROUP: usize = 256;
+
+/// A value for a `?`.
+pub(super) enum Param {
+    Integer(i64),
+    Text(Option<String>),
+    /// The content of a blob if it is kept in the database, and null if it is a file.
+    Content(Arc<Staged>),
+}
+
+impl Param {
+    pub(super) fn bind(params: &[Self]) -> Outcome<SqliteArguments> {
+        let mut arguments = SqliteArguments::default();
+        let bound = params.iter().try_for_each(|param| match param {
+            Self::Integer(number) => arguments.add(number),
+            Self::Text(text) => arguments.add(text),
+            Self::Content(blob) => arguments.add(blob.inline()),
+        });
+        bound.map(|()| arguments).map_err(|error| Fault::internal(error.to_string()))
+    }
+}
+
+impl From<i64> for Param {
+    fn from(number: i64) -> Self {
+        Self::Integer(number)
+    }
+}
+
+impl From<u64> for Param {
+    fn from(number: u64) -> Self {
+        Self::Integer(number.try_into().unwrap_or(i64::MAX))
+    }
+}
+
+impl From<bool> for Param {
+    fn from(flag: bool) -> Self {
+        Self::Integer(flag.into())
+    }
+}
+
+impl From<&str> for Param {
+    fn from(text: &str) -> Self {
+        Self::Text(Some(text.to_owned()))
+    }
+}
+
+impl From<String> for Param {
+    fn from(text: String) -> Self {
+        Self::Text(Some(text))
+    }
+}
+
+impl From<Option<String>> for Param {
+    fn from(text: Option<String>) -> Self {
+        Self::Text(text)
+    }
+}
+
+/// A list of [`Param`]s from values of several types.
+macro_rules! params {
+    ($($value:expr),*) => { vec![$($crate::store::writer::Param::from($value)),*] };
+}
+pub(super) use params;
+
+struct Statement {
+    sql: &'static str,
+    params: Vec<Param>,
+    /// What to answer if the statement touches no row.
+    refusal: Option<Fault>,
+}
+
+/// Statements that take effect together. It is plain data, so it can be tried again when a
+/// neighbour in its group fails.
+#[derive(Default)]
+pub(crate) struct Change {
+    statements: Vec<Statement>,
+    frees_space: bool,
+}
+
+impl Change {
+    pub(super) fn run(&mut self, sql: &'static str, params: Vec<Param>) -> &mut Self {
+        self.statements.push(Statement { sql, params, refusal: None });
+        self
+    }
+
+    /// As [`Change::run`], but the whole change is refused unless the statement touches a row.
+    pub(super) fn require(
+        &mut self,
+        sql: &'static str,
+        params: Vec<Param>,
+        refusal: Fault,
+    ) -> &mut Self {
+        self.statements.push(Statement { sql, params, refusal: Some(refusal) });
+        self
+    }
+
+    /// A change that may use up the ballast on a full disk.
+    pub(super) fn freeing_space() -> Self {
+        Self { frees_space: true, ..Self::default() }
+    }
+
+    async fn apply(&self, connection: &mut SqliteConnection) -> Outcome<()> {
+        for Statement { sql, params, refusal } in &self.statements {
+            let done =
+                sqlx::query_with(*sql, Param::bind(params)?).execute(&mut *connection).await?;
+            if let Some(refusal) = refusal.as_ref().filter(|_| done.rows_affected() == 0) {
+                return Err(refusal.clone());
+            }
+        }
+        Ok(())
+    }
+
+    fn keep_files(&self) {
+        for param in self.statements.iter().flat_map(|statement| &statement.params) {
+            if let Param::Content(blob) = param {
+                blob.keep();
+            }
+        }
+    }
+}
+
+type Request = (Change, oneshot::Sender<Outcome<()>>);
+
+#[derive(Clone)]
+pub(super) struct Writer {
+    /// `None` asks the task to end.
+    requests: mpsc::UnboundedSender<Option<Request>>,
+}
+
+impl Writer {
+    pub(super) fn start(mut connection: SqliteConnection, folder: Arc<Folder>) -> Self {
+        let (requests, mut inbox) = mpsc::unbounded_channel::<Option<Request>>();
+        tokio::spawn(async move {
+            let (mut waiting, mut open) = (Vec::new(), true);
+            while open && inbox.recv_many(&mut waiting, GROUP).await > 0 {
+                open = waiting.iter().all(Option::is_some);
+                commit_group(&mut connection, &folder, waiting.drain(..).flatten().collect()).await;
+            }
+            if let Err(error) = connection.close().await {
+                tracing::warn!(%error, "the database did not close cleanly");
+            }
+            drop(inbox);
+        });
+        Self { requests }
+    }
+
+    pub(super) async fn commit(&self, change: Change) -> Outcome<()> {
+        let (reply, answer) = oneshot::channel();
+        drop(self.requests.send(Some((change, reply))));
+        answer.await.unwrap_or_else(|_| Err(Fault::stopping()))
+    }
+
+    pub(super) async fn close(&self) {
+        drop(self.requests.send(None));
+        self.requests.closed().await;
+    }
+}
+
+async fn commit_group(connection: &mut SqliteConnection, folder: &Folder, group: Vec<Request>) {
+    let all_done = group.len() > 1 && transact(connection, &group).await.is_ok();
+    for request in group {
+        let alone = std::slice::from_ref(&request);
+        let mut outcome = if all_done { Ok(()) } else { transact(connection, alone).await };
+        if outcome.as_ref().is_err_and(|fault| fault.is(Kind::StorageFull)) {
+            if request.0.frees_space {
+                folder.drop_ballast();
+            }
+            // After a checkpoint the log starts again in the space that it already has.
+            drop(sqlx::query("PRAGMA wal_checkpoint(PASSIVE)").execute(&mut *connection).await);
+            outcome = transact(connection, alone).await;
+        }
+        let (change, reply) = request;
+        if outcome.is_ok() {
+            change.keep_files();
+        }
+        drop(change);
+        drop(reply.send(outcome));
+    }
+}
+
+async fn transact(connection: &mut SqliteConnection, group: &[Request]) -> Outcome<()> {
+    let outcome = async {
+        sqlx::query("BEGIN IMMEDIATE").execute(&mut *connection).await?;
+        for (change, _) in group {
+            change.apply(connection).await?;
+        }
+        sqlx::query("COMMIT").execute(&mut *connection).await?;
+        Ok(())
+    }
+    .await;
+    if outcome.is_err() {
+        // This fails where SQLite has rolled back by itself.
+        drop(sqlx::query("ROLLBACK").execute(connection).await);
+    }
+    outcome
+}

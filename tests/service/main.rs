@@ -1,0 +1,16 @@
+//! The service and the command line, tested through the real binary on loopback.
+#![cfg(feature = "server")]
+
+mod access;
+mod command_line;
+mod comparisons;
+mod contract;
+mod crash_loop;
+mod durability;
+mod events;
+mod fairness;
+mod jobs;
+mod limits;
+mod matrices;
+mod operation;
+mod support;
