@@ -1,5 +1,7 @@
 //! Rebuilds when a file is added to a folder that is embedded in the binary.
 
 fn main() {
-    println!("cargo::rerun-if-changed=migrations");
+    for folder in ["migrations", "examples", "src/http/web/page"] {
+        println!("cargo::rerun-if-changed={folder}");
+    }
 }

@@ -20,6 +20,7 @@ mod query;
 mod results;
 mod session;
 mod submission;
+mod web;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -122,6 +123,7 @@ fn router(app: &App) -> Router {
         .route_layer(from_fn_with_state(Arc::clone(app), access::require_user))
         .merge(Router::from(public()))
         .merge(docs::routes())
+        .merge(web::routes())
         .fallback(no_route)
         .method_not_allowed_fallback(no_method)
         // The limits on bodies are in `body`, where they can be named.
