@@ -1,17 +1,21 @@
 //! Expressions and their derivatives.
 //!
 //! Text is parsed once into postfix steps. Nothing here recurses, so no expression can overflow
-//! the stack. A [`Field`] evaluates the steps at points in space.
+//! the stack. A [`Field`] evaluates the steps at points in space; a [`System`] evaluates them over
+//! whole vectors, and derives their Jacobian.
 
 mod field;
 mod functions;
 mod lexer;
 mod parser;
+mod system;
 
 use crate::base::{Code, Error, json};
 
 pub(crate) use field::Field;
+pub(crate) use lexer::is_name;
 pub(crate) use parser::Expression;
+pub(crate) use system::{Builder, Meaning, Scope, System, implied_size};
 
 /// A fault of the expression at `column`, counted in characters from 1.
 fn fault(column: usize, detail: impl Into<String>) -> Error {

@@ -1,8 +1,84 @@
-//! Methods for F(u) = 0.
+//! Methods for F(u) = 0, one a file.
+//!
+//! A method proposes directions. The [`Monitor`] takes the steps, and sees to line searches, the
+//! stopping test, the history and the best iterate.
 
-use crate::base::Description;
+mod anderson;
+mod broyden;
+mod chord;
+mod fixed_point;
+mod forcing;
+mod inner;
+mod linearised;
+mod monitor;
+mod newton;
+mod registry;
+mod secant;
+mod update;
 
-/// Every nonlinear method, for `/v1/methods`.
-pub(crate) fn describe() -> Vec<Description> {
-    vec![]
+use std::sync::Arc;
+
+use crate::base::{Choice, Reservation, Result};
+use crate::linalg::{Context, Csr, Grid, Operator};
+
+use super::{Patience, Run};
+
+pub(crate) use monitor::{Ending, Monitor, Rule, Tally};
+pub(crate) use registry::{Method, describe, find};
+
+/// F, as a method sees it.
+pub(crate) trait Equations {
+    /// `f = F(u)`. Where F is not defined, its entries are NaN or infinite.
+    fn evaluate(&mut self, cx: &Context, u: &[f64], f: &mut [f64]) -> Result<()>;
+
+    fn linearise(&mut self, cx: &Context, u: &[f64]) -> Result<Jacobian>;
+}
+
+/// F′ at one point.
+pub(crate) struct Jacobian {
+    /// Its sparse terms.
+    pub(crate) stored: Csr<f64>,
+    /// All of it, if it has dense terms too.
+    pub(crate) whole: Option<Arc<dyn Operator<f64>>>,
+    pub(crate) memory: Reservation,
+}
+
+/// What a method is told beside its own options.
+#[derive(Clone, Copy)]
+pub(crate) struct Setting<'a> {
+    pub(crate) cx: &'a Context<'a>,
+    pub(crate) preconditioner: &'a Choice,
+    pub(crate) grid: Option<&'a Grid>,
+    /// Whether F(u) = u − K(u), where the user has iteration with K in mind.
+    pub(crate) is_map: bool,
+}
+
+/// The facts about a method that do not depend on its options.
+struct Info {
+    name: &'static str,
+    summary: &'static str,
+    needs: &'static str,
+    source: &'static str,
+}
+
+/// The options of a method, and its iteration.
+trait Algorithm {
+    const INFO: Info;
+
+    /// Refuses options that are out of range. Errors point relative to them.
+    fn check(&self) -> Result<()>;
+
+    /// The linear method that its preconditioner serves, if there is one.
+    fn linear(&self) -> Option<&Choice> {
+        None
+    }
+
+    /// How slow its progress may be.
+    fn patience(&self) -> Patience {
+        Patience { window: 50, factor: 0.999 }
+    }
+
+    /// Iterates, and writes the options that it works out back to `self` for the report. Errors
+    /// point relative to the spec.
+    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run;
 }

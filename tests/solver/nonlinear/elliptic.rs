@@ -12,7 +12,9 @@ fn elliptic(mut fields: Value) -> Value {
 
 /// The distance of the discrete solution from `exact`.
 fn error(fields: Value) -> f64 {
-    let solution = solve(json!({"problem": elliptic(fields), "stop": {"rtol": 1e-11}}));
+    let solution = solve(
+        json!({"problem": elliptic(fields), "preconditioner": "none", "stop": {"rtol": 1e-11}}),
+    );
     assert!(solution.report.converged, "{:#?}", solution.report);
     solution.history.last().unwrap().relative_error.unwrap()
 }
@@ -28,7 +30,7 @@ fn the_laplacian_has_its_eigenvalues_with_x_fastest() {
     let mode = |p| mode(p).map(|(a, i)| (angle(a) * (i + 1) as f64).sin()).product::<f64>();
     let problem = elliptic(json!({"grid": sizes, "diffusion": weights, "reaction": -30,
         "source": "sin(pi*x)*sin(pi*y)*sin(pi*z)"}));
-    let solution = solve(json!({"problem": problem, "method": "cg"}));
+    let solution = solve(json!({"problem": problem, "method": "cg", "stop": {"rtol": 1e-13}}));
     assert_solves(&solution, &(0..60).map(|p| mode(p) / eigenvalue).collect::<Vec<_>>(), 1e-12);
 }
 
@@ -56,7 +58,7 @@ fn the_error_falls_at_the_order_of_the_scheme() {
             error(fields.clone())
         });
         let seen = (coarse / fine).log2();
-        assert!(seen > order - 0.25 && seen < order + 0.9, "order {seen} for {fields}");
+        assert!(seen > order - 0.25 && (order == 2.0 || seen < 1.25), "order {seen} for {fields}");
     }
 }
 

@@ -1,0 +1,113 @@
+//! A Jacobian as linear methods and preconditioners take it, and the checks that they fit it.
+
+use std::sync::Arc;
+
+use super::secant::Secant;
+use super::{Jacobian, Monitor, Setting};
+use crate::base::{Choice, Reservation, Result, json};
+use crate::linalg::Operator;
+use crate::methods::{self, Class, unfit};
+use crate::precond::{self, Built, Hints, Need, Subject};
+
+/// A Jacobian of at most this order is factored unless the spec says otherwise.
+const SMALL: usize = 5000;
+
+/// A Jacobian, ready for set-ups and solves.
+pub(super) struct Linearised {
+    pub(super) subject: Subject<f64>,
+    pub(super) whole: Option<Arc<dyn Operator<f64>>>,
+    _memory: Reservation,
+}
+
+impl Linearised {
+    pub(super) fn new(Jacobian { stored, whole, memory }: Jacobian, setting: Setting) -> Self {
+        let mut subject =
+            Subject::new(stored, Hints { grid: setting.grid.cloned(), ..Hints::default() });
+        if whole.is_none() {
+            subject = subject.normalised(&setting.cx.team, true);
+        }
+        Self { subject, whole, _memory: memory }
+    }
+
+    pub(super) fn is_small(&self) -> bool {
+        self.subject.rows() <= SMALL
+    }
+
+    pub(super) fn build(
+        &self,
+        choice: &Choice,
+        need: Need,
+        setting: Setting,
+        monitor: &mut Monitor,
+    ) -> Result<Built<f64>> {
+        let built = monitor.timed(|_| precond::build(choice, &self.subject, need, setting.cx));
+        let built = built.map_err(|error| error.under("/preconditioner"))?;
+        monitor.preconditioner = Some(built.choice.clone());
+        Ok(built)
+    }
+}
+
+/// Refuses a `linear` option that names no method, or a bad limit on its iterations.
+pub(super) fn check_options(linear: &Choice, most_iterations: u64) -> Result<()> {
+    json::require(most_iterations > 0, "/max_inner_iterations", "at least 1")?;
+    if linear.is_auto() {
+        return linear.expect_no_options().map_err(|error| error.under("/linear"));
+    }
+    match methods::find::<f64>(linear) {
+        Ok(method) if method.info().class == Class::SaddlePoint => {
+            Err(unfit(format!("`{linear}` is for `saddle_point` problems; use `gmres` here")))
+        }
+        found => found.map(drop),
+    }
+    .map_err(|error| error.under("/linear"))
+}
+
+/// Refuses a linear method or a preconditioner that does not fit `jacobian`.
+pub(super) fn check_fit(linear: &Choice, setting: Setting, jacobian: &Linearised) -> Result<()> {
+    let need = if linear.is_auto() {
+        Need::General
+    } else {
+        fitting(linear, setting, jacobian)?.info().need
+    };
+    if linear.name() != "direct" && !setting.preconditioner.is_auto() {
+        precond::check(setting.preconditioner, &jacobian.subject, need, setting.cx)
+            .map_err(|error| error.under("/preconditioner"))?;
+    }
+    Ok(())
+}
+
+/// The method `linear`, if it fits `jacobian`.
+pub(super) fn fitting(
+    linear: &Choice,
+    setting: Setting,
+    jacobian: &Linearised,
+) -> Result<Box<dyn methods::Method<f64>>> {
+    let method = methods::find(linear)?;
+    methods::check_fit(&*method, &jacobian.subject, setting.cx)
+        .map_err(|error| error.under("/method/linear"))?;
+    Ok(method)
+}
+
+/// For a method that makes no linear solves: the spec's preconditioner P at the iterate, and the
+/// factor that makes it approximate the inverse Jacobian. `auto` is the identity if `is_plain`, or
+/// if the Jacobian is of no use.
+pub(super) fn inverse(
+    setting: Setting,
+    is_plain: bool,
+    monitor: &mut Monitor,
+) -> Result<(Secant, f64)> {
+    let (asked, identity) = (setting.preconditioner, (Secant::new(None), 1.0));
+    if asked.name() == "none" || (asked.is_auto() && is_plain) {
+        return Ok(identity);
+    }
+    let inverse = monitor.linearise().and_then(|jacobian| {
+        let jacobian = Linearised::new(jacobian, setting);
+        let choice = if asked.is_auto() && jacobian.is_small() { &"direct".into() } else { asked };
+        let built = jacobian.build(choice, Need::General, setting, monitor)?;
+        Ok((Secant::new(Some(built)), jacobian.subject.hints.scale))
+    });
+    match inverse {
+        Err(error) if asked.is_auto() && !error.is_interruption() => Ok(identity),
+        inverse => inverse,
+    }
+}

@@ -1,0 +1,108 @@
+//! Finds a nonlinear method by name, and checks that it fits a Jacobian.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use utoipa::ToSchema;
+
+use super::linearised::{Linearised, check_fit};
+use super::{Algorithm, Info, Jacobian, Monitor, Setting};
+use super::{
+    anderson::Anderson, broyden::Broyden, chord::Chord, fixed_point::FixedPoint, newton::Newton,
+};
+use crate::base::{Choice, Description, Result, json};
+use crate::methods::{self, Halt, Patience, unfit};
+
+/// An [`Algorithm`] as an object.
+pub(crate) trait Method {
+    /// Refuses a linear method or a preconditioner that does not fit the first Jacobian.
+    fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()>;
+    fn patience(&self) -> Patience;
+    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Halt;
+    /// Its name and every resolved option.
+    fn echo(&self) -> Choice;
+}
+
+/// Keeps the two traits' names apart where both are in scope.
+struct Erased<A>(A);
+
+impl<A: Algorithm + Serialize> Method for Erased<A> {
+    fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()> {
+        let linear = self.0.linear().cloned().unwrap_or_default();
+        check_fit(&linear, setting, &Linearised::new(jacobian, setting))
+    }
+    fn patience(&self) -> Patience {
+        self.0.patience()
+    }
+    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Halt {
+        let Err(halt) = self.0.run(setting, monitor);
+        halt
+    }
+    fn echo(&self) -> Choice {
+        Choice::echo(A::INFO.name, &self.0)
+    }
+}
+
+/// One row of the registry.
+struct Entry {
+    info: Info,
+    decode: fn(&Choice) -> Result<Box<dyn Method>>,
+    describe: fn(&'static str) -> Description,
+}
+
+impl Entry {
+    fn of<A: Algorithm + Default + Serialize + DeserializeOwned + ToSchema + 'static>() -> Self {
+        let decode = |choice: &Choice| {
+            let algorithm: A = choice.decode()?;
+            algorithm.check()?;
+            Ok(Box::new(Erased(algorithm)) as Box<dyn Method>)
+        };
+        Self { info: A::INFO, decode, describe: Description::of::<A> }
+    }
+}
+
+fn entries() -> [Entry; 5] {
+    [
+        Entry::of::<Newton>(),
+        Entry::of::<Chord>(),
+        Entry::of::<Broyden>(),
+        Entry::of::<FixedPoint>(),
+        Entry::of::<Anderson>(),
+    ]
+}
+
+/// The method that `choice` names, with its options checked. `auto` is not one, and `direct` is
+/// Newton's method with that inside.
+pub(crate) fn find(choice: &Choice) -> Result<Box<dyn Method>> {
+    let (name, entries) = (choice.name(), entries());
+    if let Some(entry) = entries.iter().find(|entry| entry.info.name == name) {
+        return (entry.decode)(choice);
+    }
+    if name == "direct" {
+        methods::find::<f64>(choice)?;
+        return find(&Choice::new("newton").with("linear", choice.clone()));
+    }
+    if methods::names().contains(&name) {
+        return Err(unfit(format!(
+            "`{name}` solves linear systems; to use it inside Newton's method, write \
+             {{\"type\": \"newton\", \"linear\": \"{name}\"}}"
+        )));
+    }
+    let known: Vec<_> =
+        entries.iter().map(|entry| entry.info.name).chain(["direct", "auto"]).collect();
+    Err(json::unknown_name("method", name, &known))
+}
+
+/// Every nonlinear method, for `/v1/methods`.
+pub(crate) fn describe() -> Vec<Description> {
+    let describe = |entry: Entry| {
+        let Info { name, summary, needs, source } = entry.info;
+        Description {
+            summary,
+            needs,
+            source,
+            problems: vec!["nonlinear"],
+            ..(entry.describe)(name)
+        }
+    };
+    entries().map(describe).into()
+}
