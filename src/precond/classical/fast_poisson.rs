@@ -1,6 +1,8 @@
 //! An exact solve with the constant-coefficient operator nearest to the matrix (Concus and Golub
 //! 1973): transforms along all axes but the last, and tridiagonal solves along that one.
 
+use std::f64::consts::PI;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -101,7 +103,13 @@ impl Fit {
         }
         // The rows of an axis too short to have an inside hold what the boundary took, too.
         let thin: f64 = axes.iter().filter(|axis| axis.len == 2).map(|axis| axis.weight).sum();
-        Ok(Self { axes, shift: shift - thin, sign })
+        let fixed = axes.iter().filter(|axis| axis.closed == [false; 2]);
+        let lowest: f64 =
+            fixed.map(|axis| axis.weight * (PI / (axis.len + 1) as f64).powi(2)).sum();
+        // With convection M cannot be exact, so a shift far below the lowest mode gains nothing.
+        // Without it, M is the bare Laplacian that Kelley (1995) uses.
+        let is_minor = !a.analysis(&cx.team).self_adjoint && (shift - thin).abs() < 0.1 * lowest;
+        Ok(Self { axes, shift: if is_minor { 0.0 } else { shift - thin }, sign })
     }
 }
 
