@@ -76,18 +76,19 @@ fn read_text(source: Source, reading: &Reading) -> Result<Contents> {
     if head.is_empty() {
         return Err(invalid("the file is empty"));
     }
+    let lines = Lines::new(source, reading);
+    let starts = |start: &&str| head.trim_ascii_start().starts_with(start.as_bytes());
+    let foreign = FOREIGN_TEXT.iter().find(|(marks, _)| marks.iter().any(starts));
+    if foreign.is_none() && matrix_market::recognises(&head) {
+        return matrix_market::read(lines, reading);
+    }
     if head.contains(&0) {
         return Err(unrecognised());
-    }
-    let lines = Lines::new(source, reading);
-    if matrix_market::recognises(&head) {
-        return matrix_market::read(lines, reading);
     }
     if harwell_boeing::recognises(&head) {
         return harwell_boeing::read(lines, reading);
     }
-    let starts = |start: &&str| head.trim_ascii_start().starts_with(start.as_bytes());
-    match FOREIGN_TEXT.iter().find(|(marks, _)| marks.iter().any(starts)) {
+    match foreign {
         Some((_, what)) => Err(unsupported(format!("the file is {what}")).at_line(1)),
         None => table::read(lines, reading),
     }

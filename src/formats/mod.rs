@@ -17,6 +17,8 @@ mod petsc;
 mod reading;
 mod source;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod write;
 

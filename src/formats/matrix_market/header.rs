@@ -1,5 +1,7 @@
 //! The banner and the size line.
 
+use memchr::memmem;
+
 use crate::base::Result;
 use crate::formats::entries::{Mirror, Outline};
 use crate::formats::text::{Lines, number, plain, quoted, words};
@@ -26,19 +28,21 @@ struct Banner {
     mirror: Option<Mirror>,
 }
 
-/// The rest of a lower-case line, if it is a banner.
+/// The rest of a lower-case line, if it is a banner. One whose first word is mangled counts too,
+/// or else the file would be read as a table and lose its symmetry.
 pub(super) fn after_banner(line: &[u8]) -> Option<&[u8]> {
-    let marks = line.iter().take_while(|byte| b"% \t".contains(byte)).count();
-    let rest = line[marks..].strip_prefix(b"matrixmarket")?;
-    let names_object = matches!(words(rest).next(), Some(b"matrix" | b"vector"));
-    (names_object || line[..marks].ends_with(b"%%")).then_some(rest)
+    const MARK: &[u8] = b"%matrixmarket";
+    let describes = |&at: &usize| Banner::parse(&line[at..]).is_ok();
+    let objects = memmem::find_iter(line, "matrix ").chain(memmem::find_iter(line, "vector "));
+    let marked = || memmem::find(line, MARK).map(|at| at + MARK.len());
+    objects.take(4).find(describes).or_else(marked).map(|at| &line[at..])
 }
 
 /// A line without its comment.
 pub(super) fn uncommented(line: &[u8]) -> &[u8] {
     let line = line.trim_ascii_start();
     // A spreadsheet's `#N/A` is a missing value, not a comment.
-    let is_remark = line.starts_with(b"#") && !line.get(1).is_some_and(u8::is_ascii_uppercase);
+    let is_remark = line.starts_with(b"#") && !number::is_missing(line.trim_ascii_end());
     &line[..if is_remark { 0 } else { memchr::memchr(b'%', line).unwrap_or(line.len()) }]
 }
 
@@ -83,7 +87,7 @@ impl Header {
         let truncated = || invalid("the file is truncated: it ends before the size line");
         let banner = loop {
             let line = plain(lines.next()?.ok_or_else(truncated)?).to_ascii_lowercase();
-            if let Some(rest) = after_banner(line.trim_ascii_start()) {
+            if let Some(rest) = after_banner(&line) {
                 break Banner::parse(rest)?;
             }
         };

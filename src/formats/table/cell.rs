@@ -22,13 +22,6 @@ pub(super) fn split(line: &[u8], delimiter: u8) -> impl Iterator<Item = &[u8]> +
     })
 }
 
-/// Whether a cell is a spreadsheet's or a statistics package's mark for a missing value.
-pub(super) fn is_missing(cell: &[u8]) -> bool {
-    let marks = ["na", "n/a", "null", "none", "#n/a", "#nv", "-", "?"];
-    marks.iter().any(|mark| cell.eq_ignore_ascii_case(mark.as_bytes()))
-        || matches!(cell, [b'#', b'A'..=b'Z', b'A'..=b'Z', .., b'!' | b'?'] if !cell.contains(&b' '))
-}
-
 /// Whether a cell spells a number under either decimal mark.
 pub(super) fn is_number(cell: &[u8]) -> bool {
     Marks::new(None).parse(cell, 0).is_some()
@@ -116,6 +109,11 @@ impl Marks {
             _ => {}
         }
         Some(value)
+    }
+
+    /// The first line that has a decimal point.
+    pub(super) fn first_point(&self) -> Option<u64> {
+        self.point.as_ref().map(|point| point.0)
     }
 
     /// Refuses a file whose numbers leave the decimal mark in doubt. Semicolons between the cells

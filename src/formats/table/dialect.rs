@@ -1,9 +1,10 @@
 //! Finds where a table's numbers start, what separates them, and what stands above them.
 
-use super::cell::{BLANKS, is_missing, is_number, split};
+use super::cell::{BLANKS, is_number, split};
 use crate::base::Result;
+use crate::formats::text::number::is_missing;
 use crate::formats::text::{Lines, plain, quoted};
-use crate::formats::{DecimalMark, ambiguous, detect, invalid};
+use crate::formats::{DecimalMark, Reading, ambiguous, detect, invalid};
 
 /// A file with more lines of text than this before its first number is no table.
 const MOST_TITLES: usize = 100;
@@ -27,7 +28,8 @@ pub(super) fn is_blank(line: &[u8]) -> bool {
     let line = line.trim_ascii_start();
     let first = line.split(|byte| b",;| \t".contains(byte)).next().unwrap_or_default();
     line.iter().all(|byte| b",;|\" \t\r".contains(byte))
-        || matches!(line, [b'#' | b'%' | b'!', ..] | [b'/', b'/', ..]) && !is_missing(first)
+        || matches!(line, [b'#' | b'%' | b'!', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..])
+            && !is_missing(first)
 }
 
 /// The cells up to the last that is not empty.
@@ -85,22 +87,44 @@ fn numbers_columns(line: &[u8], delimiter: u8, ahead: &[u8]) -> bool {
         && (counts_from(0) || counts_from(1))
 }
 
-/// Whether a line above the numbers is rather a row of them with a fault.
-fn is_faulty_row(title: &[&[u8]], width: usize) -> bool {
-    let starts_as_number = |cell: &[u8]| {
-        let unsigned = cell.iter().find(|byte| !b"+-.(".contains(byte));
-        unsigned.is_some_and(u8::is_ascii_digit) && !cell.contains(&b' ')
+fn starts_as_number(cell: &[u8]) -> bool {
+    let unsigned = cell.iter().find(|byte| !b"+-.(".contains(byte));
+    unsigned.is_some_and(u8::is_ascii_digit) && !cell.contains(&b' ')
+}
+
+/// Refuses a line above the numbers that is rather a row of them with a fault.
+fn check_title(title: &[u8], number: u64, delimiter: u8, width: usize) -> Result<()> {
+    let cells = cells(title, delimiter);
+    let is_numeric = |cell: &[u8]| starts_as_number(cell) || is_missing(cell) || is_number(cell);
+    let filled = &cells[margin(&cells)..];
+    let (len, count) = (filled.len(), filled.iter().filter(|cell| is_numeric(cell)).count());
+    let is_row = match filled {
+        [] => false,
+        _ if count == len => true,
+        _ if delimiter != BLANKS => 2 * count >= len,
+        // A title may well have a number among its words.
+        [word, value] if width == 1 => {
+            value.contains(&b'.') && is_number(value) || is_number(word) && value.len() < 4
+        }
+        [first, ..] => len == width && 2 * count >= len && (len > 2 || is_numeric(first)),
     };
-    let numeric =
-        title.iter().filter(|cell| starts_as_number(cell) || is_missing(cell) || is_number(cell));
-    let count = numeric.count();
-    count == title.len() && count > 0
-        || title.len() == width && 2 * count >= width && (width > 2 || starts_as_number(title[0]))
+    let has_foreign_digits = || {
+        let text = String::from_utf8_lossy(title);
+        text.chars().any(char::is_numeric) && !text.chars().any(char::is_alphabetic)
+    };
+    if !is_row && !has_foreign_digits() {
+        return Ok(());
+    }
+    let at = cells.iter().position(|cell| !cell.is_empty() && !is_number(cell)).unwrap_or(0);
+    let (cell, line) = (quoted(cells.get(at).unwrap_or(&title)), quoted(title));
+    let detail = format!("{cell} is not a number, so {line} is neither a heading nor a row");
+    Err(invalid(detail).at_line(number).at_column(at as u64 + 1))
 }
 
 impl Dialect {
     /// Reads up to and including the first row of numbers.
-    pub(super) fn find(lines: &mut Lines, decimal: Option<DecimalMark>) -> Result<Self> {
+    pub(super) fn find(lines: &mut Lines, reading: &Reading) -> Result<Self> {
+        let decimal = reading.options.decimal;
         let mut delimiters = vec![b';', b'\t', b'|', b',', BLANKS];
         let (mut titles, mut remark) = (Vec::<(u64, Vec<u8>)>::new(), Vec::new());
         while titles.len() < MOST_TITLES {
@@ -108,6 +132,9 @@ impl Dialect {
             if let [b's', b'e', b'p', b'=', delimiter] = line[..] {
                 delimiters = vec![delimiter, BLANKS];
             } else if !is_blank(&line) {
+                // The line is kept, and listed cell by cell with the one above.
+                let gaps = line.iter().filter(|byte| delimiters.contains(byte)).count();
+                reading.keep((line.len() + 2 * gaps * size_of::<&[u8]>()) as u64)?;
                 let above = titles.last().map(|title| &title.1[..]);
                 match row_form(&line, above, &delimiters) {
                     Some((delimiter, _)) if numbers_columns(&line, delimiter, lines.ahead()?) => {}
@@ -119,13 +146,13 @@ impl Dialect {
                 remark = text.to_vec();
             }
         }
-        let has_digits = |(_, line): &&(u64, Vec<u8>)| {
-            delimiters.iter().any(|&delimiter| is_faulty_row(&cells(line, delimiter), 0))
-        };
-        Err(match titles.iter().find(has_digits) {
-            Some((number, line)) => not_a_row(line).at_line(*number),
-            None if titles.is_empty() => invalid("the file holds no numbers"),
-            None => detect::unrecognised().at_line(titles[0].0),
+        for (number, title) in &titles {
+            let delimiter = delimiters.iter().find(|delimiter| title.contains(delimiter));
+            check_title(title, *number, delimiter.copied().unwrap_or(BLANKS), 0)?;
+        }
+        Err(match titles.first() {
+            Some((number, _)) => detect::unrecognised().at_line(*number),
+            None => invalid("the file holds no numbers"),
         })
     }
 
@@ -149,13 +176,9 @@ impl Dialect {
         }
         let row = cells(&first_line, delimiter);
         let margin = if has_labels { 1 } else { margin(&row) };
-        let width = row.len() - margin;
-        for (k, (number, title)) in titles.iter().enumerate() {
-            let is_heading = has_labels && k + 1 == titles.len();
-            let title_cells = cells(title, delimiter);
-            if !is_heading && is_faulty_row(title_cells.get(margin..).unwrap_or_default(), width) {
-                return Err(not_a_row(title).at_line(*number));
-            }
+        let mut width = row.len() - margin;
+        for (number, title) in &titles[..titles.len().saturating_sub(has_labels.into())] {
+            check_title(title, *number, delimiter, width)?;
         }
         if let Some((number, title)) = titles.last() {
             let labels = if has_labels { ", and the first column as labels" } else { "" };
@@ -165,6 +188,13 @@ impl Dialect {
             ));
         }
         let names = cells(heading, delimiter);
+        if delimiter != BLANKS
+            && !titles.is_empty()
+            && names.len() == split(&first_line, delimiter).count()
+        {
+            // A cell under a heading is due even if it is empty.
+            width = width.max(names.len() - margin);
+        }
         let names = match names.len().checked_sub(width).filter(|extra| *extra <= margin) {
             Some(extra) => names[extra..]
                 .iter()
@@ -174,10 +204,6 @@ impl Dialect {
         };
         Ok(Self { delimiter, margin, has_labels, width, names, first_line, warnings })
     }
-}
-
-fn not_a_row(line: &[u8]) -> crate::base::Error {
-    invalid(format!("{} is neither a heading nor a row of numbers", quoted(line)))
 }
 
 /// Whether a line that could be one number without a decimal point has a comma.

@@ -22,18 +22,20 @@ pub(super) fn interpret(
         Some(layout) => layout,
         None if are_numbered(names) || are_complex_pairs(names) => TableLayout::Dense,
         None if has_numeric_heading(grid) => {
-            warnings.push(
-                "the first row counts 0, 1, … above a square matrix, so it was taken as a \
-                 heading; `layout=dense` keeps it"
-                    .into(),
-            );
-            return dense(grid, 1, false, reading);
+            let doubt = "the first row counts 0, 1, … above a square matrix";
+            if grid.points_start_second {
+                let taken = "so it was taken as a heading; `layout=dense` keeps it";
+                warnings.push(format!("{doubt}, {taken}"));
+                return dense(grid, 1, false, reading);
+            }
+            warnings.push(format!("{doubt}; it was kept, so remove it if it is a heading"));
+            guess(grid, warnings)?
         }
         None => guess(grid, warnings)?,
     };
     match layout {
         TableLayout::Dense => dense(grid, 0, are_complex_pairs(names), reading),
-        TableLayout::Triplets => List::new(grid, named.unwrap_or([0, 1]))?.read(reading, warnings),
+        TableLayout::Triplets => List::new(grid, named)?.read(reading, warnings),
     }
 }
 
@@ -70,13 +72,13 @@ fn has_numeric_heading(grid: &Grid) -> bool {
     grid.width > 1
         && grid.rows() == grid.width + 1
         && (0..grid.width).all(|j| grid.re[j] == j as f64)
-        && !List::new(grid, [0, 1]).is_ok_and(|list| list.fills_a_square())
+        && !List::new(grid, None).is_ok_and(|list| list.fills_a_square())
 }
 
 /// Takes the reading that gives a square matrix without empty rows, if only one does.
 fn guess(grid: &Grid, warnings: &mut Vec<String>) -> Result<TableLayout> {
     let (rows, width) = (grid.rows(), grid.width);
-    let Some(list) = List::new(grid, [0, 1]).ok().filter(|_| rows > 1) else {
+    let Some(list) = List::new(grid, None).ok().filter(|_| rows > 1) else {
         return Ok(TableLayout::Dense);
     };
     let doubt = format!(
@@ -121,7 +123,8 @@ struct List<'a> {
 }
 
 impl<'a> List<'a> {
-    fn new(grid: &'a Grid, columns: [usize; 2]) -> Result<Self> {
+    fn new(grid: &'a Grid, named: Option<[usize; 2]>) -> Result<Self> {
+        let columns = named.unwrap_or([0, 1]);
         if !(3..=4).contains(&grid.width) {
             let detail = format!(
                 "triplets need 3 columns, or 4 with an imaginary part, but there are {}",
@@ -141,8 +144,7 @@ impl<'a> List<'a> {
         (1..grid.rows()).for_each(|row| list.include(row));
         let first = list.place(0);
         let counts_rest = grid.rows() > 2 && grid.at(0, 2)[0] == (grid.rows() - 1) as f64;
-        if counts_rest && columns == [0, 1] && first[0] >= list.most[0] && first[1] >= list.most[1]
-        {
+        if counts_rest && named.is_none() && first[0] >= list.most[0] && first[1] >= list.most[1] {
             list.size = Some(first);
         } else {
             list.include(0);
@@ -203,7 +205,11 @@ impl<'a> List<'a> {
     fn read(&self, reading: &Reading, warnings: &mut Vec<String>) -> Result<Contents> {
         let (grid, base) = (self.grid, self.base(reading.options.index_base, warnings)?);
         if self.size.is_some() {
-            warnings.push("the first row was taken as the size and the number of entries".into());
+            warnings.push(
+                "the first row was taken as the size and the number of entries; under a heading \
+                 `row,col,value` it is an entry"
+                    .into(),
+            );
         }
         let [rows, cols] =
             self.size.unwrap_or(self.most.map(|most| (most.saturating_add(1) - base).max(1)));

@@ -24,6 +24,8 @@ struct Grid {
     im: Buffer<f64>,
     /// Each row that does not directly follow the one before, and its line.
     jumps: Buffer<(usize, u64)>,
+    /// Whether the second row has a decimal point and the first has none.
+    points_start_second: bool,
 }
 
 impl Grid {
@@ -64,24 +66,27 @@ impl Grid {
                 self.re.push(re)?;
                 found += 1;
             } else if !(cell.is_empty() || dialect.has_labels && k == 0) {
-                found = self.width + 1 + k.saturating_sub(numbers.end);
+                let first = self.line_of(0);
+                let detail = format!("this row has a value where line {first} has none");
+                return Err(invalid(detail).at_column(k as u64 + 1));
             }
         }
         if found == self.width {
             return Ok(());
         }
-        let cut = if found < self.width { "; it may be truncated" } else { "" };
         let (first, width) = (self.line_of(0), self.width);
-        Err(invalid(format!("this row has {found} cells, but line {first} has {width}{cut}")))
+        Err(invalid(format!(
+            "this row has {found} cells, but line {first} has {width}; it may be truncated"
+        )))
     }
 }
 
 pub(super) fn read(mut lines: Lines, reading: &Reading) -> Result<Contents> {
     lines.longest = LONGEST_LINE;
-    let dialect = Dialect::find(&mut lines, reading.options.decimal)?;
+    let dialect = Dialect::find(&mut lines, reading)?;
     let (re, im, jumps) =
         (Buffer::new(reading, 0), Buffer::new(reading, 0), Buffer::new(reading, 0));
-    let mut grid = Grid { width: dialect.width, re, im, jumps };
+    let mut grid = Grid { width: dialect.width, re, im, jumps, points_start_second: false };
     let (mut marks, mut number) = (Marks::new(reading.options.decimal), lines.number);
     let mut push = |line: &[u8], number| {
         grid.push_row(line, number, &dialect, &mut marks).map_err(|error| error.at_line(number))
@@ -94,6 +99,7 @@ pub(super) fn read(mut lines: Lines, reading: &Reading) -> Result<Contents> {
             push(&line, number)?;
         }
     }
+    grid.points_start_second = grid.rows() > 1 && marks.first_point() == Some(grid.line_of(1));
     marks.settle(dialect.delimiter)?;
     let mut warnings = dialect.warnings;
     let mut contents = layout::interpret(&grid, &dialect.names, reading, &mut warnings)?;

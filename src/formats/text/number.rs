@@ -42,3 +42,10 @@ pub(in crate::formats) fn whole(word: &[u8], what: &str) -> Result<u64> {
         ))
     })
 }
+
+/// Whether a cell is a spreadsheet's or a statistics package's mark for a missing value.
+pub(in crate::formats) fn is_missing(cell: &[u8]) -> bool {
+    let marks = ["na", "n/a", "null", "none", "#n/a", "#nv", "-", "?"];
+    marks.iter().any(|mark| cell.eq_ignore_ascii_case(mark.as_bytes()))
+        || matches!(cell, [b'#', b'A'..=b'Z', b'A'..=b'Z', .., b'!' | b'?'] if !cell.contains(&b' '))
+}
