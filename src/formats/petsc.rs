@@ -34,6 +34,8 @@ struct Parser<'a> {
     file: BufReader<File>,
     len: u64,
     integer: Element,
+    /// The objects that the last survey came to.
+    headers_met: usize,
     reading: &'a Reading<'a>,
 }
 
@@ -53,11 +55,14 @@ pub(super) fn recognises(head: &[u8]) -> bool {
 pub(super) fn read(source: Source, reading: &Reading) -> Result<Vec<Item>> {
     let integer = integer_type(source.head()).ok_or_else(super::detect::unrecognised)?;
     let file = source.into_file()?;
-    let mut parser =
-        Parser { len: file.metadata()?.len(), file: BufReader::new(file), integer, reading };
-    let objects = parser.survey(8, false).or_else(|error| {
-        parser.survey(8, true).or_else(|_| parser.survey(4, false)).map_err(|_| error)
-    })?;
+    let mut parser = Parser {
+        len: file.metadata()?.len(),
+        file: BufReader::new(file),
+        integer,
+        headers_met: 0,
+        reading,
+    };
+    let objects = parser.objects()?;
     let mut items = Vec::new();
     for (k, object) in objects.iter().enumerate() {
         let mut contents = parser.object(object);
@@ -96,10 +101,23 @@ impl Parser<'_> {
         size.try_into().map_err(|_| invalid(format!("a PETSc object has the size {size}")))
     }
 
+    /// Surveys the file with the narrowest scalar that leads to its end or to a second object.
+    /// A wider one could swallow the next object as values.
+    fn objects(&mut self) -> Result<Vec<Object>> {
+        for (size, complex) in [(4, false), (8, false), (8, true)] {
+            let objects = self.survey(size, complex);
+            if objects.is_ok() || self.headers_met > 1 {
+                return objects;
+            }
+        }
+        self.survey(8, false)
+    }
+
     /// The matrices and vectors, supposing that a real number takes `size` bytes.
     fn survey(&mut self, size: usize, complex: bool) -> Result<Vec<Object>> {
         let real = Element { kind: Kind::Float, size, big_endian: true };
         let (mut objects, mut at) = (Vec::<Object>::new(), 0);
+        self.headers_met = 0;
         while at < self.len {
             self.file.seek(SeekFrom::Start(at))?;
             let class = self.integer()?;
@@ -109,6 +127,7 @@ impl Parser<'_> {
                      count in the header before is wrong"
                 )));
             }
+            self.headers_met += 1;
             let rows = self.size()?;
             let (cols, nnz) =
                 if class == MAT { (self.size()?, self.integer()?) } else { (1, DENSE) };

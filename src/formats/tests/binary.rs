@@ -142,6 +142,8 @@ fn a_petsc_system_is_read_at_every_width() {
         assert_eq!(found.matrix, real(S));
         assert_eq!((found.rhs, found.x0), (Some(column(&[6.0, 7.0])), Some(column(&[1.0, 1.0]))));
     }
+    // These singles and the vector after them are as long as doubles would be.
+    assert_holds(&petsc_file(4, single)[..72], &real(S));
     let real_note = [&1_211_214i32.to_be_bytes()[..], &[0, 0, 0, 1], &double(65.0)].concat();
     let imaginary = petsc_file(4, |value| [double(0.0), double(value)].concat());
     let rhs = contents([imaginary, real_note].concat()).rhs;

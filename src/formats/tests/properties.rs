@@ -90,9 +90,9 @@ fn a_mutated_file_is_refused_or_gives_a_sound_matrix() {
             }
         }
         match read_within(&bytes, json!({}), &limits(1 << 20, 1 << 20)) {
-            Ok(Contents { matrix, .. }) => prop_assert!(matrix.entries().all(|(_, j, value)| {
-                j < matrix.cols() && value.iter().all(|part| part.is_finite())
-            })),
+            Ok(Contents { matrix, .. }) => for (_, j, [re, im]) in matrix.entries() {
+                prop_assert!(j < matrix.cols() && re.is_finite() && im.is_finite());
+            },
             Err(error) => prop_assert!(!matches!(error.code, Code::Internal | Code::Io), "{}", error),
         }
     });

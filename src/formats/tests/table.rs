@@ -90,3 +90,10 @@ fn a_faulty_row_is_refused_and_never_taken_for_a_heading() {
     }
     assert_refused("4,1\nNaN,3\n", Code::NonFinite, Some(2), "NaN");
 }
+
+#[test]
+fn inputs_that_fuzzing_found_are_refused() {
+    for text in ["''", "\t''", "\x0c;\x0c\n3\u{e2}\x0c\n"] {
+        assert!(read_with(text, json!({})).is_err(), "{text:?}");
+    }
+}

@@ -1,0 +1,185 @@
+"""Sample files as NumPy and SciPy write them, each with the matrix that it holds.
+
+`python samples.py FOLDER` writes them out by parser, as seeds for fuzzing.
+"""
+
+import bz2
+import gzip
+import io
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+
+def written(write, *args, **options):
+    out = io.BytesIO()
+    write(out, *args, **options)
+    return out.getvalue()
+
+
+def random_matrix(rows, cols, is_complex=False, seed=8):
+    """Half full, with every bit of the mantissa in use and exponents over most of the range."""
+    rng = np.random.default_rng(seed)
+
+    def part():
+        return rng.standard_normal((rows, cols)) * 10.0 ** rng.integers(-140, 140, (rows, cols))
+
+    values = part() + 1j * part() if is_complex else part()
+    return np.where((rng.random((rows, cols)) < 0.5) | np.eye(rows, cols, dtype=bool), values, 0)
+
+
+REAL, COMPLEX, SQUARE = random_matrix(6, 8), random_matrix(6, 8, True), random_matrix(6, 6)
+FIELDS = {"real": REAL, "complex": COMPLEX}
+COUNTS = np.arange(30).reshape(5, 6) % 7
+
+
+def matrix_market():
+    lower = np.tril(COMPLEX[:, :6], -1)
+    mirrored = {
+        "symmetric": lower.real + lower.real.T + np.eye(6),
+        "skew": lower.real - lower.real.T,
+        "hermitian": lower + lower.conj().T + np.eye(6),
+    }
+    for name, a in {**FIELDS, **mirrored, "integer": COUNTS}.items():
+        yield f"{name}-array.mtx", written(scipy.io.mmwrite, a), a
+        yield f"{name}-coordinate.mtx", written(scipy.io.mmwrite, sparse.coo_array(a)), a
+    pattern = written(scipy.io.mmwrite, sparse.coo_array(REAL), field="pattern")
+    yield "pattern.mtx", pattern, REAL != 0
+    vector = "%%MatrixMarket vector coordinate real general\r\n% c\r\n3 2\r\n1 1.5D0\r\n3 2\r\n"
+    yield "utf16.mtx", vector.encode("utf-16"), np.array([[1.5], [0], [2]])
+
+
+def harwell_boeing():
+    for name, a in {"real": SQUARE, "integer": COUNTS[:, :5]}.items():
+        out = io.StringIO()
+        scipy.io.hb_write(out, sparse.csc_array(a))
+        yield f"{name}.rua", out.getvalue().encode(), a
+    start = "title\n6 1 1 1 3\n"
+    formats = "(3I2) (4I1) (1P,4(1X,D9.2)) (4F4.1)\n"
+    assembled = "RSA 2 2 3 0\n" + formats + "FGX 1\n 1 3 4\n122\n  4.00D+00  1.00D 00     30.00\n"
+    s = np.array([[4, 1], [1, 3]])
+    yield "system.rsa", (start + assembled + "  60  70\n 1.0 1.0\n 1.0 2.0\n").encode(), s
+    elemental = "RSE 2 2 3 4\n" + formats + "F 1\n 1 3 4\n212\n 1.0E0 1.0E0 4.0E0 2.0E0\n 6.0 7.0\n"
+    yield "elements.rse", (start + elemental).encode(), s
+
+
+def npy():
+    for code in ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16"]:
+        for order in "<>":
+            a = (COUNTS - (3 if code[0] != "u" else 0)).astype(order + code)
+            yield f"{code}-{'little' if order == '<' else 'big'}.npy", written(np.save, a), a
+    for name, a in FIELDS.items():
+        yield f"{name}.npy", written(np.save, a), a
+        yield f"{name}-fortran.npy", written(np.save, np.asfortranarray(a)), a
+        yield f"{name}-vector.npy", written(np.save, a[0]), a[:1].T
+    yield "bool.npy", written(np.save, COUNTS > 2), COUNTS > 2
+    yield "version3.npy", written(np.lib.format.write_array, REAL, version=(3, 0)), REAL
+    if np.finfo(np.longdouble).nmant == 63:
+        yield "long.npy", written(np.save, REAL.astype(np.longdouble)), REAL
+        yield "long-complex.npy", written(np.save, COMPLEX.astype(np.clongdouble)), COMPLEX
+
+
+def npz():
+    for name, a in FIELDS.items():
+        csr = sparse.csr_array(a)
+        layouts = {layout: csr.asformat(layout) for layout in ["csr", "csc", "coo", "dia"]}
+        for layout, stored in {**layouts, "bsr": csr.tobsr((3, 2))}.items():
+            packed = written(sparse.save_npz, stored, compressed=name == "real")
+            yield f"{name}-{layout}.npz", packed, a
+    yield "matrix.npz", written(sparse.save_npz, sparse.csr_matrix(COUNTS)), COUNTS
+    for layout in ["csr", "coo"]:
+        vector = sparse.coo_array(REAL[0]).asformat(layout)
+        yield f"vector-{layout}.npz", written(sparse.save_npz, vector), REAL[:1].T
+    yield "savez.npz", written(np.savez, A=SQUARE, b=np.ones(6)), SQUARE
+
+
+def matlab():
+    for version, options in {"4": {"format": "4"}, "6": {}, "7": {"do_compression": True}}.items():
+        for name, a in {**FIELDS, "int16": COUNTS.astype("i2")}.items():
+            for form, stored in {"dense": a, "sparse": sparse.csc_array(a)}.items():
+                variables = {"note": "text", "A": stored, "b": np.ones(len(a))}
+                yield f"{name}-{form}-v{version}.mat", written(scipy.io.savemat, variables, **options), a
+    problem = {"name": "x", "A": sparse.csc_array(SQUARE), "b": SQUARE[:, :1], "aux": {"M": REAL}}
+    yield "problem.mat", written(scipy.io.savemat, {"Problem": problem}), SQUARE
+    yield "logical.mat", written(scipy.io.savemat, {"A": sparse.csc_array(REAL != 0)}), REAL != 0
+
+
+def petsc():
+    for integer in [">i4", ">i8"]:
+        for scalar, a in {">f8": REAL, ">c16": COMPLEX, ">f4": COUNTS}.items():
+            csr = sparse.csr_array(a)
+            header = [1211216, *a.shape, csr.nnz, *np.diff(csr.indptr), *csr.indices]
+            parts = [
+                np.array(header, integer),
+                csr.data.astype(scalar),
+                np.array([1211214, len(a)], integer),
+                np.ones(len(a), scalar),
+            ]
+            yield f"{integer[1:]}-{scalar[1:]}.bin", b"".join(part.tobytes() for part in parts), a
+    dense = np.array([1211216, *REAL.shape, -1], ">i4").tobytes() + REAL.astype(">f8").tobytes()
+    yield "dense.bin", dense, REAL
+
+
+def table():
+    for name, delimiter in {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}.items():
+        for field, a in FIELDS.items():
+            yield f"{field}-{name}.txt", written(np.savetxt, a, delimiter=delimiter), a
+    german = written(np.savetxt, REAL, delimiter=";").replace(b".", b",")
+    yield "german.csv", b"sep=;\r\nMatrix A\r\n;;\r\n" + german, REAL
+    coo = sparse.coo_array(SQUARE)
+    for base in [0, 1]:
+        listed = np.column_stack([coo.row + base, coo.col + base, coo.data])
+        yield f"triplets-{base}.txt", written(np.savetxt, listed), SQUARE
+        named = written(np.savetxt, listed, fmt="%d,%d,%.17g", header="row,col,value", comments="")
+        yield f"named-{base}.csv", named, SQUARE
+    yield "labels.csv", b',0,1\n0,"1,234.5",1\n1,1,3\n', np.array([[1234.5, 1], [1, 3]])
+
+
+def tar(out, members, tar_format):
+    with tarfile.open(fileobj=out, mode="w", format=tar_format) as bundle:
+        for name, content in members.items():
+            entry = tarfile.TarInfo(name)
+            entry.size = len(content)
+            bundle.addfile(entry, io.BytesIO(content))
+
+
+def zipped(out, members):
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as bundle:
+        for name, content in members.items():
+            bundle.writestr(name, content)
+
+
+def archive():
+    text = written(scipy.io.mmwrite, sparse.coo_array(SQUARE))
+    rhs = written(scipy.io.mmwrite, SQUARE[:, :1])
+    yield "a.mtx.gz", gzip.compress(text[:99]) + gzip.compress(text[99:]), SQUARE
+    yield "a.mtx.bz2", bz2.compress(text), SQUARE
+    yield "a.npz.gz", gzip.compress(written(sparse.save_npz, sparse.csr_array(SQUARE))), SQUARE
+    for name, tar_format in {"g" * 60: tarfile.GNU_FORMAT, "p" * 60: tarfile.PAX_FORMAT}.items():
+        members = {f"{name}/{name}_b.mtx": rhs, f"{name}/{name}.mtx": text}
+        yield f"{name[0]}.tar.gz", gzip.compress(written(tar, members, tar_format)), SQUARE
+    members = {"README.txt": b"2 files", "a.mtx": text, "a_b.mtx.gz": gzip.compress(rhs)}
+    yield "a.tar", written(tar, members, tarfile.USTAR_FORMAT), SQUARE
+    yield "a.zip", written(zipped, members), SQUARE
+
+
+PARSERS = [matrix_market, harwell_boeing, npy, npz, matlab, petsc, table, archive]
+
+
+def unpacked(content):
+    """An .npz in the form that its fuzz target takes, where no checksum stops a mutation."""
+    with zipfile.ZipFile(io.BytesIO(content)) as bundle:
+        return b"".join(b"@@@@%s=%s" % (n.encode(), bundle.read(n)) for n in bundle.namelist())
+
+
+if __name__ == "__main__":
+    for parser in PARSERS:
+        folder = Path(sys.argv[1], parser.__name__)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content, _ in parser():
+            (folder / name).write_bytes(unpacked(content) if parser is npz else content)
