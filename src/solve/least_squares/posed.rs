@@ -1,0 +1,56 @@
+//! A least-squares problem with its operands decoded and their shapes checked.
+
+use crate::base::{Code, Error, Result, json};
+use crate::linalg::{Context, Dense, Matrix};
+use crate::solve::Inputs;
+use crate::solve::inputs::{in_field, missing};
+use crate::spec::LeastSquares;
+
+pub(super) struct Posed {
+    pub(super) matrix: Matrix,
+    pub(super) rhs: Dense,
+    /// One column, or one for each right-hand side.
+    pub(super) x0: Option<Dense>,
+    pub(super) damp: f64,
+}
+
+impl Posed {
+    pub(super) fn new(problem: &LeastSquares, inputs: &Inputs, cx: &Context) -> Result<Self> {
+        let damp = problem.damp;
+        json::require(damp >= 0.0 && damp.is_finite(), "/problem/damp", "0 or more")?;
+        let matrix = inputs.matrix_field(&problem.matrix, "matrix", cx)?;
+        let matrix = matrix.ok_or_else(|| missing("matrix"))?;
+        let (rows, cols) = (matrix.rows(), matrix.cols());
+        let mismatch = |detail, name| Err(in_field(Error::new(Code::ShapeMismatch, detail), name));
+        if rows.min(cols) == 0 {
+            return mismatch(
+                format!("the matrix is {rows}×{cols}, so it has no entries"),
+                "matrix",
+            );
+        }
+        let _memory = cx.reserve_vectors::<f64>(2, rows + cols, "the vectors of this problem")?;
+        let rhs = inputs.vector_field(&problem.rhs, "rhs", Some(rows), cx)?;
+        let rhs = rhs.ok_or_else(|| missing("rhs"))?;
+        let x0 = inputs.vector_field(&problem.x0, "x0", Some(cols), cx)?;
+        match x0.as_ref().map_or(1, Dense::cols) {
+            found if found == 1 || found == rhs.cols() => Ok(Self { matrix, rhs, x0, damp }),
+            found => mismatch(
+                format!("`x0` has {found} columns; give one, or {} as `rhs` has", rhs.cols()),
+                "x0",
+            ),
+        }
+    }
+
+    pub(super) fn is_complex(&self) -> bool {
+        self.matrix.is_complex() || self.x0.iter().chain([&self.rhs]).any(Dense::is_complex)
+    }
+
+    /// The memory for the matrix and its adjoint in their tuned layouts, and for a few copies of
+    /// the solutions and the right-hand sides.
+    pub(super) fn bytes(&self) -> u64 {
+        let entry = if self.is_complex() { 16 } else { 8 };
+        let len = (self.matrix.rows() + self.matrix.cols()) as u64;
+        let vectors = (3 * self.rhs.cols() as u64 + 4).saturating_mul(len * entry);
+        vectors.saturating_add(3 * self.matrix.nnz() as u64 * (entry + 4))
+    }
+}

@@ -1,0 +1,69 @@
+//! The report of a least-squares solve, and its advice.
+
+use super::column::{Column, worst_reason};
+use super::posed::Posed;
+use super::session::Session;
+use crate::linalg::{Dense, Operator, Scalar};
+use crate::methods::Reason;
+use crate::methods::verifier::{Audit, relative};
+use crate::solve::{ColumnReport, Job, Report, Solution};
+
+impl<T: Scalar> Session<T> {
+    /// The solution, with its figures recomputed from the user's own A and b.
+    pub(super) fn finish(self, posed: &Posed, job: &Job) -> Solution {
+        let (team, matrix) = (&job.cx.team, posed.matrix.csr::<T>());
+        let last = self.attempts.iter().rfind(|attempt| attempt.reason.is_some());
+        let (method, preconditioner) = last.map_or(("direct".into(), "direct".into()), |last| {
+            (last.method.clone(), last.preconditioner.clone())
+        });
+        let mut report = Report::new(worst_reason(&self.columns), method, preconditioner);
+        let raise =
+            |worst: &mut Option<f64>, figure: f64| *worst = Some(worst.unwrap_or(0.0).max(figure));
+        for (k, column) in self.columns.iter().enumerate() {
+            let (b, &Column { reason, iterations, .. }) = (posed.rhs.column::<T>(k), column);
+            let Audit { residual, backward_error, .. } = Audit::of(team, &matrix, &b, &column.x);
+            let relative_residual = relative(residual, team.norm(&b));
+            report.iterations = report.iterations.max(iterations);
+            report.residual_norm = report.residual_norm.max(residual);
+            report.relative_residual = report.relative_residual.max(relative_residual);
+            raise(&mut report.backward_error, backward_error);
+            if let Some(measured) = column.measured {
+                raise(&mut report.optimality, measured.optimality.unwrap_or(0.0));
+            }
+            if self.columns.len() > 1 {
+                let converged = reason == Reason::Converged;
+                report.columns.push(ColumnReport {
+                    converged,
+                    reason,
+                    iterations,
+                    relative_residual,
+                    backward_error,
+                });
+            }
+        }
+        report.advice = advice(&report, job.spec.preconditioner.name() != "none");
+        (report.attempts, report.matrix_products) = (self.attempts, self.products);
+        let entries = self.columns.iter().flat_map(|column| &column.x).copied().collect();
+        Solution::new(Dense::new(self.a.cols(), self.columns.len(), entries), report)
+    }
+}
+
+/// Advice from the figures in `report`. `is_scaled` says whether scaling was at least allowed.
+fn advice(report: &Report, is_scaled: bool) -> Option<String> {
+    let reached = format!(
+        "‖r‖/‖b‖ is {:.1e} and ‖Aᴴr‖/(‖A‖·‖r‖) is {:.1e}",
+        report.relative_residual,
+        report.optimality.unwrap_or(0.0)
+    );
+    let scaling = if is_scaled { "" } else { "scale with the preconditioner `jacobi`, " };
+    let remedy = match report.reason {
+        Reason::Converged | Reason::Cancelled => return None,
+        Reason::TimeLimit => "raise `max_seconds`, or regularise with `damp`".to_owned(),
+        Reason::MaxIterations => format!(
+            "raise `max_iterations`, {scaling}use the method `direct`, or regularise with `damp`"
+        ),
+        Reason::NonFinite => "the solution overflows: rescale the matrix or `rhs`".to_owned(),
+        _ => "rounding allows no better, so raise `rtol` or regularise with `damp`".to_owned(),
+    };
+    Some(format!("{reached}; {remedy}"))
+}
