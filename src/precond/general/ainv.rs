@@ -1,9 +1,11 @@
 //! The factored approximate inverse M⁻¹ = Z·D⁻¹·Wᴴ (Benzi and Tůma 1998).
 //!
 //! The columns of the unit upper triangular Z and W are unit vectors made biconjugate, WᴴAZ ≈ D,
-//! with small entries dropped. For a Hermitian matrix W is Z. Coefficients and pivots are the whole
-//! forms wᴴAz, so a definite matrix gives a definite M at any drop tolerance (Benzi, Cullum and
-//! Tůma 2000). Applying it takes two products and no triangular solve.
+//! with small entries dropped. Applying it takes two products and no triangular solve.
+//!
+//! For a Hermitian matrix W is Z, and coefficients and pivots are the whole forms zᴴAz, so a
+//! definite matrix gives a definite M at any drop tolerance (Benzi, Cullum and Tůma 2000).
+//! Otherwise they are single entries of A·z, which keeps the two factors' errors apart.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -18,9 +20,6 @@ use super::pivots::{Pivots, size};
 use crate::base::Result;
 use crate::linalg::{Accumulator, Context, Csr, Operator, RowWriter, Scalar, Team, Tuned, zeros};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
-
-/// Terms are summed down to this part of the drop tolerance, since several may add up to an entry.
-const TERM_MARGIN: f64 = 0.1;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -64,22 +63,23 @@ impl Recipe for Ainv {
         let adjoint = (!a.analysis(team).self_adjoint).then(|| matrix.adjoint());
         let mut allowance = Allowance::new(cx, "the fill of `ainv`", 4 * (4 + size_of::<T>()));
         let (entries, mut pivots) = (matrix.diagonal(team), Pivots::new(Self::INFO.name));
-        let mut column = Column::new(self.drop, scales(matrix, &entries));
+        let mut column = Column::new(self.drop, adjoint.is_none(), scales(matrix, &entries));
         // Row j of each holds column j of the factor.
         let (mut z, mut w) = (RowWriter::new(), RowWriter::new());
-        let mut inverses = Vec::with_capacity(n);
+        let (mut inverses, mut w_inverses) = (Vec::with_capacity(n), Vec::new());
+        let mut w_pivots = Pivots::new(Self::INFO.name);
         for (j, &entry) in entries.iter().enumerate() {
-            if adjoint.is_some() {
-                column.conjugate(matrix, [&w, &z], |i| T::conj(inverses[i]), j, &mut allowance)?;
-                column.finish(j, &mut w);
-            }
-            let (a_adjoint, duals) = adjoint.as_ref().map_or((matrix, &z), |adjoint| (adjoint, &w));
-            column.conjugate(a_adjoint, [&z, duals], |i| inverses[i], j, &mut allowance)?;
-            column.finish(j, &mut z);
-            let dual = if adjoint.is_some() { w.row(j) } else { z.row(j) };
-            let pivot = column.form(a_adjoint, dual, z.row(j), &mut allowance)?;
-            let pivot = if adjoint.is_some() { pivot } else { T::real(pivot.re()) };
+            let pivot = column.append(
+                adjoint.as_ref().unwrap_or(matrix),
+                &mut z,
+                &inverses,
+                &mut allowance,
+            )?;
             inverses.push(pivots.guard(matrix, j, entry, pivot)?.recip());
+            if adjoint.is_some() {
+                let pivot = column.append(matrix, &mut w, &w_inverses, &mut allowance)?;
+                w_inverses.push(w_pivots.guard(matrix, j, entry, pivot)?.recip());
+            }
             allowance.hold(z.nnz() + w.nnz())?;
         }
         let z = z.finish(n);
@@ -109,13 +109,14 @@ fn scales<T: Scalar>(a: &Csr<T>, diagonal: &[T]) -> Vec<f64> {
     diagonal.iter().enumerate().map(scale).collect()
 }
 
-type Sparse<'a, T> = (&'a [u32], &'a [T]);
-
 /// A column z of a factor in the making, and its image under the matrix.
 struct Column<T> {
     drop: f64,
+    is_hermitian: bool,
     scales: Vec<f64>,
     entries: Accumulator<T>,
+    /// Where z has an entry. Elsewhere a small term is dropped as it arises.
+    has_entry: Vec<bool>,
     image: Vec<T>,
     /// The places where `image` has been written, as flags and as a list.
     is_touched: Vec<bool>,
@@ -125,12 +126,14 @@ struct Column<T> {
 }
 
 impl<T: Scalar> Column<T> {
-    fn new(drop: f64, scales: Vec<f64>) -> Self {
+    fn new(drop: f64, is_hermitian: bool, scales: Vec<f64>) -> Self {
         let n = scales.len();
         Self {
             drop,
+            is_hermitian,
             scales,
             entries: Accumulator::new(n),
+            has_entry: vec![false; n],
             image: zeros(n),
             is_touched: vec![false; n],
             touched: Vec::new(),
@@ -138,27 +141,28 @@ impl<T: Scalar> Column<T> {
         }
     }
 
-    /// Makes unit vector `j` conjugate to the earlier `duals`, by multiples of the `earlier` columns
-    /// of its own factor. `adjoint` is that of the matrix, and `inverse` gives 1/dᵢ.
-    fn conjugate(
+    /// Adds the next column to `factor`, and returns its pivot. `adjoint` is that of the matrix,
+    /// and `inverses` are those of the earlier pivots.
+    fn append(
         &mut self,
         adjoint: &Csr<T>,
-        [earlier, duals]: [&RowWriter<T>; 2],
-        inverse: impl Fn(usize) -> T,
-        j: usize,
+        factor: &mut RowWriter<T>,
+        inverses: &[T],
         allowance: &mut Allowance,
-    ) -> Result<()> {
-        let least = TERM_MARGIN * self.drop * self.scales[j];
+    ) -> Result<T> {
+        let j = inverses.len();
+        let least = self.drop * self.scales[j];
         self.entries.add(j, T::ONE);
         self.add_image(adjoint, j, T::ONE, 0..j);
         while let Some(Reverse(i)) = self.pending.pop() {
             let i = i as usize;
-            let coefficient = -self.image_dot(duals.row(i)) * inverse(i);
-            let (places, values) = earlier.row(i);
-            let mut work = duals.row(i).0.len() + places.len();
-            for (k, term) in places.iter().zip(values).map(|(&k, &v)| (k as usize, coefficient * v))
-            {
-                if size(term) * self.scales[k] > least {
+            let coefficient = -self.image_along(factor, i) * inverses[i];
+            let (places, values) = factor.row(i);
+            let mut work = places.len();
+            for (&k, &value) in places.iter().zip(values) {
+                let (k, term) = (k as usize, coefficient * value);
+                if self.has_entry[k] || size(term) * self.scales[k] > least {
+                    self.has_entry[k] = true;
                     self.entries.add(k, term);
                     work += self.add_image(adjoint, k, term, i + 1..j);
                 }
@@ -166,34 +170,21 @@ impl<T: Scalar> Column<T> {
             allowance.spend(work)?;
         }
         self.clear_image();
-        Ok(())
-    }
-
-    /// Appends the column to its factor, without its small entries.
-    fn finish(&mut self, j: usize, factor: &mut RowWriter<T>) {
-        let least = self.drop * self.scales[j];
         self.entries.drain(|k, value| {
+            self.has_entry[k] = false;
             if k == j || size(value) * self.scales[k] > least {
                 factor.push(k, value);
             }
         });
         factor.end_row();
-    }
 
-    /// wᴴAz.
-    fn form(
-        &mut self,
-        adjoint: &Csr<T>,
-        w: Sparse<T>,
-        z: Sparse<T>,
-        allowance: &mut Allowance,
-    ) -> Result<T> {
-        for (&k, &value) in z.0.iter().zip(z.1) {
+        let (places, values) = factor.row(j);
+        for (&k, &value) in places.iter().zip(values) {
             allowance.spend(self.add_image(adjoint, k as usize, value, 0..0))?;
         }
-        let form = self.image_dot(w);
+        let pivot = self.image_along(factor, j);
         self.clear_image();
-        Ok(form)
+        Ok(if self.is_hermitian { T::real(pivot.re()) } else { pivot })
     }
 
     /// Adds `weight` times column `k` of the matrix to the image, and returns the work done. New
@@ -217,8 +208,13 @@ impl<T: Scalar> Column<T> {
         adjoint.span(k).len()
     }
 
-    fn image_dot(&self, (places, values): Sparse<T>) -> T {
-        places.iter().zip(values).map(|(&k, w)| w.conj() * self.image[k as usize]).sum()
+    /// The part of the image that column `i` of `factor` answers for.
+    fn image_along(&self, factor: &RowWriter<T>, i: usize) -> T {
+        if !self.is_hermitian {
+            return self.image[i];
+        }
+        let (places, values) = factor.row(i);
+        places.iter().zip(values).map(|(&k, z)| z.conj() * self.image[k as usize]).sum()
     }
 
     fn clear_image(&mut self) {
