@@ -5,8 +5,9 @@
 
 use super::super::SINGULAR;
 use super::{StepRule, UpdateStorage};
-use crate::linalg::{Scalar, Team, zeros};
+use crate::linalg::{Scalar, Team, random_vector, zeros};
 use crate::methods::{Estimate, Halt, Monitor, Run, System, divisor};
+use crate::precond::Form;
 
 /// The source restarts (A) unless 0 < τ ≤ this. That can loop for ever, so here the step is cut to
 /// t = 1 and the update is kept.
@@ -50,6 +51,7 @@ pub(super) fn iterate<T: Scalar>(
         plan,
         system,
         weights,
+        factor: first_factor(system, &mut q),
         slots: (0..plan.slots()).map(|_| zeros(b.len())).collect(),
         updates: Vec::with_capacity(plan.most),
     };
@@ -86,11 +88,27 @@ pub(super) fn iterate<T: Scalar>(
     }
 }
 
+/// 1, unless there is no preconditioner and I is no guess at A⁻¹ even in size or sign. Unlike a
+/// Krylov method, a secant method depends on both.
+fn first_factor<T: Scalar>(system: &System<T>, image: &mut [T]) -> f64 {
+    if !matches!(system.m.form(), Form::Identity) {
+        return 1.0;
+    }
+    let (team, probe) = (system.team, random_vector::<T>(image.len(), 1));
+    let form = system.a.apply_dot(team, &probe, image, &probe).re();
+    let (before, after) = (team.norm(&probe), team.norm(image));
+    let sign = if form < -0.5 * before * after { -1.0 } else { 1.0 };
+    let gain = after / before;
+    if gain.is_normal() && !(1e-3..=1e3).contains(&gain) { sign / gain } else { sign }
+}
+
 /// H: the preconditioner and the updates.
 struct Inverse<'a, T> {
     plan: Plan,
     system: &'a System<'a, T>,
     weights: Option<&'a [T]>,
+    /// H starts as this multiple of M⁻¹.
+    factor: f64,
     /// Two vectors for each update: Δ before and after it for (A), q and Δ − z for (B).
     slots: Vec<Vec<T>>,
     /// The squared length of each update's first vector, and the multiple of that vector which is
@@ -113,6 +131,9 @@ impl<T: Scalar> Inverse<'_, T> {
     /// `z = H·q`.
     fn apply(&self, q: &[T], z: &mut [T]) {
         self.system.m.apply(self.team(), q, z);
+        if self.factor != 1.0 {
+            self.team().scale(T::real(self.factor), z);
+        }
         for (pair, &(square, taken)) in
             self.slots.windows(2).step_by(self.plan.stride()).zip(&self.updates)
         {
