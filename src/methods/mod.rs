@@ -15,7 +15,6 @@ pub(crate) mod nonlinear;
 mod registry;
 pub(crate) mod saddle;
 mod sided;
-pub(crate) mod spectrum;
 mod stationary;
 pub(crate) mod symmetric;
 #[cfg(test)]

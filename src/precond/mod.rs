@@ -13,6 +13,7 @@ mod identity;
 mod jacobi;
 mod registry;
 pub(crate) mod robust;
+pub(crate) mod spectrum;
 mod subject;
 
 use serde::Serialize;

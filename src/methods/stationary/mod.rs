@@ -5,10 +5,10 @@ mod chebyshev;
 mod richardson;
 mod sor;
 
-use super::{Entry, Estimate, Monitor, Run, System, spectrum};
+use super::{Entry, Estimate, Monitor, Run, System};
 use crate::base::Result;
 use crate::linalg::{Scalar, random_vector};
-use crate::precond::{Form, Preconditioner};
+use crate::precond::{Form, Preconditioner, spectrum};
 
 /// The most Lanczos steps that a parameter is estimated from.
 const MOST_STEPS: usize = 3000;

@@ -1,8 +1,8 @@
-//! Estimates the ends of a spectrum, for the methods whose parameters depend on them.
+//! Estimates the ends of a spectrum, for the parameters and choices that depend on them.
 
+use super::Preconditioner;
 use crate::base::Result;
 use crate::linalg::{Context, Operator, Scalar, Tridiagonal, zeros};
-use crate::precond::Preconditioner;
 
 /// The least and greatest Ritz values of M⁻¹A after at most `steps` Lanczos steps from `start`.
 ///
