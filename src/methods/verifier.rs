@@ -38,6 +38,9 @@ pub(crate) struct Goal<'a, T> {
     pub(crate) least_squares: Option<f64>,
     /// When to give up on slow progress, for a caller that has something else to try.
     pub(crate) patience: Option<Patience>,
+    /// Return the best new iterate even if the start was better, for a caller that would
+    /// otherwise pose the same system again.
+    pub(crate) must_move: bool,
 }
 
 impl<T> Goal<'_, T> {
@@ -52,6 +55,7 @@ impl<T> Goal<'_, T> {
             max_norm: false,
             least_squares: None,
             patience: None,
+            must_move: false,
         }
     }
 }

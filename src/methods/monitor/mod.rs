@@ -330,6 +330,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             ..Sample::default()
         };
         trace.record(sample);
+        let to_beat = if verifier.goal.must_move { f64::INFINITY } else { measured.residual };
         let lifted = zeros(if matches!(framing, Framing::Right(_)) { x.len() } else { 0 });
         Self {
             cx,
@@ -346,10 +347,10 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             calibration: None,
             last_gain: (0.0, 0.0),
             best: Vec::new(),
-            best_residual: measured.residual,
+            best_residual: to_beat,
             saved_at: 0,
             save_interval: if x.len() < SMALL { 1 } else { SAVE_INTERVAL },
-            least_residual: measured.residual,
+            least_residual: to_beat,
             window_start: (0, measured.residual),
             sample,
             inner_iterations: None,
@@ -406,7 +407,8 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             self.measured = self.verifier.measure(&self.current, None);
         }
         let is_worse = !(self.measured.passes || self.measured.residual <= start.residual);
-        if is_worse && (self.best.is_empty() || start.residual <= self.best_residual) {
+        let is_best = self.best.is_empty() || start.residual <= self.best_residual;
+        if is_worse && is_best && !self.verifier.goal.must_move {
             (self.best, self.best_residual) = (team.cloned(self.base), start.residual);
         }
         team.copy(&self.current, self.base);
@@ -418,7 +420,8 @@ impl<'a, T: Scalar> Monitor<'a, T> {
     /// Leaves the better of the last and the saved iterate in the caller's x, and measures it.
     pub(super) fn finish(&mut self, start: &[T]) -> Measurement {
         let best = std::mem::take(&mut self.best);
-        for candidate in [&best[..], start] {
+        let has_moved = self.verifier.goal.must_move && self.measured.residual.is_finite();
+        for candidate in [&best[..], if has_moved { &[] } else { start }] {
             if self.measured.passes || candidate.is_empty() {
                 continue;
             }
