@@ -1,24 +1,191 @@
-//! The `saddle_point` problem.
+//! The `saddle_point` problem: its blocks are put together, and solved as one linear system.
 
+use super::inputs::{in_field, missing};
+use super::linear::{self, Posed};
 use super::{Demand, Inputs, Job, Solution};
-use crate::base::{Error, Result};
-use crate::linalg::Context;
-use crate::spec::JobSpec;
-use crate::spec::SaddlePoint;
+use crate::base::{Code, Error, Result};
+use crate::linalg::{C64, Context, Csr, Dense, Matrix, Scalar, zeros};
+use crate::methods::Reason;
+use crate::precond::block;
+use crate::spec::{JobSpec, SaddlePoint};
 
-pub(super) fn check(_: &SaddlePoint, _: &JobSpec, _: &Inputs, _: &Context) -> Result<Demand> {
-    Err(Error::invalid("/problem/type", "`saddle_point` problems are not supported"))
+/// A sum of entries is zero if it is at most this against the sum of their moduli. It allows for
+/// blocks that were written out with a dozen digits.
+const NEGLIGIBLE: f64 = 1e-11;
+
+pub(super) fn check(
+    problem: &SaddlePoint,
+    spec: &JobSpec,
+    inputs: &Inputs,
+    cx: &Context,
+) -> Result<Demand> {
+    linear::check(&pose(problem, inputs, cx)?, spec, cx)
 }
 
-pub(super) fn solve(_: &SaddlePoint, _: &mut Job) -> Result<Solution> {
-    Err(Error::invalid("/problem/type", "`saddle_point` problems are not supported"))
+pub(super) fn solve(problem: &SaddlePoint, job: &mut Job) -> Result<Solution> {
+    let posed = pose(problem, job.inputs, job.cx)?;
+    let mut solution = linear::solve(&posed, job)?;
+    let report = &mut solution.report;
+    if matches!(report.reason, Reason::Converged | Reason::Cancelled | Reason::TimeLimit) {
+        return Ok(solution);
+    }
+    if let Some(sum) = unreachable_sum(&posed, job) {
+        report.reason = Reason::Inconsistent;
+        report.advice = Some(format!(
+            "No solution exists: `h` is outside the range of B. Constant pressures are a null space, \
+             so the entries of `h` must sum to zero, but their sum has modulus {sum:.3e}. Check that \
+             inflow and outflow balance, or subtract the mean from `h`."
+        ));
+    } else if report.reason == Reason::Inconsistent {
+        report.advice = Some(
+            "No solution exists. If A is definite, then `h` is outside the range of B: some rows of \
+             B are empty or depend on others, and their entries of `h` contradict each other. \
+             Correct or remove those constraints, or relax them with a block `c`."
+                .to_owned(),
+        );
+    } else if report.reason == Reason::Indefinite && report.preconditioner.name() == "schur" {
+        let needs = "For `schur` to be definite, the block A must be positive definite and C \
+                     semidefinite; `fgmres` needs neither.";
+        report.advice = Some(format!("{} {needs}", report.advice.take().unwrap_or_default()));
+    }
+    Ok(solution)
 }
 
-/// Marks a system as having a leading block of `split` rows.
-pub(super) fn with_blocks(
-    posed: super::linear::Posed,
-    split: usize,
-    _: &Context,
-) -> Result<super::linear::Posed> {
-    Ok(super::linear::Posed { split: Some(split), ..posed })
+/// Marks a system as having a leading block of `split` rows, and finds whether constant pressures
+/// are a null space. They are left in the system, and taken out of the solution.
+pub(super) fn with_blocks(posed: Posed, split: usize, cx: &Context) -> Result<Posed> {
+    let size = posed.matrix.rows();
+    let _memory = cx.reserve_vectors::<f64>(1, size, "the null space")?;
+    let is_null = match posed.matrix.is_complex() {
+        true => ignores_constant_pressure(&posed.matrix.csr::<C64>(), split),
+        false => ignores_constant_pressure(&posed.matrix.csr::<f64>(), split),
+    };
+    let nullspace =
+        is_null.then(|| Dense::vector((0..size).map(|i| f64::from(i >= split)).collect()));
+    Ok(Posed { split: Some(split), nullspace, ..posed })
+}
+
+/// Whether Bᵀ·1 and C·1 vanish.
+fn ignores_constant_pressure<T: Scalar>(matrix: &Csr<T>, split: usize) -> bool {
+    [0..split, split..matrix.rows()].into_iter().all(|rows| {
+        let (defect, size) = rows.fold((0.0, 0.0), |(defect, size), i| {
+            let pressures = matrix.entries(i).filter(|(j, _)| *j >= split).map(|entry| entry.1);
+            let moduli: f64 = pressures.clone().map(Scalar::abs).sum();
+            (pressures.sum::<T>().abs().max(defect), moduli.max(size))
+        });
+        defect <= NEGLIGIBLE * size
+    })
+}
+
+/// The modulus of the sum of an h that, for that sum alone, no pressure or velocity can match.
+fn unreachable_sum(posed: &Posed, job: &Job) -> Option<f64> {
+    let (split, stop) = (posed.nullspace.as_ref().and(posed.split)?, &job.spec.stop);
+    (0..posed.rhs.cols()).find_map(|k| {
+        let rhs = posed.rhs.column::<C64>(k);
+        let sum = Scalar::abs(rhs[split..].iter().sum::<C64>());
+        let tolerance = (stop.rtol.max(NEGLIGIBLE) * job.cx.team.norm(&rhs)).max(stop.atol);
+        (sum / ((rhs.len() - split) as f64).sqrt() > tolerance).then_some(sum)
+    })
+}
+
+fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
+    let a = inputs.matrix_field(&problem.a, "a", cx)?.ok_or_else(|| missing("a"))?;
+    let b = inputs.matrix_field(&problem.b, "b", cx)?.ok_or_else(|| missing("b"))?;
+    let c = inputs.matrix_field(&problem.c, "c", cx)?;
+    check_shapes(&a, &b, c.as_ref())?;
+    let (n, m) = (a.rows(), b.rows());
+    let nnz = a.nnz() + 2 * b.nnz() + c.as_ref().map_or(0, Matrix::nnz);
+    Csr::<f64>::check_size((n + m) as u64, (n + m) as u64, nnz as u64)
+        .map_err(|error| error.under("/problem"))?;
+    let _vectors = cx.reserve_vectors::<f64>(4, n + m, "the vectors of this problem")?;
+    let vectors = |given, name, len, each: &str| {
+        inputs.vector_field(given, name, Some(len), cx).map_err(|mut error| {
+            if error.code == Code::ShapeMismatch {
+                error.detail += &format!(": `{name}` has one for each {each}");
+            }
+            error
+        })
+    };
+    let f = vectors(&problem.f, "f", n, "row of `a`")?.ok_or_else(|| missing("f"))?;
+    let h = vectors(&problem.h, "h", m, "row of `b`")?;
+    let h = h.unwrap_or_else(|| Dense::vector(zeros::<f64>(m)));
+    let x0 = vectors(&problem.x0, "x0", n + m, "entry of u, and then of p")?;
+    let columns = if f.cols() == 1 { h.cols() } else { f.cols() };
+    for (block, name) in [(Some(&h), "h"), (x0.as_ref(), "x0")] {
+        if let Some(found) = block.map(Dense::cols).filter(|&found| found != 1 && found != columns)
+        {
+            let detail =
+                format!("`{name}` has {found} columns, but the right-hand side has {columns}");
+            return Err(mismatch(name, detail));
+        }
+    }
+    let _rhs = cx.reserve_vectors::<C64>(columns, n + m, "the right-hand sides")?;
+    let rhs = match f.is_complex() || h.is_complex() {
+        true => stacked::<C64>(&f, &h, columns),
+        false => stacked::<f64>(&f, &h, columns),
+    };
+    let matrix = match [&a, &b].into_iter().chain(&c).any(Matrix::is_complex) {
+        true => assemble::<C64>(&a, &b, c.as_ref(), nnz, cx)?,
+        false => assemble::<f64>(&a, &b, c.as_ref(), nnz, cx)?,
+    };
+    with_blocks(Posed { x0, ..Posed::new(matrix, rhs) }, n, cx)
+}
+
+fn mismatch(field: &str, detail: String) -> Error {
+    in_field(Error::new(Code::ShapeMismatch, detail), field)
+}
+
+fn check_shapes(a: &Matrix, b: &Matrix, c: Option<&Matrix>) -> Result<()> {
+    let shape = |block: &Matrix| format!("{}×{}", block.rows(), block.cols());
+    let (n, m) = (a.rows(), b.rows());
+    if n != a.cols() || n == 0 {
+        let detail = format!("`a` is {}, but the block A must be square, with entries", shape(a));
+        return Err(mismatch("a", detail));
+    }
+    if b.cols() != n || m == 0 {
+        let hint = if m == n { "; it looks like Bᵀ, so send its transpose" } else { "" };
+        let detail = format!(
+            "`b` is {}, but `a` is {}, so B needs {n} columns and a row for each constraint{hint}",
+            shape(b),
+            shape(a)
+        );
+        return Err(mismatch("b", detail));
+    }
+    match c.filter(|c| (c.rows(), c.cols()) != (m, m)) {
+        Some(c) => {
+            let detail =
+                format!("`c` is {}, but `b` is {}, so C must be {m}×{m}", shape(c), shape(b));
+            Err(mismatch("c", detail))
+        }
+        None => Ok(()),
+    }
+}
+
+/// [f; h]. A single column of either serves for all.
+fn stacked<T: Scalar>(f: &Dense, h: &Dense, columns: usize) -> Dense {
+    let rows = f.rows() + h.rows();
+    let mut entries = Vec::<T>::with_capacity(rows * columns);
+    for (k, block) in (0..columns).flat_map(|k| [(k, f), (k, h)]) {
+        entries.extend_from_slice(&block.column(k % block.cols()));
+    }
+    Dense::new(rows, columns, entries)
+}
+
+fn assemble<T: Scalar>(
+    a: &Matrix,
+    b: &Matrix,
+    c: Option<&Matrix>,
+    nnz: usize,
+    cx: &Context,
+) -> Result<Matrix> {
+    let m = b.rows();
+    let _memory = cx.reserve(3 * Csr::<T>::bytes_for(a.rows() + m, nnz), "the whole matrix")?;
+    if b.is_complex() && a.analysis(&cx.team).self_adjoint && b.entries().any(|e| e.2[1] != 0.0) {
+        cx.warn(
+            "`b` is complex, and the upper block is its transpose, not conjugated; for [A Bᴴ; B −C] \
+             post the whole matrix as a `linear` problem",
+        );
+    }
+    let c = c.map_or_else(|| Csr::zero(m, m).into(), Matrix::csr);
+    Ok(Matrix::from_csr(block::assemble::<T>(&cx.team, &a.csr(), &b.csr(), &c)))
 }

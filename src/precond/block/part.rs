@@ -1,0 +1,110 @@
+//! The preconditioner of one block: a choice nested in the options of another.
+
+use serde_json::Value;
+
+use crate::base::{Choice, Code, Error, Reservation, Result};
+use crate::linalg::{Context, Scalar};
+use crate::precond::{self, Built, Hints, Need, Subject, auto, unfit};
+
+/// With off-diagonal sums below this part of the diagonal, a block needs only its diagonal.
+const NEARLY_DIAGONAL: f64 = 0.3;
+
+/// The matrix that a nested choice gives in its option `matrix`.
+pub(super) struct Given<T> {
+    pub(super) subject: Subject<T>,
+    _memory: Reservation,
+}
+
+impl<T: Scalar> Given<T> {
+    /// Unlike a lone preconditioner, the two of a block form must agree in scale. So the matrix is
+    /// multiplied by `scale`, as the system was. Its sign does not matter.
+    pub(super) fn of(
+        choice: &Choice,
+        rows: usize,
+        scale: f64,
+        cx: &Context,
+    ) -> Result<Option<Self>> {
+        let Some(spec) = given(choice) else { return Ok(None) };
+        let matrix = cx.matrix(&spec.clone().into()).map_err(|error| error.under("/matrix"))?;
+        if (matrix.rows(), matrix.cols()) != (rows, rows) {
+            let found = format!("{}×{}", matrix.rows(), matrix.cols());
+            let detail = format!("this matrix is {found}, but its block is {rows}×{rows}");
+            return Err(Error::new(Code::ShapeMismatch, detail).under("/matrix"));
+        }
+        if matrix.is_complex() && !T::COMPLEX {
+            return Err(unfit("this matrix is complex, but the system is real").under("/matrix"));
+        }
+        let _memory = cx.reserve(3 * matrix.bytes(), "the matrix of a block's preconditioner")?;
+        let is_negative = matrix.analysis(&cx.team).negative_diagonals == rows;
+        let scale = if is_negative { -scale.abs() } else { scale.abs() };
+        let scaled = matrix.csr::<T>().map(|value| value * scale);
+        Ok(Some(Self {
+            subject: Subject::new(scaled, Hints { scale, ..Hints::default() }),
+            _memory,
+        }))
+    }
+}
+
+fn given(choice: &Choice) -> Option<&Value> {
+    choice.option("matrix").filter(|matrix| !matrix.is_null())
+}
+
+/// Whether `choice` leaves everything open, so that nothing in it can be refused.
+pub(super) fn is_open(choice: &Choice) -> bool {
+    choice.is_auto() && given(choice).is_none()
+}
+
+/// `choice` without its `matrix`, and with `auto` decided. Each step of the outer method applies
+/// it once, so multigrid is taken at any size: its quality does not fall as the mesh is refined.
+fn resolve<T: Scalar>(choice: &Choice, block: &Subject<T>, need: Need, cx: &Context) -> Choice {
+    let mut choice = choice.clone();
+    choice.take("matrix");
+    if !choice.is_auto() {
+        return choice;
+    }
+    let analysis = block.analysis(&cx.team);
+    match auto::first_choice(analysis, block.rows()) {
+        _ if analysis.empty_rows > 0 => auto::diagonal(block, need, cx).0,
+        Some(_) if analysis.off_diagonal_ratio.is_some_and(|r| r <= NEARLY_DIAGONAL) => {
+            "jacobi".into()
+        }
+        Some(_) => "amg".into(),
+        None if need == Need::General => auto::incomplete_lu(true).swap_remove(0).0,
+        None => auto::diagonal(block, need, cx).0,
+    }
+}
+
+pub(super) fn check<T: Scalar>(
+    choice: &Choice,
+    block: &Subject<T>,
+    need: Need,
+    cx: &Context,
+) -> Result<()> {
+    precond::check(&resolve(choice, block, need, cx), block, need, cx).map(drop)
+}
+
+/// Builds `choice` from `block`, which is the choice's [`Given`] matrix if it has one.
+pub(super) fn build<T: Scalar>(
+    choice: &Choice,
+    block: &Subject<T>,
+    need: Need,
+    cx: &Context,
+) -> Result<Built<T>> {
+    let mut built = precond::build(&resolve(choice, block, need, cx), block, need, cx)?;
+    if let Some(matrix) = given(choice) {
+        built.choice = built.choice.with("matrix", matrix.clone());
+    }
+    Ok(built)
+}
+
+/// Says of an error that its "matrix" is the block A.
+pub(crate) fn in_block_a(error: Error) -> Error {
+    about("the block A", error)
+}
+
+pub(super) fn about(block: &str, mut error: Error) -> Error {
+    if !error.is_interruption() {
+        error.detail = format!("for {block}: {}", error.detail);
+    }
+    error
+}
