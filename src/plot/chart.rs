@@ -89,18 +89,19 @@ impl Chart {
         self.svg.markup(&format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="3" {fill}/>"#));
     }
 
-    /// Marks the height `y` across the chart.
-    pub(super) fn level(&mut self, y: f64, label: &str) {
+    /// Marks the height `y` across the chart. Its name goes in the legend, clear of the curves.
+    pub(super) fn level(&mut self, y: f64, name: &str) {
+        let pen = Pen { ink: Ink::MUTED, dashes: "6 4" };
         let (Area { left, width, .. }, y) = (self.area, self.down(y));
-        self.svg.path(&format!("M{left} {y:.1}h{width}"), Ink::MUTED, 1.2, "6 4");
-        self.svg.text((left + 8.0, y - 6.0), Anchor::Start, Ink::MUTED, label);
+        self.svg.path(&format!("M{left} {y:.1}h{width}"), pen.ink, 1.2, pen.dashes);
+        self.name(Some(pen), name);
     }
 
-    /// Marks the start of stage `k` at `x`. Labels step down, so that close ones stay apart.
+    /// Marks the start of stage `k` at `x`. Labels step up from the floor, so close ones stay apart.
     pub(super) fn stage(&mut self, k: usize, x: f64, label: &str) {
         let (Area { left, top, width, height }, x) = (self.area, self.across(x));
         self.svg.path(&format!("M{x:.1} {top}v{height}"), Ink::MUTED, 1.0, "2 3");
-        let y = top + 14.0 + 16.0 * k as f64;
+        let y = top + height - 8.0 - 16.0 * k as f64;
         let (x, anchor) = match x < left + 0.65 * width {
             true => (x + 6.0, Anchor::Start),
             false => (x - 6.0, Anchor::End),
@@ -110,7 +111,7 @@ impl Chart {
 
     /// Adds an entry to the legend. One without a pen is a remark.
     pub(super) fn name(&mut self, pen: Option<Pen>, name: &str) {
-        self.legend.push((pen, shorten(name, 40).into_owned()));
+        self.legend.push((pen, shorten(name, 72).into_owned()));
     }
 
     /// Writes `message` in the middle, in place of curves.
@@ -121,20 +122,20 @@ impl Chart {
     }
 
     pub(super) fn finish(mut self) -> String {
-        let top = self.area.bottom() + 50.0;
-        let longest = self.legend.iter().map(|(_, name)| name.chars().count()).max().unwrap_or(0);
-        let pitch = 46.0 + 6.8 * longest as f64;
-        let columns = ((self.area.width + 28.0) / pitch).max(1.0) as usize;
-        for (k, (pen, name)) in self.legend.iter().enumerate() {
-            let x = self.area.left + pitch * (k % columns) as f64;
-            let y = top + LEGEND_ROW * (k / columns) as f64 + 8.0;
+        let (mut x, mut y) = (self.area.left, self.area.bottom() + 58.0);
+        for (pen, name) in &self.legend {
+            // The viewer picks the font, so widths are a generous guess.
+            let width = 28.0 + 6.8 * name.chars().count() as f64;
+            if x + width > Svg::WIDTH {
+                (x, y) = (self.area.left, y + LEGEND_ROW);
+            }
             if let Some(pen) = pen {
-                self.svg.path(&format!("M{x:.1} {y}h22"), pen.ink, 2.4, pen.dashes);
+                self.svg.path(&format!("M{x:.1} {y}h22"), pen.ink, 2.0, pen.dashes);
             }
             self.svg.text((x + 28.0, y + 4.0), Anchor::Start, Ink::TEXT, name);
+            x += width + 18.0;
         }
-        let rows = self.legend.len().div_ceil(columns);
-        self.svg.finish(Svg::WIDTH, top + LEGEND_ROW * rows as f64 + 4.0)
+        self.svg.finish(Svg::WIDTH, if self.legend.is_empty() { y - 8.0 } else { y + 16.0 })
     }
 }
 

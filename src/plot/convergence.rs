@@ -83,6 +83,11 @@ pub(crate) fn convergence(
         for (k, first) in stages.map(|stage| &stage[0]).enumerate() {
             let number = u64::from(first.attempt) + 1;
             let label = match attempts.get(first.attempt as usize) {
+                Some(tried)
+                    if ["none", tried.method.name()].contains(&tried.preconditioner.name()) =>
+                {
+                    format!("{number}: {}", tried.method)
+                }
                 Some(tried) => format!("{number}: {} + {}", tried.method, tried.preconditioner),
                 None => format!("attempt {number}"),
             };
@@ -133,7 +138,8 @@ fn draw(title: &str, series: &[Series], label: &str, stop: &Stop, axis: Axis) ->
             Criterion::Error => " on the error",
             Criterion::Correction => " on the estimated error",
         };
-        chart.level(stop.rtol.log10(), &format!("tolerance {:e}{subject}", stop.rtol));
+        let rounded = format!("{:.2e}", stop.rtol).replace(".00e", "e");
+        chart.level(stop.rtol.log10(), &format!("tolerance {rounded}{subject}"));
     }
     for (k, (_, points)) in series.iter().enumerate() {
         chart.curve(Pen::nth(k), points.iter().map(|&(x, value)| (x, value.max(0.0).log10())));

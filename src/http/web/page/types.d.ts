@@ -57,7 +57,7 @@ export type Job = {
   progress: { phase: string; iteration: number | null; relative_residual: number | null } | null;
   result: Report | null;
   error: Refusal | null;
-  stop: Required<Stop>;
+  stop: Stop;
   /** The names of the files that came with it. */
   parts: string[];
   x?: unknown;
@@ -91,7 +91,7 @@ export type Matrix = {
 
 export type Page<Item> = { items: Item[]; next_cursor: string | null };
 
-export type Schema = { description?: string; enum?: unknown[]; oneOf?: Schema[] };
+export type Schema = { type?: unknown; description?: string; enum?: unknown[]; oneOf?: Schema[] };
 export type Entry = {
   name: string;
   summary: string;

@@ -35,6 +35,16 @@ export function notice(tone, ...children) {
 }
 
 /**
+ * The server's sentences, in which backticks stand around the names of fields.
+ * @param {string} text
+ * @returns {HTMLElement}
+ */
+export function prose(text) {
+  const pieces = text.split(/`([^`]+)`/);
+  return el("span", {}, ...pieces.map((piece, k) => (k % 2 ? el("code", {}, piece) : piece)));
+}
+
+/**
  * A button whose failure is shown, not lost.
  * @param {string} label
  * @param {() => unknown} act

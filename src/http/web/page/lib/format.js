@@ -55,8 +55,20 @@ export function words(name) {
  * @returns {string}
  */
 export function plain(value) {
+  if (typeof value === "number" && Math.abs(value) >= 1e7) return scientific(value);
   if (typeof value === "number" && !Number.isInteger(value)) return String(+value.toPrecision(6));
   return typeof value === "string" ? value : JSON.stringify(value);
+}
+
+/**
+ * @param {Choice} choice
+ * @returns {string} Its options, such as `restart 30, side right`.
+ */
+export function settings(choice) {
+  const given = Object.entries(choice).filter(
+    ([name, value]) => name !== "type" && value !== undefined,
+  );
+  return given.map(([name, value]) => `${name}\u00a0${plain(value)}`).join(", ");
 }
 
 /**

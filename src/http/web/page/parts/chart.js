@@ -1,10 +1,10 @@
 // The live convergence chart. It is drawn here, not fetched, so that it can follow a stream of
 // events, fit its box and answer the pointer.
 
-/** @import { Row } from "../types.js" */
+/** @import { Row, Stop } from "../types.js" */
 /** @import { Frame } from "./axes.js" */
 import { el, shape, update } from "../lib/dom.js";
-import { count, scientific, seconds } from "../lib/format.js";
+import { count, scientific, seconds, words } from "../lib/format.js";
 import { card, segments } from "../lib/layout.js";
 import { frame } from "./axes.js";
 
@@ -13,7 +13,7 @@ import { frame } from "./axes.js";
 /**
  * @typedef {object} Content
  * @property {Series[]} series
- * @property {number} tolerance 0 draws none.
+ * @property {Stop} stop
  * @property {{ row: Row, label: string }[]} stages
  * @property {string} message What stands in place of the curves while there are none.
  */
@@ -30,12 +30,35 @@ function pen(k) {
 }
 
 /**
+ * @param {string} style
+ * @returns {SVGElement} A short line.
+ */
+function sample(style) {
+  const line = shape("path", { class: style, d: "M1 5H19" });
+  return shape("svg", { class: "swatch", width: 20, height: 10, "aria-hidden": "true" }, line);
+}
+
+/**
  * @param {number} k
  * @returns {SVGElement} A sample of curve `k`.
  */
 export function swatch(k) {
-  const line = shape("path", { class: `curve ${pen(k)}`, d: "M1 5H19" });
-  return shape("svg", { class: "swatch", width: 20, height: 10, "aria-hidden": "true" }, line);
+  return sample(`curve ${pen(k)}`);
+}
+
+/**
+ * @param {Stop} stop
+ * @returns {HTMLElement | null}
+ */
+function toleranceEntry({ rtol, criterion = "residual" }) {
+  if (!rtol) return null;
+  const subject = criterion === "residual" ? "" : ` on the ${words(criterion)}`;
+  return el(
+    "li",
+    {},
+    sample("tolerance"),
+    `tolerance ${scientific(rtol).replace(".00e", "e")}${subject}`,
+  );
 }
 
 /**
@@ -64,7 +87,7 @@ export class Chart {
   /** @type {number | null} */
   #pointer = null;
   /** @type {Content} */
-  #content = { series: [], tolerance: 0, stages: [], message: "" };
+  #content = { series: [], stop: {}, stages: [], message: "" };
 
   /**
    * @param {AbortSignal} signal
@@ -107,7 +130,7 @@ export class Chart {
 
   /** @returns {{ end: number, least: number, most: number }} */
   #extent() {
-    let [end, least, most] = [0, this.#content.tolerance || 1, 1];
+    let [end, least, most] = [0, this.#content.stop.rtol || 1, 1];
     for (const { rows, quantity } of this.#content.series) {
       for (const row of rows) {
         // An exact zero is drawn on the floor, below every rounding error.
@@ -153,8 +176,8 @@ export class Chart {
     update(
       this.#plot,
       axes.drawing,
-      shape("g", {}, ...curves),
       shape("g", {}, ...this.#marks(axes), message),
+      shape("g", {}, ...curves),
     );
     const entries = series.map(({ k, name, reading }) =>
       el(
@@ -165,7 +188,7 @@ export class Chart {
         el("span", { class: "reading" }, reading),
       ),
     );
-    update(this.#legend, ...entries);
+    update(this.#legend, ...entries, toleranceEntry(this.#content.stop));
   }
 
   /**
@@ -173,13 +196,13 @@ export class Chart {
    * @returns {SVGElement[]} The tolerance, and where each attempt starts.
    */
   #marks({ left, right, top, bottom, across, down }) {
-    const { tolerance, stages } = this.#content;
+    const { stop, stages } = this.#content;
     const marks = stages.flatMap(({ row, label }, k) => {
       const x = across(this.#x(row));
       const isLate = x > right - 170;
       const place = {
         x: x + (isLate ? -6 : 6),
-        y: top + 14 + 16 * k,
+        y: bottom - 8 - 16 * k,
         "text-anchor": isLate ? "end" : "start",
       };
       return [
@@ -187,16 +210,8 @@ export class Chart {
         shape("text", { class: "label", ...place }, label),
       ];
     });
-    if (tolerance > 0) {
-      const [y, text] = [
-        down(tolerance),
-        `tolerance ${(+tolerance.toPrecision(3)).toExponential()}`,
-      ];
-      marks.push(
-        shape("path", { class: "tolerance", d: `M${left} ${y}H${right}` }),
-        shape("text", { class: "label", x: left + 8, y: y - 6 }, text),
-      );
-    }
+    if (stop.rtol)
+      marks.push(shape("path", { class: "tolerance", d: `M${left} ${down(stop.rtol)}H${right}` }));
     return marks;
   }
 }

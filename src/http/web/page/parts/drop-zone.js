@@ -3,7 +3,7 @@
 /** @import { Matrix } from "../types.js" */
 import { Refused, upload } from "../lib/api.js";
 import { el } from "../lib/dom.js";
-import { describe, dialog, notice } from "../lib/feedback.js";
+import { describe, dialog, notice, prose } from "../lib/feedback.js";
 import { field, option } from "../lib/layout.js";
 
 /**
@@ -32,7 +32,8 @@ async function askHowToRead(name, doubt) {
     el("button", {}, "Skip"),
   ];
   if (
-    (await dialog(`How should ${name} be read?`, [el("p", {}, doubt), fields], buttons)) !== "yes"
+    (await dialog(`How should ${name} be read?`, [el("p", {}, prose(doubt)), fields], buttons)) !==
+    "yes"
   )
     return null;
   return controls.flatMap(([key, { value }]) => (value ? [[key, value]] : []));
@@ -91,10 +92,10 @@ export function dropZone(invitation, onUploaded) {
         const matrix = await store(file, bar);
         matrices.push(matrix);
         line.replaceWith(
-          ...matrix.warnings.map((warning) => notice("warn", `${file.name}: ${warning}`)),
+          ...matrix.warnings.map((warning) => notice("warn", `${file.name}: `, prose(warning))),
         );
       } catch (error) {
-        line.replaceWith(notice("bad", `${file.name}: ${describe(error)}`));
+        line.replaceWith(notice("bad", `${file.name}: `, prose(describe(error))));
       }
     }
     input.value = "";

@@ -3,7 +3,7 @@
 /** @import { Catalogue, Example, Matrix, Spec } from "../types.js" */
 import { get, list, send } from "../lib/api.js";
 import { el, update } from "../lib/dom.js";
-import { describe, notice } from "../lib/feedback.js";
+import { describe, notice, prose } from "../lib/feedback.js";
 import { card } from "../lib/layout.js";
 import { curlButton } from "./curl.js";
 import { problemForm } from "./problem-form.js";
@@ -91,7 +91,9 @@ export async function editor(kind) {
     examples.filter(({ spec }) => Boolean(spec.runs) === isComparison),
     // An example's settings were meant for its own problem.
     (posed, name) => {
-      const isExample = examples.some(({ spec }) => spec.name === drafts[kind].name);
+      const isExample = examples.some(
+        ({ spec }) => JSON.stringify(spec.problem) === JSON.stringify(drafts[kind].problem),
+      );
       load({ ...(isExample ? {} : drafts[kind]), name, problem: posed });
     },
     load,
@@ -121,7 +123,7 @@ export async function editor(kind) {
       const { id } = await send("POST", `v1/${kind}`, finished());
       location.hash = `#/${kind}/${id}`;
     } catch (error) {
-      update(fault, notice("bad", describe(error)));
+      update(fault, notice("bad", prose(describe(error))));
       submit.disabled = false;
       submit.focus();
     }

@@ -4,8 +4,8 @@
 /** @import { Child } from "../lib/dom.js" */
 import { wording } from "../lib/api.js";
 import { el } from "../lib/dom.js";
-import { notice } from "../lib/feedback.js";
-import { count, pairing, plain, scientific, seconds, words } from "../lib/format.js";
+import { notice, prose } from "../lib/feedback.js";
+import { count, pairing, scientific, seconds, settings, words } from "../lib/format.js";
 import { card, downloads, facts, picture, table } from "../lib/layout.js";
 
 /** @type {Record<string, string>} */
@@ -49,12 +49,12 @@ export function tiles({ result }, latest) {
 export function notices({ error, result }) {
   const reason = result && (REASONS[result.reason] ?? words(result.reason));
   return [
-    error && notice("bad", el("strong", {}, "It could not run: "), wording(error)),
+    error && notice("bad", el("strong", {}, "It could not run: "), prose(wording(error))),
     result?.converged === false &&
       notice("warn", el("strong", {}, "Not converged. "), `${reason} The best iterate is kept.`),
-    result?.advice && notice("info", el("strong", {}, "Advice: "), result.advice),
+    result?.advice && notice("info", el("strong", {}, "Advice: "), prose(result.advice)),
     ...(result?.warnings ?? []).map((warning) =>
-      notice("warn", el("strong", {}, "Warning: "), warning),
+      notice("warn", el("strong", {}, "Warning: "), prose(warning)),
     ),
   ];
 }
@@ -69,8 +69,8 @@ export function explanation({ attempts }) {
       "li",
       {},
       el("strong", {}, pairing(attempt)),
-      el("p", {}, attempt.why),
-      el("p", { class: "hint" }, attempt.outcome),
+      el("p", {}, prose(attempt.why)),
+      el("p", { class: "hint" }, prose(attempt.outcome)),
     ),
   );
   return (
@@ -82,9 +82,8 @@ export function explanation({ attempts }) {
  * @param {Choice} choice
  * @returns {HTMLElement}
  */
-function withOptions({ type, ...options }) {
-  const settings = Object.entries(options).map(([name, value]) => `${name} ${plain(value)}`);
-  return el("span", {}, type, el("small", {}, settings.join(", ")));
+function withOptions(choice) {
+  return el("span", {}, choice.type, el("small", {}, settings(choice)));
 }
 
 /**

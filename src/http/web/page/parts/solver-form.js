@@ -3,7 +3,7 @@
 /** @import { Catalogue, Choice, Entry, Run, Schema, Spec } from "../types.js" */
 import { el } from "../lib/dom.js";
 import { action } from "../lib/feedback.js";
-import { plain, words } from "../lib/format.js";
+import { plain, settings, words } from "../lib/format.js";
 import { field, option } from "../lib/layout.js";
 
 /**
@@ -32,14 +32,17 @@ function parse(text) {
  */
 function setting(label, target, key, fallback, schema = {}) {
   const placeholder = fallback === undefined ? "auto" : plain(fallback);
-  const control = schema.enum
-    ? el(
-        "select",
-        {},
-        option("", `default (${placeholder})`),
-        ...schema.enum.map((value) => option(plain(value))),
-      )
-    : el("input", { placeholder, spellcheck: "false", autocomplete: "off" });
+  // An option without a fixed default is one of null and its values.
+  const values = schema.enum ?? schema.oneOf?.find((each) => each.enum)?.enum;
+  const control =
+    values && (schema.oneOf ?? []).every((each) => each.enum || each.type === "null")
+      ? el(
+          "select",
+          {},
+          option("", `(${placeholder})`),
+          ...values.map((value) => option(plain(value))),
+        )
+      : el("input", { placeholder, spellcheck: "false", autocomplete: "off" });
   const value = target[key] ?? "";
   const isTiny = typeof value === "number" && value > 0 && value < 1e-3;
   control.value = isTiny
@@ -63,6 +66,8 @@ function choicePicker(label, entries, run, key) {
   const names = new Set(["auto", ...entries.map(({ name }) => name).sort()]);
   const list = el("select", {}, ...[...names].map((name) => option(name)));
   const [hint, options] = [el("p", { class: "hint" }), el("div", { class: "fields options" })];
+  const summary = el("summary", { class: "name" });
+  const more = el("details", { class: "more" }, summary, options);
   /** @type {(choice: Choice) => void} */
   const show = (choice) => {
     const entry = entries.find(({ name }) => name === choice.type);
@@ -71,6 +76,9 @@ function choicePicker(label, entries, run, key) {
     hint.textContent = entry?.summary ?? "";
     // A matrix does not fit in a field. It can be given in the JSON.
     const schemas = Object.entries(entry?.options ?? {}).filter(([name]) => name !== "matrix");
+    more.hidden = schemas.length === 0;
+    more.oninput = () => (summary.textContent = settings(choice) || "Options");
+    summary.textContent = settings(choice) || "Options";
     options.replaceChildren(
       ...schemas.map(([name, schema]) =>
         setting(words(name), choice, name, entry?.defaults[name], schema),
@@ -80,7 +88,7 @@ function choicePicker(label, entries, run, key) {
   list.oninput = () => show({ type: list.value });
   const given = run[key] ?? "auto";
   show(typeof given === "string" ? { type: given } : given);
-  return el("div", { class: "choice" }, field(label, list), hint, options);
+  return el("div", { class: "choice" }, field(label, list), hint, more);
 }
 
 /**

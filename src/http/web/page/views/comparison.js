@@ -1,6 +1,6 @@
 // One comparison: its overlaid histories and its table.
 
-/** @import { Comparison, History, Job, Row, Spec, View } from "../types.js" */
+/** @import { Comparison, History, Job, Row, Spec, Stop, View } from "../types.js" */
 /** @import { Column } from "../lib/layout.js" */
 import { get, isUnfinished, send, wording } from "../lib/api.js";
 import { el, update } from "../lib/dom.js";
@@ -118,9 +118,9 @@ function header(comparison) {
 /** @type {View} */
 export async function comparisonView(signal, id) {
   const path = `v1/comparisons/${id}`;
-  /** @type {Job["stop"] | undefined} */
-  const stop = (await get(path)).jobs[0]?.stop;
-  const quantity = stop?.criterion === "error" ? "relative_error" : "relative_residual";
+  /** @type {Stop} */
+  const stop = (await get(path)).jobs[0]?.stop ?? {};
+  const quantity = stop.criterion === "error" ? "relative_error" : "relative_residual";
   const chart = new Chart(
     signal,
     quantity === "relative_error" ? "Relative error" : "Relative residual",
@@ -150,7 +150,7 @@ export async function comparisonView(signal, id) {
         quantity,
       })),
       stages: [],
-      tolerance: stop?.rtol ?? 0,
+      stop,
       message: isRunning ? "Waiting for the first run…" : "No iterations",
     });
     const faults = jobs.map(

@@ -114,11 +114,10 @@ export async function jobView(signal, id) {
         ? [explanation(result), details(result), files(job)]
         : [card("Details", empty(nothing))]),
     );
-    const tolerance = job.stop.rtol;
     chart.show({
       series: seriesOf(rows),
       stages: stagesOf(job, rows),
-      tolerance,
+      stop: job.stop,
       message: waitingFor(job),
     });
   };

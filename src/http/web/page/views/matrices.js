@@ -3,7 +3,7 @@
 /** @import { Matrix, Page, View } from "../types.js" */
 import { get, list, send } from "../lib/api.js";
 import { el, update } from "../lib/dom.js";
-import { action, confirmDeletion, notice } from "../lib/feedback.js";
+import { action, confirmDeletion, notice, prose } from "../lib/feedback.js";
 import { count, plain, size, title, when } from "../lib/format.js";
 import { card, downloads, empty, facts, heading, picture, table } from "../lib/layout.js";
 import { dropZone } from "../parts/drop-zone.js";
@@ -112,7 +112,7 @@ export async function matrixView(_, id) {
     ),
   );
   const spy = picture(`${path}/spy.svg`, "Where the nonzeros lie");
-  const warnings = matrix.warnings.map((warning) => notice("warn", warning));
+  const warnings = matrix.warnings.map((warning) => notice("warn", prose(warning)));
   return el(
     "div",
     { class: "stack" },
