@@ -9,13 +9,15 @@ use crate::support::solve;
 
 /// The plain count, and the count with `fast_poisson` on the left, to a tolerance of h².
 fn counts(a1: f64, method: &Value) -> [u64; 2] {
-    ["none", "fast_poisson"].map(|preconditioner| {
-        let stop = json!({"rtol": 1.0 / 1024.0, "criterion": "preconditioned_residual"});
-        let report =
-            solve(until(spec(&convection(a1), method.clone(), preconditioner), stop)).report;
-        assert!(report.converged, "{report:#?}");
-        report.iterations
-    })
+    [("none", "residual"), ("fast_poisson", "preconditioned_residual")].map(
+        |(preconditioner, criterion)| {
+            let stop = json!({"rtol": 1.0 / 1024.0, "criterion": criterion});
+            let report =
+                solve(until(spec(&convection(a1), method.clone(), preconditioner), stop)).report;
+            assert!(report.converged, "{report:#?}");
+            report.iterations
+        },
+    )
 }
 
 #[test]
