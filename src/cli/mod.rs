@@ -11,7 +11,11 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
+use crate::jobs::NodeRun;
 use crate::store::{self, Outcome};
+
+/// For threads that solve. Parsing the deepest expression allowed needs more than the usual.
+const STACK_BYTES: usize = 16 << 20;
 
 /// Solves sparse linear, least-squares, saddle-point and nonlinear systems.
 #[derive(Parser)]
@@ -38,6 +42,9 @@ enum Command {
         #[command(flatten)]
         folder: DataDir,
     },
+    /// What the server has Slurm run
+    #[command(hide = true)]
+    RunOnNode(NodeRun),
 }
 
 #[derive(Args)]
@@ -55,6 +62,7 @@ pub fn main() -> ExitCode {
         Command::Serve(serve) => (done(serve.run()), ExitCode::FAILURE),
         Command::Solve(solve) => (solve.run(), ExitCode::from(2)),
         Command::Token(token) => (done(block_on(token.run())), ExitCode::FAILURE),
+        Command::RunOnNode(run) => (done(block_on(run.run())), ExitCode::FAILURE),
         Command::Backup { destination, folder } => {
             (done(block_on(store::backup(&folder.data_dir, &destination))), ExitCode::FAILURE)
         }
@@ -66,7 +74,8 @@ pub fn main() -> ExitCode {
 }
 
 fn block_on<R>(work: impl Future<Output = Outcome<R>>) -> Outcome<R> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    runtime.thread_stack_size(STACK_BYTES).enable_all().build()?.block_on(work)
 }
 
 /// Prints a line of output. A closed pipe, as after `| head`, is no reason to panic.

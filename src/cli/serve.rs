@@ -15,9 +15,9 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 use tracing_subscriber::EnvFilter;
 
-use super::{DataDir, say};
+use super::{DataDir, STACK_BYTES, say};
 use crate::http::{self, Settings};
-use crate::jobs::{Jobs, Limits, machine};
+use crate::jobs::{ClusterOptions, Jobs, Limits, machine};
 use crate::store::{Fault, Folder, Outcome, Store, User};
 
 /// For open requests, and then for the last writes. Together they fit Docker's ten seconds.
@@ -41,6 +41,8 @@ pub(super) struct Serve {
     settings: Settings,
     #[command(flatten)]
     limits: Limits,
+    #[command(flatten)]
+    cluster: ClusterOptions,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -65,7 +67,7 @@ impl Serve {
         let _claim = Folder::new(&self.folder.data_dir).claim()?;
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(machine::cores().clamp(2, 8))
-            .thread_stack_size(16 << 20)
+            .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()?;
         let outcome = runtime.block_on(self.serve());
@@ -105,7 +107,7 @@ impl Serve {
             tracing::warn!("warning: with --no-auth, all who can reach {address} are admins");
         }
         let (workers, threads) = (self.limits.workers(), self.limits.threads());
-        let jobs = Jobs::start(store, self.limits).await?;
+        let jobs = Jobs::start(store, self.limits, self.cluster).await?;
         let memory_bytes = jobs.memory.budget.limit();
         tracing::info!(%address, workers, threads, memory_bytes, needs_token, "started");
         announce(address, token_file.as_deref());

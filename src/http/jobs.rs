@@ -32,7 +32,7 @@ pub(super) struct Job {
     started_at: Option<String>,
     #[schema(format = DateTime)]
     finished_at: Option<String>,
-    /// While it is queued: its place in the order of starting, from 1.
+    /// While it is queued: its place in the order of starting, from 1. It is null once Slurm has it.
     queue_position: Option<usize>,
     progress: Option<Progress>,
     #[schema(value_type = Option<Report>)]
@@ -62,6 +62,8 @@ pub(super) struct Job {
     /// The cluster's node that runs or ran it.
     node: Option<String>,
     slurm_job_id: Option<u64>,
+    /// While it is queued on the cluster: Slurm's reason, such as `Resources`.
+    waiting_for: Option<String>,
     links: JobLinks,
 }
 
@@ -119,6 +121,7 @@ impl Job {
             executor: if record.plan.on_cluster { "slurm" } else { "local" },
             node: record.node,
             slurm_job_id: record.slurm_job_id,
+            waiting_for: record.waiting_for,
             links,
         }
     }

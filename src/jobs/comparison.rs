@@ -10,7 +10,7 @@ use crate::store::Fault;
 
 const MOST_RUNS: usize = 50;
 
-/// One problem, to be solved in several ways. The runs go one at a time, so their times compare.
+/// One problem, to be solved in several ways. Local runs go one at a time, so times compare.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ComparisonSpec {

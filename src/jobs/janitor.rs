@@ -40,7 +40,7 @@ impl Jobs {
         self.stopping.run_until_cancelled(work).await;
     }
 
-    async fn sweep(&self, round: u64) -> Outcome<()> {
+    async fn sweep(self: &Arc<Self>, round: u64) -> Outcome<()> {
         if let Some(age) = self.limits.retention {
             self.store.expire_jobs(&ago(age)).await?;
         }
@@ -49,6 +49,10 @@ impl Jobs {
             self.store.remove_strays(STRAY_AGE).await?;
         }
         self.store.folder().restore_ballast();
+        if let Some(cluster) = &self.cluster {
+            let jobs = Arc::clone(self);
+            cluster.tidy(move |id| jobs.live(id).is_some()).await?;
+        }
         self.store.shrink().await
     }
 }

@@ -67,7 +67,7 @@ impl Limits {
     }
 
     pub(super) fn memory(&self) -> u64 {
-        self.memory_limit.unwrap_or_else(|| machine::memory() / 4 * 3)
+        self.memory_limit.unwrap_or_else(machine::memory_for_jobs)
     }
 }
 

@@ -1,5 +1,6 @@
 //! An unfinished job in memory. Its executor edits a draft, and saving the draft publishes it.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,14 @@ impl Summary {
         let report = serde_json::to_value(&solution.report).unwrap_or_default();
         Self { report, facts: SolutionFacts::of(solution) }
     }
+
+    pub(super) fn state(&self) -> JobState {
+        match self.report["reason"].as_str() {
+            Some("converged") => JobState::Converged,
+            Some("cancelled") => JobState::Cancelled,
+            _ => JobState::Unconverged,
+        }
+    }
 }
 
 /// How a job ended: with a solution, or with the reason that it has none.
@@ -51,6 +60,8 @@ pub(super) struct Live {
     pub(super) recovered: bool,
     /// Whether it must run alone, to learn if it is to blame for crashes.
     pub(super) suspect: bool,
+    /// Whether it is to be admitted with the whole budget, as its estimate has proved too low.
+    pub(super) needs_all: AtomicBool,
     pub(super) control: Arc<Control>,
     /// Set off when a user cancels it.
     pub(super) cancelling: CancellationToken,
@@ -78,6 +89,7 @@ impl Live {
             plan: record.plan,
             recovered,
             suspect: record.crashes_in_company >= 2,
+            needs_all: AtomicBool::new(false),
             control: Control::new(1),
             cancelling: CancellationToken::new(),
             changed: Notify::new(),
@@ -112,9 +124,13 @@ impl Live {
         self.changed.notify_one();
     }
 
+    /// Marks it as running, unless it is.
     pub(super) fn start(&self) {
         self.edit(|record| {
-            record.state = JobState::Running;
+            if record.state == JobState::Running {
+                return None;
+            }
+            (record.state, record.waiting_for) = (JobState::Running, None);
             record.progress =
                 Some(Progress { phase: Phase::Setup, iteration: 0, relative_residual: None });
             Some(Event::state(record.state, record.started_at.insert(now()).clone()))
@@ -125,6 +141,7 @@ impl Live {
     pub(super) fn requeue(&self, why: &str) {
         self.edit(|record| {
             (record.state, record.started_at, record.progress) = (JobState::Queued, None, None);
+            (record.slurm_job_id, record.node) = (None, None);
             record.restarts += 1;
             let detail = Some(format!("{why}; the job will restart from the beginning"));
             Some(Event::State(StateChange {
@@ -147,15 +164,11 @@ impl Live {
 
     pub(super) fn end(&self, ending: Ending) {
         let Draft { record, solution, .. } = &mut *lock(&self.draft);
-        record.finished_at = Some(now());
+        (record.finished_at, record.waiting_for) = (Some(now()), None);
         match ending {
-            Ok((Summary { report, facts }, array)) => {
-                record.state = match report["reason"].as_str() {
-                    Some("converged") => JobState::Converged,
-                    Some("cancelled") => JobState::Cancelled,
-                    _ => JobState::Unconverged,
-                };
-                (record.result, record.solution) = (Some(report), Some(facts));
+            Ok((summary, array)) => {
+                record.state = summary.state();
+                (record.result, record.solution) = (Some(summary.report), Some(summary.facts));
                 *solution = Some(array);
             }
             Err(fault) if fault.is(Code::Cancelled) => record.state = JobState::Cancelled,

@@ -45,7 +45,9 @@ fn solve(seat: &Seat) -> Ending {
     for held in block_on(jobs.store.holdings(&job.id))? {
         match &held.role {
             Role::Input(reference) => {
-                inputs.insert(reference.clone(), jobs.load_matrix(&held, &mut tab)?);
+                // The solve counts its inputs itself.
+                let matrix = jobs.load_matrix(&held, &mut Tab::new(seat.lease()))?;
+                inputs.insert(reference.clone(), matrix);
             }
             _ => spec = Some(jobs.load_spec(&held, &mut tab)?),
         }
@@ -99,45 +101,5 @@ impl Jobs {
                 outcome => return outcome,
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use clap::{Args, FromArgMatches};
-
-    use super::*;
-    use crate::base::Code;
-    use crate::jobs::{Limits, Spooled, Submission};
-    use crate::store::{JobState, Store, User};
-
-    #[tokio::test(flavor = "multi_thread")]
-    async fn a_panic_fails_only_its_own_job() {
-        let folder = tempfile::tempdir().unwrap();
-        let flags = Limits::augment_args(clap::Command::new("serve"));
-        let limits = Limits::from_arg_matches(&flags.get_matches_from(["serve", "--workers=1"]));
-        let solver: Solver = |spec, inputs, environment, observer| {
-            assert_ne!(spec.name.as_deref(), Some("cursed"), "a bug in a method");
-            crate::solve::run(spec, inputs, environment, observer)
-        };
-        let store = Store::open(folder.path()).await.unwrap();
-        let jobs = Jobs::start_with(store, limits.unwrap(), solver).await.unwrap();
-        let mut ended = Vec::new();
-        for name in ["cursed", "sound"] {
-            let spec = serde_json::json!({"name": name, "problem": {"matrix": [[2]], "rhs": [4]}});
-            let submission = Submission {
-                user: User::local(),
-                is_comparison: false,
-                spec: Spooled::Memory(spec.to_string().into()),
-                parts: Vec::new(),
-                receipt: None,
-            };
-            let id = jobs.submit(submission).await.unwrap();
-            ended.push(jobs.wait(&User::local(), &id, Duration::from_secs(60)).await.unwrap());
-        }
-        let fault = ended[0].error.as_ref().unwrap();
-        assert!(fault.is(Code::Internal) && fault.detail.contains("a bug in a method"), "{fault}");
-        assert_eq!([ended[0].state, ended[1].state], [JobState::Failed, JobState::Converged]);
-        jobs.stop().await;
     }
 }

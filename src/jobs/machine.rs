@@ -18,6 +18,11 @@ pub(crate) fn memory() -> u64 {
     memory_under(Path::new("/"))
 }
 
+/// The rest is for the program itself, its requests and the system's cache of files.
+pub(super) fn memory_for_jobs() -> u64 {
+    memory() / 4 * 3
+}
+
 fn memory_under(root: &Path) -> u64 {
     let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
     let installed = (read(Path::new("proc/meminfo")).lines())

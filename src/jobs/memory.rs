@@ -36,13 +36,8 @@ impl Memory {
         let budget = Budget::new(limit);
         let cache = Arc::new(Cache::new(Arc::clone(&budget), limits.matrix_cache.min(limit / 4)));
         let setups = SetupCache::new(Arc::clone(&budget));
-        let caches = (Arc::downgrade(&cache), Arc::downgrade(&setups));
-        budget.on_shortage(Box::new(move || {
-            if let Some((cache, setups)) = caches.0.upgrade().zip(caches.1.upgrade()) {
-                cache.clear();
-                setups.clear();
-            }
-        }));
+        let weak = Arc::downgrade(&cache);
+        budget.on_shortage(Box::new(move || weak.upgrade().iter().for_each(|it| it.clear())));
         let outside = (machine::memory().saturating_sub(limit) / 2).min(128 << 20);
         let spare = Budget::new((limit / 6).max(outside).min(limit));
         let threads = [(); 2].map(|()| Arc::new(Semaphore::new(THREADS_FOR_REQUESTS)));
@@ -65,8 +60,20 @@ impl Memory {
                 outcome => return outcome,
             }
         }
-        work(&self.budget.empty_lease())
+        loop {
+            let outcome = work(&self.budget.empty_lease());
+            if !outcome.as_ref().is_err_and(is_stalemate) {
+                return outcome;
+            }
+            // Long enough for those who waited to take what this has let go.
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
     }
+}
+
+/// Whether work was refused memory only because its holders were waiting for more themselves.
+pub(super) fn is_stalemate(fault: &Fault) -> bool {
+    fault.is(Code::OutOfMemory) && fault.detail.contains("which other jobs hold")
 }
 
 impl Jobs {

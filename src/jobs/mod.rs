@@ -17,7 +17,10 @@ pub(crate) mod parts;
 mod queue;
 mod recovery;
 mod scheduler;
+mod slurm;
 mod supervisor;
+#[cfg(test)]
+mod tests;
 mod upload;
 
 use std::collections::HashMap;
@@ -37,6 +40,8 @@ use live::Live;
 pub(crate) use live::Published;
 use memory::Memory;
 use scheduler::Scheduler;
+pub(crate) use slurm::ClusterOptions;
+pub(crate) use slurm::node::NodeRun;
 pub(crate) use supervisor::Tally;
 pub(crate) use upload::Upload;
 
@@ -55,6 +60,7 @@ pub(crate) struct Jobs {
     scheduler: Mutex<Scheduler>,
     last_seq: AtomicI64,
     solver: local::Solver,
+    cluster: Option<Arc<slurm::Cluster>>,
     /// The tasks that must write something before the server stops.
     tasks: TaskTracker,
     /// Tells the janitor that there are files to remove.
@@ -63,11 +69,21 @@ pub(crate) struct Jobs {
 
 impl Jobs {
     /// Picks up the unfinished jobs of `store`, and starts on them.
-    pub(crate) async fn start(store: Store, limits: Limits) -> Outcome<Arc<Self>> {
-        Self::start_with(store, limits, crate::solve::run).await
+    pub(crate) async fn start(
+        store: Store,
+        limits: Limits,
+        cluster: ClusterOptions,
+    ) -> Outcome<Arc<Self>> {
+        let cluster = slurm::Cluster::open(cluster, store.folder())?;
+        Self::start_with(store, limits, cluster, crate::solve::run).await
     }
 
-    async fn start_with(store: Store, limits: Limits, solver: local::Solver) -> Outcome<Arc<Self>> {
+    async fn start_with(
+        store: Store,
+        limits: Limits,
+        cluster: Option<Arc<slurm::Cluster>>,
+        solver: local::Solver,
+    ) -> Outcome<Arc<Self>> {
         let jobs = Arc::new(Self {
             last_seq: store.last_job_seq().await?.into(),
             memory: Memory::new(&limits),
@@ -80,10 +96,14 @@ impl Jobs {
             store,
             limits,
             solver,
+            cluster,
         });
         jobs.clean_up_after_last_run().await?;
         jobs.recover().await?;
         jobs.tasks.spawn(Arc::clone(&jobs).keep_house());
+        if let Some(cluster) = &jobs.cluster {
+            tokio::spawn(Arc::clone(cluster).poll(jobs.stopping.clone()));
+        }
         Ok(jobs)
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::queue::Queue;
 use super::{Jobs, Live, lock};
@@ -43,8 +44,8 @@ impl Seat {
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.lease = None;
         let mut scheduler = lock(&self.jobs.scheduler);
+        self.lease = None;
         scheduler.pool(&self.job).running.retain(|other| other.job.seq != self.job.seq);
         drop(scheduler);
         self.jobs.dispatch();
@@ -54,6 +55,11 @@ impl Drop for Seat {
 impl Scheduler {
     fn pool(&mut self, job: &Live) -> &mut Pool {
         &mut self.pools[usize::from(job.plan.on_cluster)]
+    }
+
+    fn next(&self, jobs: &Jobs) -> Option<(Running, Arc<Lease>)> {
+        let [here, cluster] = &self.pools;
+        here.next_local(jobs).or_else(|| cluster.next_on_cluster(jobs))
     }
 
     fn unbook(&mut self, owner: &str, count: usize) {
@@ -81,7 +87,9 @@ impl Pool {
         }
         let limit = jobs.memory.budget.limit();
         // The limit may have been lowered since the job was accepted.
-        let need = |job: &Live| job.plan.bytes.min(limit);
+        let need = |job: &Live| {
+            if job.needs_all.load(Relaxed) { limit } else { job.plan.bytes.min(limit) }
+        };
         let overtakers = self.running.iter().filter(|other| other.overtook);
         let overtakers: u64 = overtakers.map(|other| need(&other.job)).sum();
         let mut room_beside = None;
@@ -102,6 +110,14 @@ impl Pool {
             room_beside.get_or_insert((limit - need(job)).saturating_sub(overtakers));
         }
         None
+    }
+
+    /// The job to hand to Slurm next. It takes none of this machine's memory.
+    fn next_on_cluster(&self, jobs: &Jobs) -> Option<(Running, Arc<Lease>)> {
+        let has_room = self.running.len() < jobs.cluster.as_ref()?.options.slurm_max_jobs.get();
+        let job =
+            self.queue.candidates().take_while(|_| has_room).find(|job| self.allows(job, jobs))?;
+        Some((Running { job: Arc::clone(job), overtook: false }, jobs.memory.budget.empty_lease()))
     }
 
     /// Divides the cores evenly, giving to the others what a job has not asked for.
@@ -137,15 +153,23 @@ impl Jobs {
         lock(&self.scheduler).unbook(owner, count);
     }
 
-    /// Queues jobs that were booked, or that were recovered and need no booking.
-    pub(super) fn enqueue(self: &Arc<Self>, jobs: Vec<Arc<Live>>) {
+    /// A job that was accepted earlier and is queued again needs no booking.
+    pub(super) fn enqueue(self: &Arc<Self>, jobs: Vec<Arc<Live>>, are_booked: bool) {
         let mut scheduler = lock(&self.scheduler);
         for job in jobs {
-            *scheduler.booked.entry(job.owner.clone()).or_default() += usize::from(job.recovered);
+            *scheduler.booked.entry(job.owner.clone()).or_default() += usize::from(!are_booked);
             scheduler.pool(&job).queue.push(job);
         }
         drop(scheduler);
         self.dispatch();
+    }
+
+    /// Follows a job that an earlier server handed to Slurm. It has had its turn.
+    pub(super) fn reattach(self: &Arc<Self>, job: Arc<Live>) {
+        let running = Running { job: Arc::clone(&job), overtook: false };
+        lock(&self.scheduler).pool(&job).running.push(running);
+        let lease = Some(self.memory.budget.empty_lease());
+        self.supervise(Seat { jobs: Arc::clone(self), job, lease });
     }
 
     /// Takes a job out of the queue, and says whether it was there.
@@ -164,7 +188,7 @@ impl Jobs {
             return;
         }
         let (mut scheduler, mut seats) = (lock(&self.scheduler), Vec::new());
-        while let Some((running, lease)) = scheduler.pools[0].next_local(self) {
+        while let Some((running, lease)) = scheduler.next(self) {
             let job = Arc::clone(&running.job);
             let pool = scheduler.pool(&job);
             pool.queue.remove(&job);
@@ -182,7 +206,8 @@ impl Jobs {
 
     /// A queued job's place in the order of starting, from 1.
     pub(crate) fn queue_position(&self, record: &JobRecord) -> Option<usize> {
-        if record.state != JobState::Queued {
+        let is_with_slurm = record.slurm_job_id.is_some() || record.waiting_for.is_some();
+        if record.state != JobState::Queued || is_with_slurm {
             return None;
         }
         let job = self.live(&record.id);

@@ -1,6 +1,7 @@
 //! Stays with one running job: saves its progress in batches, and sees that its ending is saved.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
@@ -8,8 +9,9 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::{Instant, sleep, sleep_until};
 
+use super::memory::is_stalemate;
 use super::scheduler::Seat;
-use super::{Jobs, Live, local, lock};
+use super::{Jobs, Live, local, lock, slurm};
 use crate::store::Fault;
 
 /// The least time between two saves of a job's progress.
@@ -38,7 +40,10 @@ impl Jobs {
         self.tasks.spawn(async move {
             let (started, seat) = (Instant::now(), Arc::new(seat));
             // A task of its own, so that it goes on during a save and a panic ends only this job.
-            let mut work = tokio::spawn(local::run(Arc::clone(&seat)));
+            let mut work = match jobs.cluster_of(&job) {
+                Some(cluster) => tokio::spawn(slurm::run(Arc::clone(&seat), Arc::clone(cluster))),
+                None => tokio::spawn(local::run(Arc::clone(&seat))),
+            };
             let mut next_save = started + FIRST_SAVE;
             let ending = loop {
                 tokio::select! {
@@ -54,6 +59,12 @@ impl Jobs {
                     }
                 }
             };
+            if ending.as_ref().is_err_and(is_stalemate) && !job.needs_all.swap(true, Relaxed) {
+                job.requeue("it and other running jobs outgrew the memory budget together");
+                drop(job.save(&jobs.store).await);
+                drop(seat);
+                return jobs.enqueue(vec![job], false);
+            }
             jobs.tally.seconds.observe(started.elapsed().as_secs_f64());
             job.end(ending);
             // The next job need not wait for this one's commit.
@@ -72,10 +83,16 @@ impl Jobs {
         });
     }
 
-    /// Leaves a job for the next server.
+    fn cluster_of(&self, job: &Live) -> Option<&Arc<slurm::Cluster>> {
+        self.cluster.as_ref().filter(|_| job.plan.on_cluster)
+    }
+
+    /// Leaves a job for the next server. One on the cluster goes on meanwhile.
     async fn suspend(&self, job: &Live) {
-        job.requeue("the server was stopped");
-        job.control.cancel();
+        if !job.plan.on_cluster {
+            job.requeue("the server was stopped");
+            job.control.cancel();
+        }
         if let Err(fault) = job.save(&self.store).await {
             tracing::warn!(job = job.id, %fault, "a job could not be requeued before stopping");
         }
@@ -90,6 +107,9 @@ impl Jobs {
             }
         }
         lock(&self.live).remove(&job.id);
+        if let Some(cluster) = self.cluster_of(job) {
+            cluster.forget(&job.id).await;
+        }
         let record = job.record();
         let state = record.state.name();
         self.tally.ended.get_or_create(&[("state", state)]).inc();

@@ -25,7 +25,7 @@ impl Change {
 impl Store {
     pub(crate) async fn comparison(&self, user: &User, id: &str) -> Outcome<ComparisonRecord> {
         let sql = "SELECT record FROM comparisons WHERE id = ?";
-        let found = self.records::<ComparisonRecord>(sql, &params![id]).await?.pop();
+        let found = self.records::<ComparisonRecord>(sql, params![id]).await?.pop();
         found
             .filter(|found| user.owns(&found.owner))
             .ok_or_else(|| Fault::not_found("comparison", id))
@@ -33,8 +33,7 @@ impl Store {
 
     /// The jobs of a comparison, in the order of its runs.
     pub(crate) async fn runs(&self, id: &str) -> Outcome<Vec<JobRecord>> {
-        self.records("SELECT record FROM jobs WHERE comparison = ? ORDER BY seq", &params![id])
-            .await
+        self.records("SELECT record FROM jobs WHERE comparison = ? ORDER BY seq", params![id]).await
     }
 
     pub(crate) async fn list_comparisons(

@@ -46,7 +46,7 @@ impl Folder {
         self.root.join("ballast")
     }
 
-    pub(super) fn make(path: &Path) -> Outcome<()> {
+    pub(crate) fn make(path: &Path) -> Outcome<()> {
         let made = DirBuilder::new().recursive(true).mode(0o700).create(path);
         made.map_err(|error| Fault::from(error).about(path.display()))
     }

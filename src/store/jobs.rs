@@ -49,7 +49,7 @@ impl Change {
 
 impl Store {
     pub(crate) async fn job(&self, id: &str) -> Outcome<Option<JobRecord>> {
-        Ok(self.records("SELECT record FROM jobs WHERE id = ?", &params![id]).await?.pop())
+        Ok(self.records("SELECT record FROM jobs WHERE id = ?", params![id]).await?.pop())
     }
 
     pub(crate) async fn list_jobs(
@@ -64,7 +64,8 @@ impl Store {
     }
 
     pub(crate) async fn unfinished_jobs(&self) -> Outcome<Vec<JobRecord>> {
-        self.records("SELECT record FROM jobs WHERE state IN ('queued', 'running')", &[]).await
+        self.records("SELECT record FROM jobs WHERE state IN ('queued', 'running')", Vec::new())
+            .await
     }
 
     pub(crate) async fn last_job_seq(&self) -> Outcome<i64> {
@@ -77,7 +78,7 @@ impl Store {
         let mut events = vec![Event::state(JobState::Queued, job.created_at.clone())];
         if job.events > 0 {
             let sql = "SELECT batch FROM events WHERE job = ? ORDER BY start";
-            let batches: Vec<Vec<Event>> = self.records(sql, &params![job.seq]).await?;
+            let batches: Vec<Vec<Event>> = self.records(sql, params![job.seq]).await?;
             events.extend(batches.into_iter().flatten());
         }
         Ok(events)

@@ -50,7 +50,7 @@ impl Store {
     /// The matrix `id`, if `user` may see it.
     pub(crate) async fn matrix(&self, user: &User, id: &str) -> Outcome<MatrixRecord> {
         let sql = "SELECT record FROM matrices WHERE id = ?";
-        let found = self.records::<MatrixRecord>(sql, &params![id]).await?.pop();
+        let found = self.records::<MatrixRecord>(sql, params![id]).await?.pop();
         let visible = found.filter(|matrix| matrix.shared || user.owns(&matrix.owner));
         visible.ok_or_else(|| Fault::not_found("matrix", id))
     }
@@ -61,7 +61,7 @@ impl Store {
         digest: &str,
     ) -> Outcome<Option<MatrixRecord>> {
         let sql = "SELECT record FROM matrices WHERE owner = ? AND digest = ?";
-        Ok(self.records(sql, &params![owner, digest]).await?.pop())
+        Ok(self.records(sql, params![owner, digest]).await?.pop())
     }
 
     pub(crate) async fn list_matrices(

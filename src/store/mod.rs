@@ -62,7 +62,13 @@ impl Store {
     /// Opens the folder, making and migrating it as needed.
     pub(crate) async fn open(path: &Path) -> Outcome<Self> {
         let folder = Arc::new(Folder::new(path));
-        let connection = folder.migrate().await?;
+        let connection = match folder.migrate().await {
+            // A server must start on a full disk too, so that users can delete.
+            Err(fault) if fault.is(Kind::StorageFull) && folder.drop_ballast() => {
+                folder.migrate().await
+            }
+            connection => connection,
+        }?;
         let readers = SqlitePoolOptions::new()
             .max_connections(4)
             .test_before_acquire(false)
@@ -96,9 +102,9 @@ impl Store {
     async fn records<T: DeserializeOwned>(
         &self,
         sql: &'static str,
-        params: &[Param],
+        params: Vec<Param>,
     ) -> Outcome<Vec<T>> {
-        let query = sqlx::query_scalar_with::<_, String, _>(sql, Param::bind(params)?);
+        let query = sqlx::query_scalar_with::<_, String, _>(sql, Param::bind(&params)?);
         query.fetch_all(&self.readers).await?.iter().map(|text| decode(text)).collect()
     }
 

@@ -62,6 +62,8 @@ pub(crate) struct JobRecord {
     pub(crate) cancel_requested: bool,
     pub(crate) slurm_job_id: Option<u64>,
     pub(crate) node: Option<String>,
+    /// What keeps it in Slurm's queue.
+    pub(crate) waiting_for: Option<String>,
     /// The report as it was written, whatever fields a later version's has.
     pub(crate) result: Option<Value>,
     pub(crate) error: Option<Fault>,

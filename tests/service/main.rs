@@ -9,6 +9,7 @@ mod crash_loop;
 mod durability;
 mod events;
 mod fairness;
+mod fixtures;
 mod jobs;
 mod limits;
 mod matrices;

@@ -157,11 +157,24 @@ impl Drafter<'_> {
     fn plan(&self, spec: &JobSpec, demand: Demand, weight: u64, seconds: f64) -> Outcome<Plan> {
         let Demand { bytes, unknowns, nonzeros } = demand;
         let (bytes, budget) = (bytes.saturating_add(weight), &self.jobs.memory.budget);
-        if bytes > budget.limit() {
-            return Err(budget.refusal(bytes, "this job").into());
+        let fits_here = bytes <= budget.limit();
+        let cluster = self.jobs.cluster.as_ref();
+        let cluster = cluster.filter(|it| !fits_here || it.takes(nonzeros.max(unknowns)));
+        match cluster {
+            Some(cluster) => cluster.check_fits(bytes)?,
+            None if fits_here => {}
+            None => return Err(budget.refusal(bytes, "this job").into()),
         }
         let JobSpec { priority, threads, .. } = *spec;
-        Ok(Plan { priority, bytes, unknowns, nonzeros, threads, seconds, on_cluster: false })
+        Ok(Plan {
+            priority,
+            bytes,
+            unknowns,
+            nonzeros,
+            threads,
+            seconds,
+            on_cluster: cluster.is_some(),
+        })
     }
 
     /// Brings in all that one spec reads, and says what that is.

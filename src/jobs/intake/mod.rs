@@ -106,7 +106,7 @@ impl Jobs {
             self.unbook(owner, jobs.len());
             return Err(fault);
         }
-        self.enqueue(jobs);
+        self.enqueue(jobs, true);
         Ok(id)
     }
 }

@@ -32,7 +32,7 @@ pub fn line(n: usize) -> Value {
 
 /// A job that outlasts any test.
 pub fn endless() -> Value {
-    line(300_000)
+    with(line(300_000), "reuse_setup", false)
 }
 
 /// `spec` with one more field.

@@ -1,0 +1,172 @@
+//! Follows a submitted attempt: the node's messages, Slurm's view of it, and the user's cancel.
+
+use std::io::{self, SeekFrom};
+use std::path::Path;
+use std::time::Duration;
+
+use tokio::fs::File;
+use tokio::io::{AsyncReadExt, AsyncSeekExt};
+use tokio::time::{Instant, sleep};
+
+use super::{Attempt, Fate};
+use crate::base::Code;
+use crate::jobs::live::{Summary, cancelled};
+use crate::jobs::slurm::commands::{self, Listed};
+use crate::jobs::slurm::shared::{LOG, MESSAGES, Message};
+use crate::jobs::slurm::verdict::{Verdict, is_over, judge};
+use crate::solve::Observer;
+use crate::store::{Fault, JobState, Outcome};
+
+/// A network file system sends no notice of a change, so the messages are looked for.
+const LOOK_EVERY: Duration = Duration::from_millis(100);
+/// How long the answer of a job that Slurm saw complete may take to show in the shared folder.
+const FOLDER_LAG: Duration = Duration::from_secs(60);
+/// How long a cancelled job has to send its best iterate.
+const LAST_WORDS: Duration = Duration::from_secs(20);
+
+/// What has been heard from the node.
+#[derive(Default)]
+struct Heard {
+    bytes: u64,
+    /// The rows that an earlier server has stored already.
+    rows_to_skip: usize,
+    started: bool,
+    ending: Option<Outcome<Summary>>,
+}
+
+impl Attempt {
+    pub(super) async fn follow(&mut self, rows_known: usize) -> Outcome<Fate> {
+        let submitted = Instant::now();
+        let mut heard = Heard { rows_to_skip: rows_known, ..Heard::default() };
+        let (mut cancelled_at, mut over) = (None, None::<(Instant, Option<Listed>)>);
+        loop {
+            let is_cancelled = self.seat.job.cancelling.is_cancelled();
+            if is_cancelled && cancelled_at.is_none() {
+                cancelled_at = Some(Instant::now());
+                self.cancel().await;
+            }
+            if over.is_none() {
+                over = self.ask_slurm(submitted).map(|listed| (Instant::now(), listed));
+            }
+            // After Slurm's word, so that all that the node wrote before its end is heard.
+            self.listen(&mut heard).await?;
+            // A node that was stopped cannot tell a pre-emption from a time-out; Slurm can.
+            let is_answer = |ending: &mut Outcome<Summary>| is_cancelled || !was_stopped(ending);
+            if let Some(ending) = heard.ending.take_if(is_answer) {
+                return Ok(Fate::Ended(ending));
+            }
+            if let Some(at) = cancelled_at {
+                if !heard.started || over.is_some() || at.elapsed() > LAST_WORDS {
+                    return Ok(Fate::Ended(Err(cancelled())));
+                }
+            } else if let Some((since, listed)) = &over {
+                let completed = listed.as_ref().is_some_and(|it| it.state == "COMPLETED");
+                if !completed || heard.ending.is_some() || since.elapsed() > FOLDER_LAG {
+                    return Ok(match judge(listed.as_ref(), &self.end_of_log().await) {
+                        Verdict::Lost(why) => Fate::Lost(why),
+                        Verdict::Cancelled => Fate::Ended(heard.ending.unwrap_or(Err(cancelled()))),
+                        Verdict::Failed(fault) => Fate::Ended(Err(fault)),
+                    });
+                }
+            }
+            sleep(LOOK_EVERY).await;
+        }
+    }
+
+    /// Slurm's last line on the attempt if it is over, which is `None` if Slurm has forgotten it.
+    fn ask_slurm(&mut self, submitted: Instant) -> Option<Option<Listed>> {
+        let snapshot = self.snapshots.borrow_and_update();
+        let listed =
+            snapshot.as_ref().filter(|it| it.begun >= submitted)?.jobs.get(&self.name).cloned();
+        let is_news = snapshot.has_changed();
+        drop(snapshot);
+        match listed {
+            Some(Listed { id, state, reason }) if !is_over(&state) => {
+                if is_news {
+                    self.note(
+                        Some(id),
+                        (state == "PENDING" && reason != "None").then_some(&reason),
+                    );
+                }
+                None
+            }
+            listed => Some(listed),
+        }
+    }
+
+    /// Passes the node's new messages on to the job.
+    async fn listen(&self, heard: &mut Heard) -> Outcome<()> {
+        // A shared folder that is away for a while delays the job, like a controller.
+        let Ok(news) = read_from(&self.folder.join(MESSAGES), |_| heard.bytes).await else {
+            return Ok(());
+        };
+        let mut job = &*self.seat.job;
+        for line in news.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n"))
+        {
+            heard.bytes += line.len() as u64;
+            let message = serde_json::from_slice(line).map_err(|error| {
+                Fault::internal(format!(
+                    "the node's message cannot be read (is --slurm-binary this version?): {error}"
+                ))
+            })?;
+            match message {
+                Message::Started { node, slurm_job_id } => {
+                    heard.started = true;
+                    job.edit(|record| {
+                        record.node = Some(node);
+                        None
+                    });
+                    self.note(slurm_job_id, None);
+                    job.start();
+                }
+                Message::Phase(phase) => job.phase(phase),
+                Message::Row(_) if heard.rows_to_skip > 0 => heard.rows_to_skip -= 1,
+                Message::Row(row) => job.row(row),
+                Message::Ended(ending) => heard.ending = Some(ending),
+            }
+        }
+        Ok(())
+    }
+
+    async fn end_of_log(&self) -> String {
+        let end = read_from(&self.folder.join(LOG), |length| length.saturating_sub(2000)).await;
+        String::from_utf8_lossy(&end.unwrap_or_default()).into_owned()
+    }
+
+    /// Calls `scancel`, and goes on trying in the background while the controller is down.
+    async fn cancel(&self) {
+        let (name, pause) = (self.name.clone(), self.cluster.options.slurm_poll);
+        let stopping = self.seat.jobs.stopping.clone();
+        let cancelling = tokio::spawn(stopping.run_until_cancelled_owned(async move {
+            for _ in 0..100 {
+                match commands::scancel(&name).await {
+                    Ok(()) => break,
+                    Err(fault) => tracing::warn!(name, %fault, "a job could not be cancelled yet"),
+                }
+                sleep(pause).await;
+            }
+        }));
+        drop(tokio::time::timeout(Duration::from_secs(2), cancelling).await);
+        self.dismiss().await;
+    }
+}
+
+fn was_stopped(ending: &Outcome<Summary>) -> bool {
+    match ending {
+        Ok(summary) => summary.state() == JobState::Cancelled,
+        Err(fault) => fault.is(Code::Cancelled),
+    }
+}
+
+/// The rest of a file from the place that `start` picks by its length. It is opened anew each
+/// time, which is when a network file system looks for changes.
+async fn read_from(path: &Path, start: impl FnOnce(u64) -> u64) -> io::Result<Vec<u8>> {
+    let (mut file, mut rest) = (File::open(path).await?, Vec::new());
+    let length = file.metadata().await?.len();
+    let start = start(length);
+    if start < length {
+        file.seek(SeekFrom::Start(start)).await?;
+        file.read_to_end(&mut rest).await?;
+    }
+    Ok(rest)
+}

@@ -1,0 +1,107 @@
+//! What runs on a node: one attempt of one job, from the shared folder and back into it.
+
+use std::fs::{self, File};
+use std::io::{BufReader, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Sender};
+use std::time::Duration;
+
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::shared::{self, CLAIM, MESSAGES, Message, SOLUTION, Task, WANTED};
+use crate::base::{Budget, Control};
+use crate::jobs::live::Summary;
+use crate::jobs::machine;
+use crate::solve::{self, Environment, HistoryRow, Inputs, Observer, Phase};
+use crate::spec::JobSpec;
+use crate::store::{Fault, Outcome, arrays, encode};
+
+const SEND_EVERY: Duration = Duration::from_millis(100);
+
+#[derive(clap::Args)]
+pub(crate) struct NodeRun {
+    /// The attempt's folder
+    folder: PathBuf,
+    #[arg(long)]
+    threads: usize,
+    /// The budget in bytes [default: 75% of the node or cgroup]
+    #[arg(long)]
+    memory: Option<u64>,
+}
+
+impl Observer for Sender<Message> {
+    fn phase(&mut self, phase: Phase) {
+        drop(self.send(Message::Phase(phase)));
+    }
+
+    fn row(&mut self, row: HistoryRow) {
+        drop(self.send(Message::Row(row)));
+    }
+}
+
+impl NodeRun {
+    pub(crate) async fn run(self) -> Outcome<()> {
+        // Slurm sends this for a cancel, a time-out and a pre-emption alike.
+        let mut terminate = signal(SignalKind::terminate())?;
+        let (folder, control) = (self.folder.clone(), Control::new(self.threads));
+        File::create_new(folder.join(CLAIM))
+            .map_err(|error| Fault::from(error).about("this attempt is taken or withdrawn"))?;
+        let mut out = File::options().append(true).open(folder.join(MESSAGES))?;
+        let mut send = |messages: &mut dyn Iterator<Item = Message>| {
+            let lines: String = messages.map(|message| encode(&message) + "\n").collect();
+            // Other machines see it only once it has left this one's cache.
+            if lines.is_empty() {
+                Ok(())
+            } else {
+                out.write_all(lines.as_bytes()).and(out.sync_data())
+            }
+        };
+        let variable = |name| std::env::var(name).unwrap_or_default();
+        let (node, slurm_job_id) =
+            (variable("SLURMD_NODENAME"), variable("SLURM_JOB_ID").parse().ok());
+        send(&mut [Message::Started { node, slurm_job_id }].into_iter())?;
+
+        let ((mut sender, messages), steering) = (mpsc::channel(), Arc::clone(&control));
+        let mut work = tokio::task::spawn_blocking(move || self.solve(steering, &mut sender));
+        let ending = loop {
+            tokio::select! {
+                ending = &mut work => break ending.unwrap_or_else(|panic| Err(panic.into())),
+                _ = terminate.recv() => control.cancel(),
+                () = tokio::time::sleep(SEND_EVERY) => {
+                    send(&mut messages.try_iter()).inspect_err(|_| control.cancel())?;
+                    if !folder.join(WANTED).exists() {
+                        control.cancel();
+                    }
+                }
+            }
+        };
+        Ok(send(&mut messages.try_iter().chain([Message::Ended(ending)]))?)
+    }
+
+    fn solve(&self, control: Arc<Control>, observer: &mut dyn Observer) -> Outcome<Summary> {
+        let job = self.folder.parent().unwrap_or(Path::new(".."));
+        let task = Task::read(job)?;
+        let lease = Budget::new(self.memory.unwrap_or_else(machine::memory_for_jobs)).empty_lease();
+        let spec = JobSpec::from_json(&fs::read_to_string(shared::input(job, &task.spec))?)?;
+        let mut inputs = Inputs::new();
+        for (reference, digest) in task.inputs {
+            let mut file = BufReader::new(File::open(shared::input(job, &digest))?);
+            inputs.insert(reference, arrays::read_matrix(&mut file)?);
+        }
+        let environment = Environment {
+            control,
+            threads: self.threads,
+            lease,
+            default_seconds: Some(task.seconds),
+            expression_depth: task.expression_depth,
+            cache: None,
+        };
+        let solution = solve::run(&spec, &inputs, &environment, observer)?;
+        let mut out = BufWriter::new(File::create(self.folder.join(SOLUTION))?);
+        arrays::write_dense(&solution.x, &mut out)?;
+        out.flush()?;
+        out.get_ref().sync_data()?;
+        Ok(Summary::of(&solution))
+    }
+}

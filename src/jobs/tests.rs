@@ -1,0 +1,66 @@
+//! What needs a solver that misbehaves, which the real binary cannot be given.
+
+use std::sync::Barrier;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use clap::{Args, FromArgMatches};
+
+use super::*;
+use crate::base::Code;
+use crate::store::JobState;
+
+/// Runs a small job for each name, and gives them as they ended.
+async fn run_all(flags: &[&str], names: [&str; 2], solver: local::Solver) -> Vec<JobRecord> {
+    let folder = tempfile::tempdir().unwrap();
+    let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
+    let limits = Limits::from_arg_matches(&command.get_matches_from(flags)).unwrap();
+    let store = Store::open(folder.path()).await.unwrap();
+    let jobs = Jobs::start_with(store, limits, None, solver).await.unwrap();
+    let (mut ids, mut ended) = (Vec::new(), Vec::new());
+    for name in names {
+        let spec = serde_json::json!({"name": name, "problem": {"matrix": [[2]], "rhs": [4]}});
+        let submission = Submission {
+            user: User::local(),
+            is_comparison: false,
+            spec: Spooled::Memory(spec.to_string().into()),
+            parts: Vec::new(),
+            receipt: None,
+        };
+        ids.push(jobs.submit(submission).await.unwrap());
+    }
+    for id in ids {
+        ended.push(jobs.wait(&User::local(), &id, Duration::from_secs(60)).await.unwrap());
+    }
+    jobs.stop().await;
+    ended
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_panic_fails_only_its_own_job() {
+    let solver: local::Solver = |spec, inputs, environment, observer| {
+        assert_ne!(spec.name.as_deref(), Some("cursed"), "a bug in a method");
+        crate::solve::run(spec, inputs, environment, observer)
+    };
+    let ended = run_all(&["--workers=1"], ["cursed", "sound"], solver).await;
+    let fault = ended[0].error.as_ref().unwrap();
+    assert!(fault.is(Code::Internal) && fault.detail.contains("a bug in a method"), "{fault}");
+    assert_eq!([ended[0].state, ended[1].state], [JobState::Failed, JobState::Converged]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn jobs_that_outgrow_the_budget_together_finish_in_turn() {
+    let solver: local::Solver = |spec, inputs, environment, observer| {
+        static STARTS: AtomicUsize = AtomicUsize::new(0);
+        static BOTH_HOLD: Barrier = Barrier::new(2);
+        let reserve = || environment.lease.reserve(40 << 20, "a factor", &|| Ok(()));
+        let _first = reserve()?;
+        if STARTS.fetch_add(1, Relaxed) < 2 {
+            BOTH_HOLD.wait();
+        }
+        let _second = reserve()?;
+        crate::solve::run(spec, inputs, environment, observer)
+    };
+    let ended = run_all(&["--workers=2", "--memory-limit=100M"], ["a", "b"], solver).await;
+    assert!(ended.iter().all(|job| job.state == JobState::Converged), "{ended:?}");
+    assert_eq!(ended[0].restarts + ended[1].restarts, 1);
+}
