@@ -93,9 +93,7 @@ def speed(binary: str) -> bool:
     ours = sorted((run_krylovd(binary, side) for _ in range(3)), key=lambda run: run.seconds)[1]
     function = residual(side)
     started = time.perf_counter()
-    u = newton_krylov(
-        function, np.zeros(side * side), f_tol=tolerance(side), tol_norm=np.linalg.norm
-    )
+    u = newton_krylov(function, np.zeros(side * side), f_tol=tolerance(side), tol_norm=np.linalg.norm)
     seconds = time.perf_counter() - started
     ratio = seconds / ours.seconds
     note = f"{ratio:.0f} times as long (target {LEAST_RATIO:.0f})"
