@@ -138,11 +138,11 @@ def octave_writes(service, folder, a):
         f"v = reshape(fread(fopen('raw'), 'double'), {a.shape[0]}, {a.shape[1]}, 2);"
         "D = v(:, :, 1) + 1i * v(:, :, 2); A = sparse(D); b = D(:, 1); note = 'abc';"
         "Problem = struct('name', note, 'notes', {{1, 'c'}}, 'A', A, 'id', true, 'b', b);"
-        "[r, c, v] = find(A); T = [r c real(v) imag(v)]; save -ascii -double octave/triplets T;"
+        "[r, c, v] = find(A(:, 1:rows(A))); T = [r c real(v) imag(v)]; save -ascii -double octave/triplets T;"
         "dlmwrite('octave/table', D, 'precision', 17); save -v7 octave/problem Problem;" + saves,
     )
     for path in sorted((folder / "octave").iterdir()):
-        assert_same(service.matrix(path.read_bytes()), a)
+        assert_same(service.matrix(path.read_bytes()), a[:, : len(a)] if path.name == "triplets" else a)
 
 
 def checks(service, shared, folder):

@@ -166,7 +166,7 @@ impl Dialect {
         decimal: Option<DecimalMark>,
     ) -> Result<Self> {
         let (mut warnings, heading) = (Vec::new(), titles.last().map_or(remark, |title| &title.1));
-        if delimiter == b',' && is_decimal(&first_line) == Some(true) {
+        if delimiter == b',' && !has_labels && is_decimal(&first_line) == Some(true) {
             let has_two_names = !titles.is_empty() && cells(heading, b',').len() == 2;
             let is_one_column = match decimal {
                 Some(mark) => mark == DecimalMark::Comma,

@@ -85,9 +85,9 @@ fn guess(grid: &Grid, warnings: &mut Vec<String>) -> Result<TableLayout> {
         "the table may be a dense {rows}×{width} matrix or a list of (row, column, value) triplets"
     );
     let (layout, taken, other) = match (list.fills_a_square(), rows == width) {
-        (false, _) if width == 4 => return Ok(TableLayout::Dense),
+        (false, true) if width == 4 => return Ok(TableLayout::Dense),
         (true, false) => (TableLayout::Triplets, "triplets", "dense"),
-        (false, true) => (TableLayout::Dense, "dense", "triplets"),
+        (false, is_square) if is_square || width == 4 => (TableLayout::Dense, "dense", "triplets"),
         _ => {
             let detail = format!("{doubt}; give `layout=dense` or `layout=triplets`");
             return Err(ambiguous(detail).at_line(grid.line_of(0)));

@@ -47,6 +47,7 @@ fn a_list_of_entries_is_told_from_a_dense_table() {
     assert!(warns(&listed, "layout=dense") && warns(&listed, "index_base=0"));
     let square = contents("4,1,0\n1,4,1\n0,1,4\n");
     assert!(square.matrix.nnz() == 7 && warns(&square, "layout=triplets"));
+    assert!(warns(&contents("1 1 4 0\n1 3 1 2\n"), "layout=triplets"));
     assert_holds("col,row,value\n2,1,5\n", &real(&[&[0.0, 5.0]]));
     assert_holds("4,1\n1,3\n", &real(S));
     assert_holds("0 1\n1 1\n2 1\n", &real(&[&[0.0, 1.0], &[1.0, 1.0], &[2.0, 1.0]]));
@@ -92,7 +93,9 @@ fn a_faulty_row_is_refused_and_never_taken_for_a_heading() {
 }
 
 #[test]
-fn inputs_that_fuzzing_found_are_refused() {
+fn inputs_that_fuzzing_found_are_handled() {
+    assert_holds(",b\n0,6\n1,7\n2,8\n", &column(&[6.0, 7.0, 8.0]));
+    assert_holds(",t\n77,77", &column(&[77.0]));
     for text in ["''", "\t''", "\x0c;\x0c\n3\u{e2}\x0c\n"] {
         assert!(read_with(text, json!({})).is_err(), "{text:?}");
     }
