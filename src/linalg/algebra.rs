@@ -13,7 +13,7 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
         change: impl Fn(usize, usize, T) -> Option<T> + Sync,
     ) -> Self {
         Self::from_rows(team, (self.rows(), self.cols()), self.row_weight(), |range, out| {
-            out.reserve(self.span(range.end - 1).end - self.span(range.start).start);
+            out.reserve(self.indices_of(range.clone()).len());
             for i in range {
                 for (j, value) in self.entries(i) {
                     if let Some(value) = change(i, j, value) {
@@ -62,6 +62,7 @@ impl<T: Scalar> Csr<T> {
         let shape = (self.rows(), self.cols());
         assert_eq!(shape, (other.rows(), other.cols()));
         Self::from_rows(team, shape, self.row_weight() + other.row_weight(), |range, out| {
+            out.reserve(self.indices_of(range.clone()).len());
             for i in range {
                 let mut right = other.entries(i).peekable();
                 for (j, left) in self.entries(i) {

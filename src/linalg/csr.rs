@@ -131,6 +131,11 @@ impl<T: Copy> Csr<T> {
         self.indptr[i] as usize..self.indptr[i + 1] as usize
     }
 
+    /// The columns of a stretch of rows, one row after another.
+    pub(crate) fn indices_of(&self, rows: Range<usize>) -> &[u32] {
+        &self.indices[self.indptr[rows.start] as usize..self.indptr[rows.end] as usize]
+    }
+
     /// The columns and the values of row `i`.
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> (&[u32], &[T]) {

@@ -12,7 +12,7 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
     /// Each thread takes a stretch of the columns, and reads only the rows that reach into it.
     pub(crate) fn transpose_on(&self, team: &Team) -> Self {
         let reaches = team.map_ranges(self.rows(), self.row_weight(), |rows| {
-            let columns = &self.indices()[self.span(rows.start).start..self.span(rows.end - 1).end];
+            let columns = self.indices_of(rows.clone());
             let (first, last) =
                 columns.iter().fold((u32::MAX, 0), |(lo, hi), &j| (lo.min(j), hi.max(j)));
             (rows, first as usize, last as usize)
@@ -27,8 +27,7 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
         let mut indptr = zeros::<u32>(self.cols() + 1);
         team.for_items(&mut indptr[1..].chunks_mut(width).collect::<Vec<_>>(), |k, counts| {
             for rows in rows_reaching(k * width..(k + 1) * width) {
-                for &j in &self.indices()[self.span(rows.start).start..self.span(rows.end - 1).end]
-                {
+                for &j in self.indices_of(rows) {
                     if let Some(count) = counts.get_mut((j as usize).wrapping_sub(k * width)) {
                         *count += 1;
                     }

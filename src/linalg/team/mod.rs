@@ -200,8 +200,8 @@ impl Team {
     ) -> [T; S] {
         let table = &mut [[T::ZERO; S]; MOST_CHUNKS][..chunks];
         let rows = Disjoint::new(table);
-        // SAFETY: each task is handed out once, and has its rows of the table to itself.
         self.for_each(tasks, &|k| {
+            // SAFETY: each task is handed out once, and has its rows of the table to itself.
             task(k, unsafe { rows.part(chunks * k / tasks..chunks * (k + 1) / tasks) })
         });
         std::array::from_fn(|s| table.iter().map(|sums| sums[s]).sum())
@@ -223,8 +223,8 @@ impl Team {
         } else {
             let table = &mut [0.0; MOST_SUMS * MOST_CHUNKS][..width * count];
             let rows = Disjoint::new(table);
-            // SAFETY: each chunk is handed out once, and has a row of the table to itself.
             self.for_each(count, &|k| {
+                // SAFETY: each chunk is handed out once, and has a row of the table to itself.
                 task(split.range(k), unsafe { rows.part(k * width..(k + 1) * width) })
             });
             table.chunks_exact(width).for_each(add);

@@ -109,24 +109,24 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         }
         let mut verdict = Ok(());
         if self.is_worth_measuring(estimate) {
-            self.form(form);
-            (self.measured, self.is_measured) =
-                (self.verifier.measure(&self.current, correction), true);
+            self.measure(form, correction);
             verdict = self.judge(estimate);
         }
-        let residual = if self.is_measured {
+        let believed = if self.is_measured {
             self.measured.residual
         } else {
             self.predicted_residual(estimate)
         };
+        let verdict = verdict.and_then(|()| self.check_limits(believed));
+        if verdict.is_err() && !self.is_measured {
+            self.measure(form, correction);
+        }
+        let residual = if self.is_measured { self.measured.residual } else { believed };
         if residual.is_finite() {
             self.sample.relative_residual = relative(residual, self.verifier.b_norm);
             self.trace.record(self.sample);
         }
-        let verdict = verdict.and_then(|()| self.check_limits(residual));
-        if verdict.is_err() {
-            self.form(form);
-        } else if self.is_worth_saving(residual) {
+        if verdict.is_ok() && self.is_worth_saving(residual) {
             self.form(form);
             self.save(residual);
         }
@@ -198,10 +198,9 @@ impl<'a, T: Scalar> Monitor<'a, T> {
     fn is_worth_measuring(&self, estimate: Estimate) -> bool {
         let Some(value) = self.predicted_value(estimate) else { return true };
         // A converted estimate is trusted for one decade, and less so near the goal.
-        let is_direct = self.is_direct(estimate);
-        let is_stale =
-            !is_direct && self.calibration.is_none_or(|at| estimate.size <= 0.1 * at.estimate.size);
-        let margin = if is_direct { 1.0 } else { 1.5 };
+        let is_stale = estimate.kind != Kind::Residual
+            && self.calibration.is_none_or(|at| estimate.size <= 0.1 * at.estimate.size);
+        let margin = if self.is_direct(estimate) { 1.0 } else { 1.5 };
         is_stale
             || value <= margin * self.measured.tolerance
             || estimate.size <= EXHAUSTED
@@ -284,6 +283,12 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         std::mem::swap(&mut self.best, &mut self.current);
         (self.best_residual, self.saved_at) = (residual, self.sample.iteration);
         (self.is_current, self.is_measured) = (false, false);
+    }
+
+    fn measure(&mut self, form: &mut dyn FnMut(&mut [T]), correction: Option<f64>) {
+        self.form(form);
+        (self.measured, self.is_measured) =
+            (self.verifier.measure(&self.current, correction), true);
     }
 
     /// Makes `current` the real iterate.

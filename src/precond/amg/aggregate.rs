@@ -1,5 +1,6 @@
 //! Groups strongly coupled nodes into aggregates, each of which becomes a coarse node.
 
+use super::Settings;
 use crate::linalg::{Accumulators, Csr, Scalar, Team, zeros};
 
 /// The label of a node in no aggregate. The smoother alone deals with it.
@@ -20,10 +21,11 @@ pub(super) struct Strength<T> {
     scales: Vec<f64>,
     /// A factor for each row that makes the strong couplings those of at least 1.
     factors: Vec<T>,
+    is_two_sided: bool,
 }
 
 impl<T: Scalar> Strength<T> {
-    pub(super) fn new(team: &Team, a: &Csr<T>, inverse_diagonal: &[T], threshold: f64) -> Self {
+    pub(super) fn new(team: &Team, a: &Csr<T>, inverse_diagonal: &[T], settings: Settings) -> Self {
         let (mut scales, mut factors) = (zeros::<f64>(a.rows()), zeros::<T>(a.rows()));
         team.for_chunks(&mut scales, 2, |range, part| {
             part.iter_mut()
@@ -40,17 +42,26 @@ impl<T: Scalar> Strength<T> {
                     total += relative.abs();
                 }
                 if strongest > 0.0 && total > 1.0 + DOMINANT {
-                    *factor = -inverse_diagonal[i] / (threshold.clamp(1e-12, 0.999) * strongest);
+                    *factor =
+                        -inverse_diagonal[i] / (settings.strength.clamp(1e-12, 0.999) * strongest);
                 }
             }
         });
-        Self { scales, factors }
+        Self { scales, factors, is_two_sided: settings.is_two_sided }
     }
 
     /// The size of entry (i, j): at least 1 if it is strong. A diagonal entry never is.
     #[inline(always)]
-    pub(super) fn of(&self, i: usize, j: usize, value: T) -> f64 {
+    fn of(&self, i: usize, j: usize, value: T) -> f64 {
         (value * self.factors[i]).re() * self.scales[j]
+    }
+
+    /// Whether the prolongator can do without entry (i, j). Under convection, entries of either
+    /// sign carry the flow, and so do the smaller ones downwind.
+    #[inline(always)]
+    pub(super) fn is_negligible(&self, i: usize, j: usize, value: T) -> bool {
+        let size = self.of(i, j, value);
+        if self.is_two_sided { size.abs() < 0.3 } else { size < 1.0 }
     }
 
     /// Makes an aggregate of each node whose strong neighbours are all still free, and then joins

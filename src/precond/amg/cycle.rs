@@ -10,7 +10,8 @@ use crate::base::Result;
 use crate::linalg::{Context, Lane, Scalar, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
 
-/// Unsmoothed aggregates make a coarse correction too short. Much more than this can diverge.
+/// Unsmoothed aggregates make a coarse correction too short. Under convection only part of it
+/// is, and stretching can diverge.
 const STRETCH: f64 = 1.3;
 /// A level is visited twice only if its work then stays below this fraction of the one above.
 const SHRINK: f64 = 0.8;
@@ -64,7 +65,11 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
             stages.push(Stage::new(&cx.team, level, scale, settings));
         }
         let fine = zeros(stages.first().map_or(0, Stage::rows));
-        let stretch = if settings.coarsening == Coarsening::Pairwise { STRETCH } else { 1.0 };
+        let stretch = if settings.coarsening == Coarsening::Pairwise && !settings.is_two_sided {
+            STRETCH
+        } else {
+            1.0
+        };
         Ok(Self { stages, coarsest, stretch, scale, work: Mutex::new((fine, work)) })
     }
 
@@ -111,7 +116,7 @@ impl<T: Scalar, X: Lane> Pass<'_, T, X> {
         };
         matrix.start(team, weights[0], b, &mut own.x);
         smooth(own);
-        if let Some((p, r)) = &stage.transfer {
+        if let Some((p, r)) = &matrix.transfer {
             matrix.residual(team, b, &own.x, &mut own.spare);
             r.apply(team, &own.spare, &mut own.coarse_b);
             self.correct(k + 1, own, deeper);

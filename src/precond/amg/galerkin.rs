@@ -19,7 +19,7 @@ type Counted<T> = (RowWriter<T>, Reservation);
 /// for the first batch that reads them and dropped after the last, so few exist at a time.
 pub(super) fn coarsen<T: Scalar>(
     cx: &Context,
-    r: &Csr<T>,
+    [r, r_adjoint]: [&Csr<T>; 2],
     a: &Csr<T>,
     p: &Csr<T>,
 ) -> Result<Csr<T>> {
@@ -32,10 +32,10 @@ pub(super) fn coarsen<T: Scalar>(
     let tasks: Vec<Range<usize>> =
         (0..r.rows()).step_by(step).map(|i| i..r.rows().min(i + step)).collect();
     let batch_of = |coarse_row: u32| coarse_row as usize / step / BATCH_TASKS;
-    // Row k of A·P is read by the coarse rows that row k of P names.
+    // Row k of A·P is read by the coarse rows that row k of Rᴴ names.
     let lifetimes = team.map(a.rows().div_ceil(PIECE), |piece| {
-        let readers = &p.indices()
-            [p.span(piece * PIECE).start..p.span(a.rows().min((piece + 1) * PIECE) - 1).end];
+        let rows = piece * PIECE..a.rows().min((piece + 1) * PIECE);
+        let readers = r_adjoint.indices_of(rows);
         let (first, last) =
             readers.iter().fold((u32::MAX, 0), |(first, last), &i| (first.min(i), last.max(i)));
         (batch_of(first), batch_of(last))

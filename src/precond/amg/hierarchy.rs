@@ -2,27 +2,25 @@
 
 use std::sync::Arc;
 
-use super::aggregate::{Aggregates, Strength, node_couplings};
-use super::coarsest::{Coarsest, NULL_PIVOT};
-use super::prolong::{Modes, smooth};
-use super::{Coarsening, Settings, galerkin, pairwise, smoother};
+use super::coarsest::Coarsest;
+use super::prolong::Modes;
+use super::transfer::Transfer;
+use super::{Settings, galerkin, smoother};
 use crate::base::{Reservation, Result};
-use crate::linalg::{Context, Csr, Operator, Scalar, Team, zeros};
+use crate::linalg::{Context, Csr, Operator, Scalar};
 use crate::precond::Subject;
 
 /// A level this small is solved densely.
 const COARSEST: usize = 100;
 const MOST_LEVELS: usize = 25;
-/// Over the spectral radius, the weight of the Jacobi step that smooths a prolongator.
-const DAMPING: f64 = 1.4;
 
 pub(super) struct Level<T> {
     pub(super) a: Arc<Csr<T>>,
-    /// Zero where the diagonal is.
+    /// See [`smoother::invert`].
     pub(super) inverse_diagonal: Vec<T>,
     /// Of D⁻¹A.
     pub(super) radius: f64,
-    /// The prolongator from the next level, and its adjoint.
+    /// The prolongator from the next level, and the restriction to it.
     pub(super) transfer: Option<(Csr<T>, Csr<T>)>,
 }
 
@@ -59,32 +57,29 @@ impl<T: Scalar> Hierarchy<T> {
             .fold((f64::MAX, 0.0f64), |(least, most), &size| (least.min(size), most.max(size)));
         let mut levels = Vec::new();
         while a.rows() > COARSEST {
-            team.for_chunks(&mut diagonal, 2, |range, part| {
-                for (d, size) in part.iter_mut().zip(&sizes[range]) {
-                    *d = if d.abs() > NULL_PIVOT * size { d.recip() } else { T::ZERO };
-                }
-            });
+            smoother::invert(team, &a, &sizes, settings.self_adjoint, &mut diagonal);
             let multiply = |x: &[T], y: &mut [T]| match levels.len() {
                 0 => subject.operator(team).apply(team, x, y),
                 _ => a.multiply(team, x, y),
             };
             let radius = smoother::radius(cx, &a, &diagonal, settings.self_adjoint, &multiply)?;
             let mut level = Level { a, inverse_diagonal: diagonal, radius, transfer: None };
-            let coarse = if levels.len() + 1 < MOST_LEVELS {
-                level.prolongator(&modes, &sizes, settings, cx)?
-            } else {
-                None
-            };
-            let Some((p, coarse_modes, coarse_sizes)) = coarse else {
+            let is_last = levels.len() + 1 == MOST_LEVELS;
+            let transfer =
+                if is_last { None } else { Transfer::new(&level, &modes, &sizes, settings, cx)? };
+            let Some(Transfer { p, r_adjoint, modes: coarse_modes, sizes: coarse_sizes }) =
+                transfer
+            else {
                 levels.push(level);
                 return Ok(Self { levels, coarsest: None, diagonal_range, memory });
             };
-            memory.push(cx.reserve(2 * p.bytes(), "the `amg` hierarchy")?);
-            let r = p.adjoint_on(team);
-            a = Arc::new(galerkin::coarsen(cx, &r, &level.a, &p)?);
+            let r_adjoint = r_adjoint.as_ref().unwrap_or(&p);
+            memory.push(cx.reserve(p.bytes() + 2 * r_adjoint.bytes(), "the `amg` hierarchy")?);
+            let r = r_adjoint.adjoint_on(team);
+            a = Arc::new(galerkin::coarsen(cx, [&r, r_adjoint], &level.a, &p)?);
             memory.push(cx.reserve(a.bytes(), "the `amg` hierarchy")?);
-            (diagonal, modes, sizes, level.transfer) =
-                (a.diagonal(team), coarse_modes, coarse_sizes, Some((p, r)));
+            (diagonal, modes, sizes) = (a.diagonal(team), coarse_modes, coarse_sizes);
+            level.transfer = Some((p, r));
             levels.push(level);
         }
         Ok(Self { levels, coarsest: Some(Coarsest::new(&a, &sizes)), diagonal_range, memory })
@@ -97,72 +92,5 @@ impl<T: Scalar> Hierarchy<T> {
         let is_well_conditioned =
             self.coarsest.as_ref().is_none_or(|coarsest| coarsest.least_pivot > 1e-8);
         !T::COMPLEX && !self.levels.is_empty() && greatest < 1e10 * least && is_well_conditioned
-    }
-}
-
-type Coarse<T> = (Csr<T>, Modes<T>, Vec<f64>);
-
-impl<T: Scalar> Level<T> {
-    /// The prolongator with the next level's modes and sizes, unless the level does not coarsen.
-    fn prolongator(
-        &self,
-        modes: &Modes<T>,
-        sizes: &[f64],
-        settings: Settings,
-        cx: &Context,
-    ) -> Result<Option<Coarse<T>>> {
-        cx.poll()?;
-        let (team, a) = (&cx.team, &*self.a);
-        let (aggregates, strength) = match &modes.starts {
-            None => aggregate(team, a, &self.inverse_diagonal, settings),
-            Some(starts) => {
-                let nodes = node_couplings(team, a, &self.inverse_diagonal, starts);
-                let inverse: Vec<f64> = nodes
-                    .diagonal(team)
-                    .iter()
-                    .map(|&d| if d > 0.0 { 1.0 / d } else { 0.0 })
-                    .collect();
-                (aggregate(team, &nodes, &inverse, settings).0, None)
-            }
-        };
-        cx.poll()?;
-        let (tentative, coarse_modes) = modes.restrict(&aggregates);
-        if tentative.cols() == 0 || 10 * tentative.cols() > 9 * a.rows() {
-            return Ok(None);
-        }
-        let mut coarse_sizes = zeros::<f64>(tentative.cols());
-        for (i, size) in sizes.iter().enumerate() {
-            tentative.entries(i).for_each(|(k, entry)| coarse_sizes[k] += entry.abs2() * size);
-        }
-        cx.poll()?;
-        let p = if settings.coarsening == Coarsening::Smoothed {
-            let _memory =
-                cx.reserve(2 * tentative.row_weight() as u64 * a.bytes(), "the `amg` hierarchy")?;
-            let filter = strength
-                .as_ref()
-                .filter(|_| modes.count == 1)
-                .map(|strength| (strength, &modes.entries[..]));
-            smooth(team, a, &self.inverse_diagonal, DAMPING / self.radius, &tentative, filter)
-        } else {
-            tentative
-        };
-        Ok(Some((p, coarse_modes, coarse_sizes)))
-    }
-}
-
-fn aggregate<T: Scalar>(
-    team: &Team,
-    a: &Csr<T>,
-    inverse_diagonal: &[T],
-    settings: Settings,
-) -> (Aggregates, Option<Strength<T>>) {
-    match settings.coarsening {
-        Coarsening::Pairwise => {
-            (pairwise::aggregate(team, a, inverse_diagonal, settings.strength), None)
-        }
-        Coarsening::Smoothed => {
-            let strength = Strength::new(team, a, inverse_diagonal, settings.strength);
-            (strength.aggregate(team, a), Some(strength))
-        }
     }
 }

@@ -1,8 +1,9 @@
 //! Algebraic multigrid by aggregation.
 //!
-//! Smoothed aggregation (Vaněk, Mandel and Brezina 1996) serves self-adjoint matrices. Where
-//! convection matters it is unstable, and double pairwise aggregation (Notay 2010) takes over. All
-//! smoothing is polynomial, so it vectorises, threads, and gives the same bits on any team.
+//! The default is smoothed aggregation (Vaněk, Mandel and Brezina 1996), in Petrov–Galerkin form
+//! for a nonsymmetric matrix. Double pairwise aggregation (Notay 2010) converges more slowly, but is
+//! cheaper to build and keeps an M-matrix one. All smoothing is polynomial, so it vectorises,
+//! threads, and gives the same bits on any team.
 
 mod aggregate;
 mod coarsest;
@@ -13,13 +14,14 @@ mod pairwise;
 mod prolong;
 mod smoother;
 mod stage;
+mod transfer;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Entry, Info, Need, Preconditioner, Recipe, Subject, unfit};
 use crate::base::{Result, json};
-use crate::linalg::{Context, Scalar};
+use crate::linalg::{Context, Scalar, Symmetry};
 use cycle::Multigrid;
 use hierarchy::Hierarchy;
 
@@ -30,9 +32,9 @@ pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Amg {
-    /// How coarse levels are made. By default `smoothed` for a self-adjoint matrix, else `pairwise`.
+    /// How coarse levels are made; `smoothed` by default.
     coarsening: Option<Coarsening>,
-    /// How often a coarse level is visited. By default `v` when smoothed, and `w` when pairwise.
+    /// How often a coarse level is visited. By default `v` for a smoothed symmetric matrix, else `w`.
     cycle: Option<Cycle>,
     /// The degree of the smoothing polynomial, from 1 to 8.
     degree: Option<usize>,
@@ -74,6 +76,8 @@ struct Settings {
     strength: f64,
     block_size: usize,
     self_adjoint: bool,
+    /// Whether the matrix is unlike both its adjoint and its transpose, as under convection.
+    is_two_sided: bool,
 }
 
 impl Recipe for Amg {
@@ -134,30 +138,24 @@ impl Recipe for Amg {
     fn build<T: Scalar>(
         &mut self,
         a: &Subject<T>,
-        need: Need,
+        _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let analysis = a.analysis(&cx.team);
         let self_adjoint = analysis.self_adjoint;
         let block_size =
             *self.block_size.get_or_insert(a.hints.block_size.unwrap_or(analysis.block_size));
-        let is_smoothable = self_adjoint || block_size > 1 || need == Need::Symmetric;
-        let coarsening = *self.coarsening.get_or_insert(if is_smoothable {
-            Coarsening::Smoothed
-        } else {
-            Coarsening::Pairwise
-        });
+        let coarsening = *self.coarsening.get_or_insert(Coarsening::Smoothed);
+        let is_two_sided = !self_adjoint && analysis.symmetry != Symmetry::Symmetric;
+        let is_strong = coarsening == Coarsening::Smoothed && !is_two_sided;
         let settings = Settings {
             coarsening,
-            cycle: *self.cycle.get_or_insert(if coarsening == Coarsening::Smoothed {
-                Cycle::V
-            } else {
-                Cycle::W
-            }),
+            cycle: *self.cycle.get_or_insert(if is_strong { Cycle::V } else { Cycle::W }),
             degree: *self.degree.get_or_insert(2),
             strength: *self.strength.get_or_insert(0.25),
             block_size,
             self_adjoint,
+            is_two_sided,
         };
         let hierarchy = Hierarchy::build(a, settings, cx)?;
         let safest =

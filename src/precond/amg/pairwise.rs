@@ -12,7 +12,7 @@ pub(super) fn aggregate<T: Scalar>(
     threshold: f64,
 ) -> Aggregates {
     let couplings = Csr::from_rows(team, (a.rows(), a.rows()), 4 * a.row_weight(), |range, out| {
-        out.reserve(a.span(range.end - 1).end - a.span(range.start).start);
+        out.reserve(a.indices_of(range.clone()).len());
         for i in range {
             let inverse = inverse_diagonal[i];
             if a.row(i).1.iter().map(|&value| (value * inverse).abs()).sum::<f64>() > 1.0 + DOMINANT

@@ -134,7 +134,7 @@ pub(super) fn smooth<T: Scalar>(
             let (step, mut lumped) = (inverse_diagonal[i] * -weight, T::ZERO);
             for (j, value) in a.entries(i) {
                 match filter {
-                    Some((strength, mode)) if strength.of(i, j, value) < 1.0 => {
+                    Some((strength, mode)) if strength.is_negligible(i, j, value) => {
                         lumped += value * mode[j]
                     }
                     _ => {

@@ -1,7 +1,36 @@
 //! Polynomial smoothing, as a sequence of Jacobi steps with different weights.
 
+use super::coarsest::NULL_PIVOT;
 use crate::base::Result;
 use crate::linalg::{Context, Csr, Scalar, Team, Tridiagonal, random_vector, zeros};
+
+/// Turns the diagonal into the D⁻¹ of the Jacobi steps, with zero where it is lost in the rounding
+/// of entries of these `sizes`.
+///
+/// Unless the matrix is self-adjoint, an entry is first raised to half of its row's sum of moduli.
+/// That changes nothing in a dominant row, and keeps the others from amplifying an error.
+pub(super) fn invert<T: Scalar>(
+    team: &Team,
+    a: &Csr<T>,
+    sizes: &[f64],
+    self_adjoint: bool,
+    diagonal: &mut [T],
+) {
+    team.for_chunks(diagonal, 2, |range, part| {
+        for (i, d) in range.zip(part) {
+            let least = if self_adjoint {
+                0.0
+            } else {
+                0.5 * a.row(i).1.iter().map(|v| v.abs()).sum::<f64>()
+            };
+            *d = if d.abs() > NULL_PIVOT * sizes[i] {
+                d.recip() * (d.abs() / least).min(1.0)
+            } else {
+                T::ZERO
+            };
+        }
+    });
+}
 
 /// An upper estimate of the spectral radius of D⁻¹A.
 ///

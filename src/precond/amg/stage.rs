@@ -9,17 +9,24 @@ use crate::linalg::{Csr, Lane, Layout, Scalar, Team, conjugate, vectorised, zero
 
 pub(super) struct Stage<T, X> {
     forward: Smoothed<X>,
-    /// Of a matrix that is not self-adjoint: the matrix, its scale, and its adjoint once needed.
-    backward: Option<(Arc<Csr<T>>, f64, OnceLock<Smoothed<X>>)>,
+    backward: Option<Backward<T, X>>,
     pub(super) weights: Vec<f64>,
-    /// The prolongator and the restriction.
-    pub(super) transfer: Option<(Layout<X>, Layout<X>)>,
 }
 
-/// A matrix and the inverse of its diagonal.
+/// What the adjoint cycle needs of a matrix that is not self-adjoint. Few methods ask for it.
+struct Backward<T, X> {
+    a: Arc<Csr<T>>,
+    scale: f64,
+    transfer: Option<(Csr<T>, Csr<T>)>,
+    built: OnceLock<Smoothed<X>>,
+}
+
+/// A matrix, the inverse of its diagonal, and its way to the next level.
 pub(super) struct Smoothed<X> {
     pub(super) a: Layout<X>,
     inverse_diagonal: Vec<X>,
+    /// The prolongator and the restriction.
+    pub(super) transfer: Option<(Layout<X>, Layout<X>)>,
 }
 
 impl<T: Scalar, X: Lane> Stage<T, X> {
@@ -28,15 +35,17 @@ impl<T: Scalar, X: Lane> Stage<T, X> {
         let Level { a, inverse_diagonal: given, radius, transfer } = level;
         let mut inverse_diagonal = zeros::<X>(a.rows());
         each(team, &mut inverse_diagonal, [&given], |d, [given]| *d = X::narrow(given / scale));
-        let lay_out = |matrix: Csr<T>| Layout::new(team, &matrix, 1.0, false);
+        let laid_out = transfer.as_ref().map(|(p, r)| lay_out(team, p, r));
+        let layout = Layout::new(team, &a, scale, settings.self_adjoint);
         Self {
-            forward: Smoothed {
-                a: Layout::new(team, &a, scale, settings.self_adjoint),
-                inverse_diagonal,
-            },
-            backward: (!settings.self_adjoint).then(|| (a, scale, OnceLock::new())),
+            forward: Smoothed { a: layout, inverse_diagonal, transfer: laid_out },
+            backward: (!settings.self_adjoint).then(|| Backward {
+                a,
+                scale,
+                transfer,
+                built: OnceLock::new(),
+            }),
             weights: smoother::weights(radius, settings.degree, settings.self_adjoint),
-            transfer: transfer.map(|(p, r)| (lay_out(p), lay_out(r))),
         }
     }
 
@@ -45,32 +54,38 @@ impl<T: Scalar, X: Lane> Stage<T, X> {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        let transfer = self.transfer.as_ref().map_or(0, |(p, r)| p.bytes() + r.bytes());
-        let kept = self
-            .backward
-            .as_ref()
-            .filter(|(a, ..)| Arc::strong_count(a) == 1)
-            .map_or(0, |(a, ..)| a.bytes());
-        self.forward.a.bytes()
-            + transfer
-            + kept
-            + size_of_val(&self.forward.inverse_diagonal[..]) as u64
+        let Smoothed { a, inverse_diagonal, transfer } = &self.forward;
+        let kept = self.backward.as_ref().map_or(0, |Backward { a, transfer, .. }| {
+            let own = if Arc::strong_count(a) == 1 { a.bytes() } else { 0 };
+            own + transfer.as_ref().map_or(0, |(p, r)| p.bytes() + r.bytes())
+        });
+        let transfer = transfer.as_ref().map_or(0, |(p, r)| p.bytes() + r.bytes());
+        a.bytes() + transfer + kept + size_of_val(&inverse_diagonal[..]) as u64
     }
 
     pub(super) fn matrix(&self, team: &Team, adjoint: bool) -> &Smoothed<X> {
         match &self.backward {
-            Some((a, scale, built)) if adjoint => built.get_or_init(|| Smoothed {
-                a: Layout::new(team, &a.adjoint_on(team), *scale, false),
-                inverse_diagonal: self
-                    .forward
-                    .inverse_diagonal
-                    .iter()
-                    .map(|&d| conjugate(d))
-                    .collect(),
-            }),
+            Some(Backward { a, scale, transfer, built }) if adjoint => {
+                built.get_or_init(|| Smoothed {
+                    a: Layout::new(team, &a.adjoint_on(team), *scale, false),
+                    inverse_diagonal: self
+                        .forward
+                        .inverse_diagonal
+                        .iter()
+                        .map(|&d| conjugate(d))
+                        .collect(),
+                    transfer: transfer
+                        .as_ref()
+                        .map(|(p, r)| lay_out(team, &r.adjoint_on(team), &p.adjoint_on(team))),
+                })
+            }
             _ => &self.forward,
         }
     }
+}
+
+fn lay_out<T: Scalar, X: Lane>(team: &Team, p: &Csr<T>, r: &Csr<T>) -> (Layout<X>, Layout<X>) {
+    (Layout::new(team, p, 1.0, false), Layout::new(team, r, 1.0, false))
 }
 
 impl<X: Lane> Smoothed<X> {
