@@ -4,7 +4,7 @@ A page's blocks share one shell, one fresh server and one folder. In them:
 
 - `localhost:8080` stands for the server.
 - A status of 400 or more fails, unless a comment after the command starts with it: `# 422: ...`.
-- A.mtx, b.mtx, A.npz, b.npy, system.mat, job.json and examples/ exist, and `krylovd` runs.
+- A.mtx, b.mtx, A.npz, b.npy, f.npy, system.mat, job.json and examples/ exist; `krylovd` runs.
 - `$ID` is a converged job, `$MATRIX` an upload and `$COMPARISON` a finished comparison.
 - `$TOKEN` is an administrator's. It is made, which turns sign-in on, at its first mention.
 - Commands that build, install or start a server are skipped.
@@ -33,7 +33,7 @@ noted_curl() {
     local line=$1 code=0 log=.curl-$BASHPID status
     shift
     curl --silent --show-error --verbose --stderr "$log" --max-time 120 "$@" || code=$?
-    status=$(grep -a '^< HTTP/' "$log" | tail -1 | cut -d ' ' -f 3)
+    status=$(grep -a '^< HTTP/' "$log" | tail -1 | cut -d ' ' -f 3) || true
     echo "$line ${status:-0}" >> .calls
     # 23 is a reader, such as head, that has seen enough.
     [ $code = 0 ] || [ $code = 23 ] || { tail -3 "$log" >&2; return $code; }
@@ -82,6 +82,7 @@ def prepare(server, folder):
     a, b = write_system(folder)
     sp.save_npz(folder / "A.npz", a)
     np.save(folder / "b.npy", b)
+    np.save(folder / "f.npy", b)
     scipy.io.savemat(folder / "system.mat", {"A": a, "b": b[:, None]})
     spec = {"problem": {"type": "elliptic", "grid": [20, 20], "source": 1}}
     (folder / "job.json").write_text(json.dumps(spec))
@@ -115,6 +116,7 @@ def check(text, server, folder):
         check=False,
     )
     output = f"{shell.stdout[-2000:]}\n{shell.stderr}"
+    assert (folder / ".calls").exists(), f"it stopped before its first curl\n{output}"
     calls = np.loadtxt(folder / ".calls", dtype=int, ndmin=2).tolist()
     for line, status in calls:
         is_right = status == expected[line] if expected[line] else 200 <= status < 400
