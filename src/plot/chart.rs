@@ -125,8 +125,8 @@ impl Chart {
         let (mut x, mut y) = (self.area.left, self.area.bottom() + 58.0);
         for (pen, name) in &self.legend {
             // The viewer picks the font, so widths are a generous guess.
-            let width = 28.0 + 6.8 * name.chars().count() as f64;
-            if x + width > Svg::WIDTH {
+            let width = 28.0 + 7.2 * name.chars().count() as f64;
+            if x + width > self.area.right() && x > self.area.left {
                 (x, y) = (self.area.left, y + LEGEND_ROW);
             }
             if let Some(pen) = pen {
