@@ -45,7 +45,12 @@ pub(crate) fn candidates<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) ->
 
 /// Whether the matrix has the form [A Bᴴ; B −C], as given or as detected.
 pub(crate) fn is_saddle_point<T: Scalar>(a: &Subject<T>, cx: &Context) -> bool {
-    a.hints.split.or(a.analysis(&cx.team).zero_block_start).is_some()
+    let analysis = a.analysis(&cx.team);
+    // The rows of a zero block may lie anywhere. `schur` refuses them if they are coupled.
+    let zeros = analysis.zero_diagonals;
+    let may_be_interleaved =
+        (1..=a.rows() / 2).contains(&zeros) && analysis.has_one_signed_diagonal(a.rows() - zeros);
+    a.hints.split.or(analysis.zero_block_start).is_some() || may_be_interleaved
 }
 
 pub(crate) fn block_diagonal() -> Candidate {
@@ -67,7 +72,13 @@ pub(crate) fn incomplete_lu(is_large: bool) -> Vec<Candidate> {
     if is_large {
         vec![(factors(1e-3, 4.0).with("order", "rcm"), first), (factors(1e-5, 20.0), more)]
     } else {
-        vec![(factors(1e-4, 10.0), first), (factors(1e-7, 40.0), more)]
+        let shifted = "The matrix may be singular, and a slight shift keeps its factors bounded.";
+        let accurate = factors(1e-7, 40.0);
+        vec![
+            (factors(1e-4, 10.0), first),
+            (accurate.clone(), more),
+            (accurate.with("shift", 1e-6), shifted),
+        ]
     }
 }
 

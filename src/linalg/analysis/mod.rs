@@ -106,7 +106,7 @@ impl Analysis {
         }
     }
 
-    /// Whether all `rows` diagonal entries are positive, or all negative.
+    /// Whether `rows` diagonal entries are positive, or as many negative.
     pub(crate) fn has_one_signed_diagonal(&self, rows: usize) -> bool {
         self.positive_diagonals.max(self.negative_diagonals) == rows
     }

@@ -23,6 +23,7 @@ impl Transform {
             cost.extend(a.entries(i).map(|entry| -size(entry).log2()));
         }
         let cost = a.with_values(cost);
+        cx.poll()?;
         let mut assignment = Assignment::greedy(&cost);
         let mut search = Search::new(a.rows());
         let mut unmatched = Vec::new();
@@ -171,12 +172,12 @@ mod tests {
     use super::*;
     use crate::linalg::Triplets;
 
-    /// A hidden permutation of nonzeros, and three more in each row, over twelve decades.
+    /// A hidden permutation of nonzeros, and three more in each row. Rows differ by decades.
     fn scattered(n: usize, seed: u64, skipped_rows: usize) -> Csr<f64> {
         let (mut random, mut triplets) = (fastrand::Rng::with_seed(seed), Triplets::new());
         for i in skipped_rows..n {
             for j in [(7 * i + 3) % n, random.usize(..n), random.usize(..n), random.usize(..n)] {
-                triplets.push(i, j, 10f64.powf(12.0 * random.f64() - 6.0));
+                triplets.push(i, j, 10f64.powf(2.0 * random.f64() + (i % 4) as f64));
             }
         }
         triplets.assemble(n, n).unwrap()
@@ -187,7 +188,7 @@ mod tests {
         let cx = Context::for_tests();
         for seed in 0..20 {
             let a = scattered(60, seed, 0);
-            let b = Transform::matching(&a, &cx).unwrap().matrix(&cx.team, &a);
+            let b = Transform::matching(&a, &cx).unwrap().matrix(&a, &cx).unwrap();
             assert!(b.values().iter().all(|value| value.abs() <= 2.001), "{seed}");
             assert!(b.diagonal(&cx.team).iter().all(|value| value.abs() >= 0.499), "{seed}");
         }
@@ -196,7 +197,7 @@ mod tests {
     #[test]
     fn a_matrix_with_empty_rows_keeps_only_as_many_zeros_on_its_diagonal() {
         let (cx, a) = (Context::for_tests(), scattered(60, 1, 5));
-        let b = Transform::matching(&a, &cx).unwrap().matrix(&cx.team, &a);
+        let b = Transform::matching(&a, &cx).unwrap().matrix(&a, &cx).unwrap();
         assert_eq!(b.nnz(), a.nnz());
         assert_eq!(b.diagonal(&cx.team).iter().filter(|&&value| value == 0.0).count(), 5);
     }

@@ -1,6 +1,7 @@
 //! A permutation and scaling of rows and columns, which prepares a matrix for factoring.
 
-use crate::linalg::{Csr, Scalar, Team};
+use crate::base::Result;
+use crate::linalg::{Context, Csr, Scalar};
 
 /// Turns A into B with B(i, j) = `row_scale[p]`·A(p, q)·`col_scale[q]`, where p = `rows[i]` and
 /// q = `cols[j]`. The scales are powers of two, so nothing is rounded.
@@ -30,9 +31,12 @@ impl Transform {
     }
 
     /// B for this A.
-    pub(crate) fn matrix<T: Scalar>(&self, team: &Team, a: &Csr<T>) -> Csr<T> {
+    pub(crate) fn matrix<T: Scalar>(&self, a: &Csr<T>, cx: &Context) -> Result<Csr<T>> {
         let scale = |i: usize, j: usize, v: T| Some(v * self.row_scale[i] * self.col_scale[j]);
-        a.filter_map(team, scale).select(team, &self.rows, &self.cols)
+        let scaled = a.filter_map(&cx.team, scale);
+        cx.poll()?;
+        let b = scaled.select(&cx.team, &self.rows, &self.cols);
+        cx.poll().map(|()| b)
     }
 
     /// Turns a right-hand side of A into one of B, or of Aᴴ into one of Bᴴ.

@@ -22,7 +22,7 @@ pub(super) fn factor(a: &Csr<f64>, allowance: Allowance) -> Result<Option<Transf
     let fill = minimum_degree(a, cx)?;
     allowance.admit(fill.entries, fill.flops)?;
     let transform = Transform::equilibrating(a, true, cx)?.reordered(&fill.order);
-    let b = transform.matrix(team, a);
+    let b = transform.matrix(a, cx)?;
     // A matrix that is symmetric only to rounding may lack the mirror of an entry.
     let b = b.combine(team, 0.5, &b.transpose(), 0.5);
     let supernodes = Supernodes::of(&b, allowance)?;

@@ -36,6 +36,8 @@ const NOISE: f64 = 1e-14;
 const SUBSTITUTE: f64 = 1e-8;
 /// Factors whose trial solve leaves a relative residual below this are kept.
 const ACCURATE: f64 = 1e-12;
+/// Those that leave less than this will do if better ones cost too much.
+const USABLE: f64 = 1e-6;
 /// Up to this order, row pivoting costs too little to be worth avoiding.
 const SMALL: usize = 500;
 
@@ -159,8 +161,13 @@ impl Direct {
                 break;
             }
         }
+        if let Some(refusal) =
+            refusal.take_if(|_| best.as_ref().is_none_or(|best| best.1.residual > USABLE))
+        {
+            return Err(refusal);
+        }
         let singular = "the factorisation met a zero pivot; leave `factorisation` out, or use `qr`";
-        best.ok_or_else(|| refusal.unwrap_or_else(|| Error::new(Code::SetupFailed, singular)))
+        best.ok_or_else(|| Error::new(Code::SetupFailed, singular))
     }
 }
 
@@ -173,7 +180,7 @@ fn factor(
     let cx = allowance.cx;
     let scaled = || {
         let transform = Transform::equilibrating(a, false, cx)?;
-        Ok::<_, Error>((transform.matrix(&cx.team, a), transform))
+        Ok::<_, Error>((transform.matrix(a, cx)?, transform))
     };
     match kind {
         Factorisation::Cholesky | Factorisation::Ldlt => ldlt::factor(a, allowance),

@@ -14,31 +14,28 @@ use super::panels::{Layout, Panel, Panels, Supernodes, subtract};
 use super::{NOISE, SUBSTITUTE, Transformed};
 use crate::base::Result;
 use crate::linalg::ordering::{Transform, minimum_degree};
-use crate::linalg::{Csr, vectorised, zeros};
+use crate::linalg::{Context, Csr, vectorised, zeros};
 
 /// Wide enough for fast matrix products, and narrow enough to factor column by column.
 const WIDEST: usize = 64;
-/// A panel with this many entries is worth a second thread, and a look at the clock.
+/// A panel with this many entries is worth a second thread.
 const LARGE_PANEL: usize = 2048;
 
 pub(super) fn factor(a: &Csr<f64>, allowance: Allowance) -> Result<Transformed<f64>> {
     let (cx, team) = (allowance.cx, &allowance.cx.team);
     let matching = Transform::matching(a, cx)?;
-    let fill = minimum_degree(&matching.matrix(team, a), cx)?;
+    let fill = minimum_degree(&matching.matrix(a, cx)?, cx)?;
     allowance.admit(2.0 * fill.entries, 2.0 * fill.flops)?;
     let transform = matching.reordered(&fill.order);
-    let b = transform.matrix(team, a);
+    let b = transform.matrix(a, cx)?;
     let transposed = b.transpose();
     let supernodes = Supernodes::of(&b.combine(team, 1.0, &transposed, 1.0), allowance)?;
     let layout = Layout::new(supernodes.get(), WIDEST);
     let _memory = allowance.reserve(16.0 * layout.entries() as f64)?;
     let [mut lower, mut upper] = [&transposed, &b].map(|columns| load(&layout, columns));
-    let mut scratch = [Scratch::default(), Scratch::default()];
+    let mut scratch = [(); 2].map(|()| Scratch::default());
     for (index, panel) in layout.panels.iter().enumerate() {
-        let is_large = panel.values.len() >= LARGE_PANEL;
-        if is_large || index % 256 == 0 {
-            cx.poll()?;
-        }
+        cx.poll()?;
         let (l, l_later) = lower[panel.values.start..].split_at_mut(panel.values.len());
         let (u, u_later) = upper[panel.values.start..].split_at_mut(panel.values.len());
         vectorised(
@@ -47,10 +44,12 @@ pub(super) fn factor(a: &Csr<f64>, allowance: Allowance) -> Result<Transformed<f
         );
         let [first, second] = &mut scratch;
         let mut halves = [([&*l, &*u], l_later, first), ([&*u, &*l], u_later, second)];
-        if is_large {
-            team.for_items(&mut halves, |_, half| half.2.update(&layout, index, half.0, half.1));
+        if panel.values.len() >= LARGE_PANEL {
+            team.for_items(&mut halves, |_, half| {
+                half.2.update(&layout, index, half.0, half.1, cx)
+            });
         } else {
-            halves.iter_mut().for_each(|half| half.2.update(&layout, index, half.0, half.1));
+            halves.iter_mut().for_each(|half| half.2.update(&layout, index, half.0, half.1, cx));
         }
     }
     Ok(Transformed::new(transform, Arc::new(Panels::new(layout, lower, Some(upper)))))
@@ -98,13 +97,15 @@ struct Scratch {
 }
 
 impl Scratch {
-    /// Takes `own·D·twinᵀ` of panel `index` from the `later` panels of the same factor.
+    /// Takes `own·D·twinᵀ` of panel `index` from the `later` panels of the same factor. If
+    /// the job is interrupted it stops short, and the caller finds out at the next panel.
     fn update(
         &mut self,
         layout: &Layout,
         index: usize,
         [own, twin]: [&[f64]; 2],
         later: &mut [f64],
+        cx: &Context,
     ) {
         let source = &layout.panels[index];
         let (rows, width) = (layout.rows(source), source.columns.len());
@@ -112,6 +113,9 @@ impl Scratch {
         let mut top = width;
         while let Some(&first) = rows.get(top) {
             let is_before = |panel: &Panel| panel.columns.end <= first as usize;
+            if height - top >= LARGE_PANEL && cx.poll().is_err() {
+                return;
+            }
             let target = &layout.panels[layout.panels.partition_point(is_before)];
             let (below, target_rows) = (&rows[top..], layout.rows(target));
             let count = below.partition_point(|&i| (i as usize) < target.columns.end);

@@ -14,8 +14,10 @@ use crate::precond::{self, Info, Need, Preconditioner, Recipe, Subject};
 
 /// The shifts that are tried in turn while the factors are unstable.
 const SHIFTS: [f64; 5] = [0.0, 1e-4, 1e-2, 1e-1, 1.0];
-/// Factors are unstable if M⁻¹A stretches a random vector by more than this.
+/// Factors are unstable if M⁻¹A stretches a random vector by more than this,
 const MOST_STRETCH: f64 = 1e4;
+/// unless A·M⁻¹ returns its image this closely, as when only null vectors are stretched.
+const CLOSE: f64 = 1e-6;
 
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -83,17 +85,17 @@ impl Recipe for RobustIlut {
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let team = &cx.team;
         let matching = Transform::matching(&a.matrix, cx)?;
-        let matched = || matching.matrix(team, &a.matrix);
+        let matched = || matching.matrix(&a.matrix, cx);
         let order = match self.order {
-            Order::Amd => minimum_degree(&matched(), cx)?.order,
+            Order::Amd => minimum_degree(&matched()?, cx)?.order,
             Order::Rcm => {
-                let b = matched();
+                let b = matched()?;
                 reverse_cuthill_mckee(&b.combine(team, T::ONE, &b.transpose(), T::ONE))
             }
             Order::Natural => (0..a.rows() as u32).collect(),
         };
         let transform = matching.reordered(&order);
-        let b = transform.matrix(team, &a.matrix);
+        let b = transform.matrix(&a.matrix, cx)?;
         let mut shifts = self.shift.map_or(SHIFTS.to_vec(), |shift| vec![shift]).into_iter();
         loop {
             cx.poll()?;
@@ -117,5 +119,8 @@ fn is_stable<T: Scalar>(b: &Csr<T>, m: &dyn Preconditioner<T>, cx: &Context) -> 
     let size = cx.team.norm(&x);
     b.multiply(&cx.team, &x, &mut image);
     m.apply(&cx.team, &image, &mut x);
-    cx.team.norm(&x) <= MOST_STRETCH * size
+    let mut returned = zeros(b.rows());
+    b.multiply(&cx.team, &x, &mut returned);
+    let miss = cx.team.axpy_norm(-T::ONE, &image, &mut returned);
+    cx.team.norm(&x) <= MOST_STRETCH * size || miss <= CLOSE * cx.team.norm(&image)
 }

@@ -48,6 +48,11 @@ pub(super) fn advice<T: Scalar>(
 ) -> Option<String> {
     let reached = column.relative(iterate.audit.residual);
     let floor = column.relative(iterate.audit.rounding_floor);
+    let was_factored = report.method.name() == "direct"
+        || report
+            .attempts
+            .iter()
+            .any(|tried| tried.method.name() == "direct" && tried.reason.is_some());
     let go_on = "go on from this iterate with \"x0\": {\"job\": id}";
     let mut advice = match (report.reason, column.gap) {
         (Reason::Converged, _) => return None,
@@ -71,6 +76,11 @@ pub(super) fn advice<T: Scalar>(
              relative residual cannot be told from zero below about {floor:.0e}, and x has reached \
              {reached:.1e}. Use this x, or ask for an `rtol` of {:.0e} or more.",
             10f64.powf((2.0 * reached.max(floor)).max(f64::EPSILON).log10().ceil())
+        ),
+        (Reason::Stagnation, _) if was_factored => format!(
+            "Even a complete factorisation leaves a relative residual of {reached:.1e}, so the \
+             matrix is singular to working precision and the system probably has no solution. \
+             Check the right-hand side, or {LEAST_SQUARES}, perhaps with `damp`."
         ),
         (Reason::TimeLimit, _) => format!(
             "The time ran out at a relative residual of {reached:.1e}. Raise `stop.max_seconds`, or {go_on}."

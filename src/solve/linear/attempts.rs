@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::column::Column;
-use super::consistency::Prover;
+use super::consistency::{Evident, Prover};
 use super::frame::Frame;
 use super::plan::Step;
 use super::runner::{Place, Runner};
@@ -23,6 +23,7 @@ pub(super) struct Attempts<'a, T: Scalar> {
     pub(super) log: Vec<Entry>,
     /// Why the job was stopped from outside, if it was.
     pub(super) interruption: Option<Reason>,
+    has_sought_evident: bool,
     has_sought_proof: bool,
 }
 
@@ -66,17 +67,32 @@ impl Entry {
 
 impl<'a, T: Scalar> Attempts<'a, T> {
     pub(super) fn new(frame: &'a Frame<T>, columns: Vec<Column<'a, T>>) -> Self {
-        Self { frame, columns, log: Vec::new(), interruption: None, has_sought_proof: false }
+        Self {
+            frame,
+            columns,
+            log: Vec::new(),
+            interruption: None,
+            has_sought_evident: false,
+            has_sought_proof: false,
+        }
     }
 
     /// Fails only if no step could run at all.
     pub(super) fn run(&mut self, steps: Vec<Step>, job: &mut Job) -> Result<()> {
         let (mut steps, mut refusal, mut has_persisted) = (VecDeque::from(steps), None, false);
+        if Evident::is_likely(self.frame.subject(), &job.cx.team) {
+            self.seek_evident(job.cx);
+        }
         while let Some(step) = steps.pop_front() {
             if !self.log.is_empty() {
                 job.begin_setup();
             }
-            match self.attempt(step, job) {
+            match self.attempt(step.clone(), job) {
+                Ok(()) if self.interruption.is_some() => {}
+                // With the part of b that held it back taken away, the same step may do.
+                Ok(()) if self.seek_evident(job.cx) && job.spec.method.is_auto() => {
+                    steps.push_front(step.on_reachable_part());
+                }
                 Ok(()) => self.replan(&mut steps, job),
                 Err(error) => match Reason::of_interruption(error) {
                     Ok(reason) => self.interruption = Some(reason),
@@ -199,14 +215,28 @@ impl<'a, T: Scalar> Attempts<'a, T> {
         {
             steps.retain(|step| step.method.name() != attempt.method.name());
         }
+        if attempt.reason == Some(Reason::Indefinite)
+            && attempt.preconditioner.name() == "amg"
+            && job.spec.method.is_auto()
+            && job.spec.preconditioner.is_auto()
+        {
+            steps.push_front(Step::indefinite_multigrid());
+        }
         if attempt.method.name() == "direct"
-            && !steps.is_empty()
+            && job.spec.method.is_auto()
+            && job.spec.preconditioner.is_auto()
             && self.columns.iter().any(|c| is_open(c, job))
         {
             steps.retain(|step| step.method.name() != "direct");
             if attempt.preconditioner.option("factorisation").is_some_and(|kind| kind == "qr") {
                 self.seek_proof(job.cx);
+                self.columns
+                    .iter_mut()
+                    .for_each(|column| column.is_settled |= column.gap.is_some());
             } else {
+                // Where complete factors fail, little else is likely to succeed.
+                steps.retain(|step| step.method.name() == "gmres");
+                steps.truncate(1);
                 steps.push_front(Step::damped_qr(self.frame.subject().matrix.nnz()));
             }
         }
@@ -215,6 +245,9 @@ impl<'a, T: Scalar> Attempts<'a, T> {
     /// The step that got furthest on `column`, if only impatience ended it.
     fn worth_resuming(&self, column: &Column<T>) -> Option<Step> {
         let ran = self.log.iter().filter(|entry| entry.attempt.relative_residual.is_some());
+        if ran.clone().any(|entry| entry.step.method.name() == "direct") {
+            return None;
+        }
         let mut before = 1.0f64;
         let gains = ran.map(|entry| {
             let after = entry.attempt.relative_residual.unwrap_or(before).min(before);
@@ -223,12 +256,35 @@ impl<'a, T: Scalar> Attempts<'a, T> {
         });
         let was_cut_short = |entry: &Entry| {
             entry.attempt.reason == Some(Reason::Stagnation)
-                && entry.step.method.name() != "direct"
                 && entry.step.patience.is_some_and(|p| entry.attempt.iterations >= p.window)
         };
         let best =
             gains.filter(|(_, entry)| was_cut_short(entry)).max_by(|a, b| a.0.total_cmp(&b.0))?;
         column.best.as_ref().filter(|best| !best.is_at_floor()).map(|_| best.1.step.persistent())
+    }
+
+    /// Finds, once, the parts of the right-hand sides that are evidently out of reach, and says
+    /// whether there are any.
+    fn seek_evident(&mut self, cx: &Context) -> bool {
+        let is_suspect = |column: &Column<T>| {
+            column.best.as_ref().is_none_or(|best| best.reason != Reason::Converged)
+        };
+        let Some(a) = self.columns.iter().find(|column| is_suspect(column)).map(|column| column.a)
+        else {
+            return false;
+        };
+        if std::mem::replace(&mut self.has_sought_evident, true) {
+            return false;
+        }
+        let Ok(_memory) = cx.reserve_vectors::<T>(7, a.rows(), "a search for null vectors") else {
+            return false;
+        };
+        let evident = Evident::of(a, &cx.team);
+        for column in self.columns.iter_mut().filter(|column| is_suspect(column)) {
+            (column.reachable, column.gap) =
+                evident.split(&column.b, column.tolerance, &cx.team).unzip();
+        }
+        self.columns.iter().any(|column| column.gap.is_some())
     }
 
     /// Settles the unconverged columns that can be proved to have no solution.

@@ -27,7 +27,7 @@ pub(super) struct Column<'a, T: Scalar> {
     pub(super) tolerance: f64,
     /// The size of a part of b that no x can reach, once that is proved.
     pub(super) gap: Option<f64>,
-    /// b without that part, if it was plain from the start.
+    /// b without that part, if that is known.
     pub(super) reachable: Option<Vec<T>>,
     pub(super) best: Option<Iterate<T>>,
     /// Whether no further step could help.
@@ -95,7 +95,7 @@ impl<'a, T: Scalar> Column<'a, T> {
         let b = scaled(&posed.rhs);
         let b_norm = if unit == 1.0 { given } else { team.norm(&b) };
         let tolerance = (stop.rtol * b_norm).max(stop.atol * unit);
-        let (reachable, gap) = consistency::evident(a, &b, b_norm, tolerance, team).unzip();
+
         Self {
             a,
             b,
@@ -105,8 +105,8 @@ impl<'a, T: Scalar> Column<'a, T> {
             start: posed.x0.as_ref().map(scaled).map(without_null),
             criterion: stop.criterion,
             tolerance,
-            gap,
-            reachable,
+            gap: None,
+            reachable: None,
             best: None,
             is_settled: false,
             floors: 0,

@@ -9,13 +9,15 @@ use crate::precond::{self, Built, Need, Preconditioner, Subject};
 
 /// A·y is zero to rounding if it is at most this against |A|·|y|.
 const NULL: f64 = 100.0 * f64::EPSILON;
+/// So is a plain sum of entries, against the sum of their sizes.
+const CANCELLED: f64 = 16.0 * f64::EPSILON;
 /// A vector given as null is refused beyond this.
 const NOT_NULL: f64 = 1e-6;
 /// A smaller part of b may come of the rounding in b itself.
 const LEAST_GAP: f64 = 1e-11;
-/// The search for a proof is left out where it would take over about a second.
+/// The search for a proof is left out where it would take over a second or two.
 const MOST_ENTRIES: usize = 500_000;
-const MOST_FLOPS: f64 = 5e9;
+const MOST_FLOPS: f64 = 3e10;
 
 /// Takes from `x` its part along the orthonormal `basis`.
 pub(super) fn project<T: Scalar>(team: &Team, basis: &[Vec<T>], x: &mut [T]) {
@@ -44,37 +46,75 @@ pub(super) fn check_nullspace<T: Scalar>(a: &Subject<T>, team: &Team) -> Result<
     Err(Error::invalid("/problem/nullspace", detail))
 }
 
-/// The part of b that can be reached and the size of the rest, if empty rows or known null vectors
-/// show that the rest exceeds `tolerance`.
-pub(super) fn evident<T: Scalar>(
-    a: &Subject<T>,
-    b: &[T],
-    b_norm: f64,
-    tolerance: f64,
-    team: &Team,
-) -> Option<(Vec<T>, f64)> {
-    let analysis = a.analysis(team);
-    let is_empty = |i: usize| a.matrix.span(i).is_empty();
-    let mut nulls = Vec::new();
-    if analysis.self_adjoint {
-        nulls.extend(
-            a.hints.nullspace.iter().filter(|y| defect(team, &a.matrix, y) <= NULL).cloned(),
-        );
-        if nulls.is_empty() && analysis.zero_row_sums {
-            let entry = T::real(((b.len() - analysis.empty_rows) as f64).sqrt().recip());
-            nulls.push((0..b.len()).map(|i| if is_empty(i) { T::ZERO } else { entry }).collect());
+/// The left null vectors that show without a factorisation. They are orthogonal to each other.
+pub(super) struct Evident<T> {
+    /// For each row, the set of rows that add up to zero which it is in, if any.
+    sets: Vec<Option<u32>>,
+    given: Vec<Vec<T>>,
+}
+
+impl<T: Scalar> Evident<T> {
+    /// Whether the analysis or the user suggests that there are any.
+    pub(super) fn is_likely(a: &Subject<T>, team: &Team) -> bool {
+        let analysis = a.analysis(team);
+        analysis.zero_row_sums || analysis.empty_rows > 0 || !a.hints.nullspace.is_empty()
+    }
+
+    pub(super) fn of(a: &Subject<T>, team: &Team) -> Self {
+        let is_left_null =
+            |y: &&Vec<T>| a.analysis(team).self_adjoint && defect(team, &a.matrix, y) <= NULL;
+        let given: Vec<_> = a.hints.nullspace.iter().filter(is_left_null).cloned().collect();
+        Self { sets: if given.is_empty() { cancelling_rows(&a.matrix) } else { Vec::new() }, given }
+    }
+
+    /// The part of b that may be reached and the size of the rest, if that exceeds `tolerance`.
+    pub(super) fn split(&self, b: &[T], tolerance: f64, team: &Team) -> Option<(Vec<T>, f64)> {
+        let mut reachable = team.cloned(b);
+        project(team, &self.given, &mut reachable);
+        let members =
+            || self.sets.iter().enumerate().filter_map(|(i, set)| Some((i, (*set)? as usize)));
+        let (mut sums, mut counts) = (zeros::<T>(b.len()), zeros::<f64>(b.len()));
+        members()
+            .for_each(|(i, set)| (sums[set], counts[set]) = (sums[set] + b[i], counts[set] + 1.0));
+        members().for_each(|(i, set)| reachable[i] -= sums[set] / counts[set]);
+        let mut rest = team.cloned(b);
+        team.axpy(-T::ONE, &reachable, &mut rest);
+        let gap = team.norm(&rest);
+        (gap > tolerance.max(LEAST_GAP * team.norm(b))).then_some((reachable, gap))
+    }
+}
+
+/// Groups the rows that share columns, and marks the groups that add up to zero: an empty row, a
+/// region with only Neumann conditions, a part of a graph. A group is named by its first row.
+fn cancelling_rows<T: Scalar>(a: &Csr<T>) -> Vec<Option<u32>> {
+    fn root(parents: &mut [u32], mut i: u32) -> u32 {
+        while parents[i as usize] != i {
+            parents[i as usize] = parents[parents[i as usize] as usize];
+            i = parents[i as usize];
+        }
+        i
+    }
+    let n = a.rows() as u32;
+    let mut parents: Vec<u32> = (0..n).collect();
+    // A row that uses each column, the column's sum, and the size of its terms.
+    let mut columns = vec![(None, T::ZERO, 0.0); a.cols()];
+    for i in 0..n {
+        let mut own = i;
+        for (j, value) in a.entries(i as usize) {
+            let (row, sum, size) = &mut columns[j];
+            (*sum, *size) = (*sum + value, *size + value.abs());
+            let other = root(&mut parents, *row.get_or_insert(i));
+            parents[own.max(other) as usize] = own.min(other);
+            own = own.min(other);
         }
     }
-    if nulls.is_empty() && analysis.empty_rows == 0 {
-        return None;
+    let mut cancels = vec![true; a.rows()];
+    for (row, sum, size) in columns {
+        if let Some(row) = row.filter(|_| sum.abs() > CANCELLED * size) {
+            cancels[root(&mut parents, row) as usize] = false;
+        }
     }
-    let mut reachable = team.cloned(b);
-    project(team, &nulls, &mut reachable);
-    (0..b.len()).filter(|&i| is_empty(i)).for_each(|i| reachable[i] = T::ZERO);
-    let mut rest = team.cloned(b);
-    team.axpy(-T::ONE, &reachable, &mut rest);
-    let gap = team.norm(&rest);
-    (gap > tolerance.max(LEAST_GAP * b_norm)).then_some((reachable, gap))
+    (0..n).map(|i| Some(root(&mut parents, i)).filter(|&set| cancels[set as usize])).collect()
 }
 
 /// Looks for proofs with a damped QR factorisation.

@@ -7,10 +7,11 @@ use serde_json::Value;
 
 use super::Posed;
 use super::request::leading_block;
-use crate::base::{Choice, Reservation, Result};
+use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::linalg::ordering::local_order;
 use crate::linalg::{Analysis, Context, Scalar, Team, zeros};
 use crate::methods::{Class, Info};
+use crate::precond::block::in_block_a;
 use crate::precond::{self, Hints, Preconditioner, Subject, auto};
 use crate::solve::Job;
 use crate::solve::cache::Key;
@@ -123,13 +124,24 @@ impl<T: Scalar> Frame<T> {
             let memory = cx.reserve(known.m.bytes(), &format!("the `{choice}` preconditioner"))?;
             return Ok((known, memory, true));
         }
+        if let Some(refusal) = cache.as_ref().and_then(|(cache, key)| cache.get::<Error>(key)) {
+            return Err(Error::clone(&refusal));
+        }
         let block = leading_block(self.subject(), method, &cx.team);
         let earlier = cx.take_warnings();
         let built =
             precond::build(choice, block.as_ref().unwrap_or(self.subject()), method.need, cx);
+        let built = built.map_err(|error| if block.is_some() { in_block_a(error) } else { error });
         let warnings = cx.take_warnings();
         earlier.into_iter().for_each(|warning| cx.warn(warning));
-        let built = built?;
+        let built = built.inspect_err(|error| {
+            // These would only be found again, and at the cost of an ordering or more.
+            if let (Some((cache, key)), Code::LimitExceeded | Code::SetupFailed) =
+                (&cache, error.code)
+            {
+                cache.put(key.clone(), Arc::new(error.clone()), 0);
+            }
+        })?;
         let set_up = Arc::new(SetUp { m: built.m, choice: built.choice, warnings });
         if let Some((cache, key)) = cache {
             cache.put(key, Arc::clone(&set_up), set_up.m.bytes());

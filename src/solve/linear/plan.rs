@@ -18,9 +18,9 @@ const NARROW_BAND: usize = 8;
 /// For a preconditioner that should converge in some tens of iterations.
 const STRONG: Patience = Patience { window: 60, factor: 0.5 };
 /// For one that takes hundreds, each of them cheap.
-const WEAK: Patience = Patience { window: 300, factor: 0.2 };
+const WEAK: Patience = Patience { window: 300, factor: 0.35 };
 /// For a guess that is worth only a few iterations.
-const GLANCE: Patience = Patience { window: 15, factor: 0.1 };
+const GLANCE: Patience = Patience { window: 40, factor: 0.1 };
 
 /// One method with one preconditioner.
 #[derive(Clone)]
@@ -53,6 +53,24 @@ impl Step {
                    damped QR factorisation allows for.";
         let step = Self::direct(Some(flops(AFFORDABLE_FLOPS, entries)), why);
         Self { preconditioner: step.preconditioner.with("factorisation", "qr"), ..step }
+    }
+
+    /// What follows when CG with multigrid finds the matrix indefinite.
+    pub(super) fn indefinite_multigrid() -> Self {
+        let why = "The matrix is indefinite, which GMRES allows for, and multigrid still helps if \
+                   few eigenvalues are negative.";
+        Self::new(
+            Choice::new("fgmres").with("restart", 40),
+            ("amg".into(), why),
+            Patience { window: 40, factor: 0.2 },
+        )
+    }
+
+    /// The same step, once part of b has been found to be out of reach.
+    pub(super) fn on_reachable_part(self) -> Self {
+        let why =
+            "Part of b lies outside the range of the matrix, so the rest is solved for alone.";
+        Self { why, ..self }
     }
 
     /// The same step, for when nothing else is left to try.
@@ -152,7 +170,8 @@ fn for_preconditioner<T: Scalar>(given: &Choice, a: &Subject<T>, cx: &Context) -
 fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
     let (analysis, n, entries) = (a.analysis(&cx.team), a.rows(), a.matrix.nnz());
     let is_large = auto::is_large(n, entries);
-    let is_saddle_point = auto::is_saddle_point(a, cx);
+    let has_both_signs = analysis.positive_diagonals.min(analysis.negative_diagonals) > 0;
+    let is_saddle_point = auto::is_saddle_point(a, cx) || analysis.self_adjoint && has_both_signs;
     let first = auto::first_choice(analysis, n);
     let is_promising = first.is_some();
     let by_diagonal = |why, patience| {
@@ -181,7 +200,17 @@ fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
         ));
     }
     if let Some(FirstChoice { method, preconditioner, why, window }) = first {
-        steps.push(Step::new(method, (preconditioner, why), Patience { window, factor: 0.1 }));
+        let patience = Patience { window, factor: 0.1 };
+        let is_convective = preconditioner.name() == "amg" && !analysis.self_adjoint;
+        steps.push(Step::new(method.clone(), (preconditioner, why), patience));
+        if is_convective {
+            let why = "Pairwise coarsening converges more slowly, but is stable under any flow.";
+            steps.push(Step::new(
+                method,
+                (Choice::new("amg").with("coarsening", "pairwise"), why),
+                patience,
+            ));
+        }
     } else if is_saddle_point {
         if analysis.self_adjoint {
             steps.push(Step::new(
@@ -200,24 +229,24 @@ fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
             GLANCE,
         ));
     }
-    if is_large || is_promising {
-        steps.push(Step::direct(
-            affordable,
-            "Iterating did not work, and a factorisation of moderate cost is surer.",
-        ));
-    }
 
-    if analysis.self_adjoint && analysis.positive_diagonals == n {
-        steps.push(Step::new("cg", auto::incomplete_cholesky(), WEAK));
-    }
     let gmres = Choice::new("gmres").with("restart", 60);
     let mut factors =
         auto::incomplete_lu(is_large).into_iter().map(|m| Step::new(gmres.clone(), m, STRONG));
-    steps.extend(factors.next());
-    steps.push(by_diagonal(
-        "Scaling by the diagonal is slow, but cannot be unstable and needs hardly any memory.",
-        WEAK,
-    ));
+    if is_large && !analysis.self_adjoint && analysis.has_one_signed_diagonal(n) {
+        // Such factors mostly do well on convection, and cost less than predicting complete ones.
+        steps.extend(factors.next());
+    }
+    if is_large || is_promising {
+        let why = "Nothing so far has worked, and a factorisation of moderate cost is surer.";
+        steps.push(Step::direct(affordable, why));
+    }
+    if analysis.self_adjoint && analysis.positive_diagonals == n {
+        steps.push(Step::new("cg", auto::incomplete_cholesky(), WEAK));
+    }
+    let why =
+        "Scaling by the diagonal is slow, but cannot be unstable and needs hardly any memory.";
+    steps.push(by_diagonal(why, WEAK));
     steps.extend(factors);
     steps.push(Step::direct(
         None,

@@ -4,14 +4,15 @@ use super::plan::{self, Step};
 use super::{Posed, check_options, consistency};
 use crate::base::{Choice, Error, Result};
 use crate::linalg::{Context, Scalar, Team};
-use crate::methods::{self, Class, Criterion, Info, Task};
+use crate::methods::{self, Class, Criterion, Info, Method, Task};
+use crate::precond::block::in_block_a;
 use crate::precond::{self, Hints, Need, Subject};
 use crate::spec::JobSpec;
 
 /// Methods that read the entries of the matrix, so that the order of its rows matters to them.
 const ORDERED_METHODS: [&str; 5] = ["sor", "adi", "reid", "two_cyclic_cg", "direct"];
-/// Preconditioners that mean the same in any order of the rows.
-const UNORDERED_PRECONDITIONERS: [&str; 4] = ["none", "jacobi", "amg", "auto"];
+/// Preconditioners that mean the same in any order of the rows, or that gain from a local one.
+const UNORDERED_PRECONDITIONERS: [&str; 7] = ["none", "jacobi", "amg", "auto", "ic", "ilu", "ilut"];
 
 pub(super) struct Request<T> {
     /// The user's own matrix.
@@ -32,19 +33,19 @@ impl<T: Scalar> Request<T> {
         let named =
             (!spec.method.is_auto()).then(|| methods::find::<T>(&spec.method)).transpose()?;
         let info = named.as_ref().map(|method| method.info());
-        check_criterion(
-            posed,
-            spec,
-            named.as_ref().is_some_and(|method| method.estimates_error()),
-        )?;
+        check_criterion(posed, spec, named.as_deref())?;
         let scaled = posed.subject::<T>(team);
         consistency::check_nullspace(&scaled, team)?;
         let hints = Hints { nullspace: scaled.hints.nullspace.clone(), ..Hints::default() };
         let original =
             Subject::new(scaled.matrix.clone(), hints).analysed(posed.matrix.analysis(team));
-        let wants_positive = ["auto", "amg"].contains(&spec.preconditioner.name())
-            || info.is_none_or(|info| matches!(info.class, Class::Definite | Class::SelfAdjoint));
-        let scaled = scaled.normalised(team, wants_positive);
+        // A preconditioner that is built from the matrix changes sign with it, so a general
+        // method cannot tell. Any other needs the positive sign.
+        let is_independent =
+            spec.preconditioner.name() == "none" || spec.preconditioner.option("matrix").is_some();
+        let keeps_sign = is_independent
+            && info.is_some_and(|info| info.need == Need::General && info.class != Class::Definite);
+        let scaled = scaled.normalised(team, !keeps_sign);
         if let Some(method) = &named {
             methods::check_fit(&**method, &scaled, cx).map_err(|error| error.under("/method"))?;
         }
@@ -52,7 +53,9 @@ impl<T: Scalar> Request<T> {
         let target = block.as_ref().unwrap_or(&scaled);
         let steps = plan::steps(spec, info, target, cx)?;
         let system = system_bytes::<T>(posed);
-        let mut bytes = system.saturating_add(first_step_bytes(&steps, target, scaled.rows(), cx)?);
+        let first_step = first_step_bytes(&steps, target, scaled.rows(), cx)
+            .map_err(|error| if block.is_some() { in_block_a(error) } else { error })?;
+        let mut bytes = system.saturating_add(first_step);
         if steps.len() > 1 {
             // A later step may make do with less.
             bytes = bytes.min(cx.headroom().max(system));
@@ -61,7 +64,7 @@ impl<T: Scalar> Request<T> {
             |info: Info| info.class != Class::SaddlePoint && !ORDERED_METHODS.contains(&info.name);
         let may_renumber = info.is_none_or(only_multiplies)
             && UNORDERED_PRECONDITIONERS.contains(&spec.preconditioner.name())
-            && spec.preconditioner.option("matrix").is_none();
+            && ["matrix", "offsets"].iter().all(|name| spec.preconditioner.option(name).is_none());
         Ok(Self { original, scaled, steps, may_renumber, bytes })
     }
 }
@@ -86,12 +89,20 @@ pub(super) fn leading_block<T: Scalar>(
     Some(Subject::new(a.matrix.block(team, 0..split, 0..split), hints))
 }
 
-fn check_criterion(posed: &Posed, spec: &JobSpec, estimates_error: bool) -> Result<()> {
+fn check_criterion<T: Scalar>(
+    posed: &Posed,
+    spec: &JobSpec,
+    named: Option<&dyn Method<T>>,
+) -> Result<()> {
+    let is_for_block = named.is_some_and(|method| method.info().class == Class::SaddlePoint);
     let detail = match spec.stop.criterion {
         Criterion::Error if posed.exact.is_none() => {
             "the `error` criterion needs `exact` in the problem"
         }
-        Criterion::Correction if !estimates_error => {
+        Criterion::PreconditionedResidual if is_for_block => {
+            "this method's preconditioner is for the block A alone; use the criterion `residual`"
+        }
+        Criterion::Correction if !named.is_some_and(|method| method.estimates_error()) => {
             "the `correction` criterion needs the method `good_broyden`"
         }
         _ => return Ok(()),
@@ -108,8 +119,7 @@ fn first_step_bytes<T: Scalar>(
 ) -> Result<u64> {
     let check = |method: &Choice, preconditioner: &Choice| {
         let method = methods::find::<T>(method)?;
-        let need: Need = method.info().need;
-        let set_up = precond::check(preconditioner, target, need, cx)?;
+        let set_up = precond::check(preconditioner, target, method.info().need, cx)?;
         Ok(set_up.saturating_add(Task::bytes(&*method, unknowns)))
     };
     let mut verdict = Ok(0);

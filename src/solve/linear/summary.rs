@@ -25,25 +25,22 @@ pub(super) fn solution<T: Scalar>(attempts: Attempts<T>, posed: &Posed, job: &Jo
     let (column, iterate) = (&columns[worst], &iterates[worst]);
     let entry = &log[iterate.attempt];
     let reason = interruption.filter(|_| !figures[worst].converged).unwrap_or(iterate.reason);
-    let most = |figure: &dyn Fn(&Column<T>, &Iterate<T>) -> Option<f64>| {
-        pairs().filter_map(|(column, iterate)| figure(column, iterate)).reduce(f64::max)
-    };
+    let errors = pairs().filter_map(|(column, best)| relative_error(frame, column, &best.x, job));
     let mut report = Report {
         iterations: figures.iter().map(|figures| figures.iterations).max().unwrap_or(0),
         relative_residual: figures
             .iter()
             .fold(0.0, |most, figures| figures.relative_residual.max(most)),
-        backward_error: most(&|_, iterate| Some(iterate.audit.backward_error)),
+        backward_error: figures.iter().map(|figures| figures.backward_error).reduce(f64::max),
         residual_norm: iterate.audit.residual / column.unit,
-        relative_error: most(&|column, iterate| relative_error(frame, column, &iterate.x, job)),
-        condition_estimate: most(&|_, iterate| iterate.condition),
+        relative_error: errors.reduce(f64::max),
+        condition_estimate: iterates.iter().filter_map(|best| best.condition).reduce(f64::max),
         block_residuals: posed.split.map(|split| block_residuals(column, &iterate.x, split, team)),
         inner_iterations: columns.iter().filter_map(|column| column.spent.inner_iterations).max(),
         matrix_products: columns.iter().map(|column| column.spent.products).sum(),
         setup_reused: entry.is_reused,
         ..Report::new(reason, entry.attempt.method.clone(), entry.attempt.preconditioner.clone())
     };
-    report.advice = advice::advice(&report, column, iterate, job.spec);
     for (column, iterate) in pairs() {
         log[iterate.attempt].warnings.iter().for_each(|warning| cx.warn(warning));
         warnings(column, iterate, job).into_iter().for_each(|warning| cx.warn(warning));
@@ -51,6 +48,7 @@ pub(super) fn solution<T: Scalar>(attempts: Attempts<T>, posed: &Posed, job: &Jo
     if job.spec.method.is_auto() || log.len() > 1 {
         report.attempts = log.into_iter().map(|entry| entry.attempt).collect();
     }
+    report.advice = advice::advice(&report, column, iterate, job.spec);
     if figures.len() > 1 {
         report.columns = figures;
     }
