@@ -179,14 +179,14 @@ class Bench:
         row("geometric mean", "", "", f"{geometric_mean(ratios):.2f}")
 
     def traffic(self) -> None:
-        """On a seven-point matrix, a CG step reads 4 diagonals and M, and reads and writes 4 vectors."""
+        """A CG step reads 3 diagonals and half a vector, and reads and writes 3.5 vectors: 84 bytes."""
         heading("Memory traffic of the CG loop", "System", "CG, GB/s", "Streaming, GB/s", "Share")
         for stem in self.stems(["porous3d"]):
             unknowns = np.load(f"{stem}_b.npy").size
             loop, stream = [], []
             for _ in range(self.rounds):
                 result = run_krylovd(self.binary, stem, PAIRINGS["jacobi"].spec)[1]
-                loop.append(8 * (5 + 2 * 4) * unknowns * result["iterations"] / result["solve_s"] / 1e9)
+                loop.append(84 * unknowns * result["iterations"] / result["solve_s"] / 1e9)
                 stream.append(streaming_rate())
             share = median(ours / most for ours, most in zip(loop, stream, strict=True))
             row(stem.name, f"{median(loop):.1f}", f"{median(stream):.1f}", f"{share:.0%}")

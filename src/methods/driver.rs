@@ -88,7 +88,7 @@ pub(crate) fn drive<T: Scalar>(
         cause: cause.filter(|_| !measured.passes),
         iterations: monitor.iterations(),
         inner_iterations: monitor.inner_iterations,
-        products: counted.products(),
+        products: counted.products() + monitor.own_products,
         measured,
         relative_residual: relative(measured.residual, monitor.verifier.b_norm),
         condition: monitor.condition,

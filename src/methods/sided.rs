@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use super::Side;
-use crate::linalg::{Fusion, Operator, Scalar, Team, zeros};
+use crate::linalg::{Operator, Scalar, Team, Tuned, zeros};
 use crate::precond::Preconditioner;
 
 /// M⁻¹A or A·M⁻¹.
@@ -104,8 +104,8 @@ impl<T: Scalar> Operator<T> for Counted<'_, T> {
         self.once().apply_dot(team, x, y, w)
     }
 
-    fn apply_fused(&self, team: &Team, vectors: [&mut [T]; 4], fusion: &Fusion<T>) -> [T; 5] {
-        self.once().apply_fused(team, vectors, fusion)
+    fn stored(&self) -> Option<&Tuned<T>> {
+        self.a.stored()
     }
 
     fn residual(&self, team: &Team, b: &[T], x: &[T], r: &mut [T]) {

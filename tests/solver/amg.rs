@@ -128,3 +128,20 @@ fn a_zero_diagonal_is_refused_by_its_row() {
     assert_eq!(error.code, Code::UnfitPreconditioner);
     assert!(error.detail.contains("row 2"), "{error}");
 }
+
+#[test]
+fn the_single_sweep_of_a_large_cg_takes_the_steps_of_the_usual_form() {
+    let problem = elliptic(&[15, 15, 200], json!({"diffusion": "exp(3*x*z)"}));
+    for preconditioner in ["jacobi", "none"] {
+        let run = |method: Value| {
+            solve(
+                json!({"problem": problem, "method": method, "preconditioner": preconditioner, "stop": {"max_iterations": 41}}),
+            )
+        };
+        let (swept, usual) = (run(json!("cg")), run(json!({"type": "variational", "mu": 1})));
+        assert!(distance(swept.x.as_real().unwrap(), usual.x.as_real().unwrap()) < 1e-9);
+        for (ours, theirs) in swept.history.iter().zip(&usual.history) {
+            assert!((ours.relative_residual / theirs.relative_residual - 1.0).abs() < 1e-6);
+        }
+    }
+}

@@ -4,8 +4,8 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::Window;
 use super::lane::{Lane, conjugate};
+use super::{Part, Window};
 use crate::linalg::disjoint::Disjoint;
 use crate::linalg::{Csr, Scalar, Split, Team, zeros};
 
@@ -35,7 +35,7 @@ struct Term {
 pub(super) fn offsets<T: Scalar>(
     team: &Team,
     a: &Csr<T>,
-    half: bool,
+    part: Part,
     most: usize,
 ) -> Option<Vec<isize>> {
     let too_many = AtomicBool::new(false);
@@ -49,8 +49,7 @@ pub(super) fn offsets<T: Scalar>(
             if repeats {
                 continue;
             }
-            for offset in row.iter().map(|&j| j as isize - i as isize).filter(|&o| !half || o >= 0)
-            {
+            for offset in row.iter().map(|&j| j as isize - i as isize).filter(|&o| part.holds(o)) {
                 if let Err(place) = found.binary_search(&offset) {
                     found.insert(place, offset);
                 }
@@ -69,13 +68,13 @@ pub(super) fn offsets<T: Scalar>(
 }
 
 impl<X: Lane> Diagonals<X> {
-    /// Stores `scale·a` on the given diagonals, which with `half` are the upper ones.
+    /// Stores `entry` of each entry of `a`, on the diagonals that [`offsets`] found for `part`.
     pub(super) fn new<T: Scalar>(
         team: &Team,
         a: &Csr<T>,
-        scale: f64,
+        entry: &(impl Fn(usize, usize, T) -> X + Sync),
         offsets: &[isize],
-        half: bool,
+        part: Part,
     ) -> Self {
         let (rows, cols) = (a.rows(), a.cols());
         // The odd stride keeps the diagonals off each other's cache sets.
@@ -89,12 +88,14 @@ impl<X: Lane> Diagonals<X> {
             let mut parts: Vec<_> = (0..offsets.len()).map(own).collect();
             for (place, i) in range.clone().enumerate() {
                 let mut k = offsets.len();
-                for (j, value) in a.entries(i).rev().take_while(|&(j, _)| !half || j >= i) {
+                for (j, value) in
+                    a.entries(i).rev().filter(|&(j, _)| part.holds(j as isize - i as isize))
+                {
                     k -= 1;
                     while offsets[k] != j as isize - i as isize {
                         k -= 1;
                     }
-                    parts[k][place] = X::narrow(value * scale);
+                    parts[k][place] = entry(i, j, value);
                 }
             }
         });
@@ -102,7 +103,7 @@ impl<X: Lane> Diagonals<X> {
         for (k, &offset) in offsets.iter().enumerate() {
             let start = (k * stride) as isize;
             terms.push(Term { start, offset, mirrored: false });
-            if half && offset > 0 {
+            if part.half && offset > 0 {
                 terms.push(Term { start: start - offset, offset: -offset, mirrored: true });
             }
         }
@@ -174,6 +175,13 @@ impl<X: Lane> Diagonals<X> {
                 }
             }
         }
+    }
+}
+
+impl Part {
+    #[inline(always)]
+    fn holds(self, offset: isize) -> bool {
+        if offset == 0 { self.diagonal } else { offset > 0 || !self.half }
     }
 }
 

@@ -14,6 +14,7 @@ use diagonals::Diagonals;
 pub(crate) use lane::{Lane, conjugate};
 use sliced::{Sliced, Slicing};
 pub(crate) use tuned::Tuned;
+pub(crate) use wavefront::Fusion;
 
 /// Rows multiplied at a time, so that what follows the product finds them in the first cache.
 const TILE: usize = 512;
@@ -35,6 +36,15 @@ struct Window<'a, X> {
     entries: &'a [X],
 }
 
+/// What a layout may leave out.
+#[derive(Clone, Copy)]
+struct Part {
+    /// The lower triangle may be taken from the upper.
+    half: bool,
+    /// Whether the main diagonal holds anything but zeros.
+    diagonal: bool,
+}
+
 enum Form<X> {
     Diagonals(Diagonals<X>),
     Narrow(Sliced<X, u16>),
@@ -45,22 +55,33 @@ enum Form<X> {
 impl<X: Lane> Layout<X> {
     /// Lays out `scale·a`. With `self_adjoint`, the lower triangle may be taken from the upper.
     pub(crate) fn new<T: Scalar>(team: &Team, a: &Csr<T>, scale: f64, self_adjoint: bool) -> Self {
+        Self::with_entries(team, a, Part { half: self_adjoint, diagonal: true }, &|_, _, value| {
+            X::narrow(value * scale)
+        })
+    }
+
+    /// Lays out `entry(i, j, value)` for each entry of `a`.
+    fn with_entries<T: Scalar>(
+        team: &Team,
+        a: &Csr<T>,
+        part: Part,
+        entry: &(impl Fn(usize, usize, T) -> X + Sync),
+    ) -> Self {
         let indexed_bytes = a.nnz() * (size_of::<X>() + 3);
-        let diagonal_bytes =
-            a.rows().max(1) * size_of::<X>() * if self_adjoint { 5 } else { 4 } / 4;
+        let diagonal_bytes = a.rows().max(1) * size_of::<X>() * if part.half { 5 } else { 4 } / 4;
         let most = (indexed_bytes / diagonal_bytes).min(512);
-        let form = match diagonals::offsets(team, a, self_adjoint, most)
-            .filter(|found| !found.is_empty())
-        {
-            Some(offsets) => {
-                Form::Diagonals(Diagonals::new(team, a, scale, &offsets, self_adjoint))
-            }
+        let form = match diagonals::offsets(team, a, part, most).filter(|found| !found.is_empty()) {
+            Some(offsets) => Form::Diagonals(Diagonals::new(team, a, entry, &offsets, part)),
             None => match Slicing::of(team, a) {
-                slicing if slicing.entries() > 2 * a.nnz() => {
-                    Form::Rows(a.map(|value| X::narrow(value * scale)))
-                }
-                slicing if slicing.is_narrow => Form::Narrow(Sliced::new(team, a, scale, slicing)),
-                slicing => Form::Wide(Sliced::new(team, a, scale, slicing)),
+                slicing if slicing.entries() > 2 * a.nnz() => Form::Rows(
+                    a.with_values(
+                        (0..a.rows())
+                            .flat_map(|i| a.entries(i).map(move |(j, value)| entry(i, j, value)))
+                            .collect(),
+                    ),
+                ),
+                slicing if slicing.is_narrow => Form::Narrow(Sliced::new(team, a, entry, slicing)),
+                slicing => Form::Wide(Sliced::new(team, a, entry, slicing)),
             },
         };
         let reach = match &form {

@@ -79,8 +79,13 @@ pub(super) struct Sliced<X, I> {
 }
 
 impl<X: Lane, I: Offset> Sliced<X, I> {
-    /// Stores `scale·a`. Padding is a zero in the slice's first column.
-    pub(super) fn new<T: Scalar>(team: &Team, a: &Csr<T>, scale: f64, slicing: Slicing) -> Self {
+    /// Stores `entry` of each entry of `a`. Padding is a zero in the slice's first column.
+    pub(super) fn new<T: Scalar>(
+        team: &Team,
+        a: &Csr<T>,
+        entry: &(impl Fn(usize, usize, T) -> X + Sync),
+        slicing: Slicing,
+    ) -> Self {
         let Slicing { slices, steps, .. } = slicing;
         let (mut offsets, mut values) = (zeros::<[I; SLICE]>(steps), zeros::<[X; SLICE]>(steps));
         let shared = (Disjoint::new(&mut offsets), Disjoint::new(&mut values));
@@ -96,7 +101,7 @@ impl<X: Lane, I: Offset> Sliced<X, I> {
                         offsets.iter_mut().zip(&mut *values).zip(a.entries(i))
                     {
                         offset[lane] = I::truncate(j as u32 - slice.first_col);
-                        stored[lane] = X::narrow(value * scale);
+                        stored[lane] = entry(i, j, value);
                     }
                 }
             }

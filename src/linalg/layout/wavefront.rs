@@ -9,34 +9,42 @@ use std::ops::Range;
 
 use super::{Layout, TILE, Window};
 use crate::linalg::disjoint::Disjoint;
-use crate::linalg::{Fusion, Scalar, Split, Team};
+use crate::linalg::{Scalar, Split, Team};
+
+/// The elementwise work around a product. Each part is called on stretches that cover the rows,
+/// with those rows of the four vectors.
+pub(crate) struct Fusion<'a, T> {
+    pub(crate) before: &'a Before<'a, T>,
+    pub(crate) after: &'a After<'a, T>,
+    /// Sweep from the last row to the first. Alternating finds the last sweep's end still in cache.
+    pub(crate) backwards: bool,
+}
+
+type Before<'a, T> = dyn Fn(Range<usize>, [&mut [T]; 4]) + Sync + 'a;
+type After<'a, T> = dyn Fn(Range<usize>, [&[T]; 4]) -> [f64; 5] + Sync + 'a;
 
 impl<T: Scalar> Layout<T> {
-    /// See [`Operator::apply_fused`](crate::linalg::Operator::apply_fused).
-    pub(super) fn apply_fused(
+    /// For a square A and vectors `[x, y, _, _]`: `fusion.before`, then `y = A·x`, then the sums of
+    /// `fusion.after`.
+    pub(crate) fn apply_fused(
         &self,
         team: &Team,
         vectors: [&mut [T]; 4],
         fusion: &Fusion<T>,
-    ) -> [T; 5] {
+    ) -> [f64; 5] {
         assert!(self.rows == self.cols && vectors.iter().all(|vector| vector.len() == self.rows));
         let (vectors, split) = (vectors.map(Disjoint::new), Split::new(self.rows, 2));
         let (count, size) = (split.count(), split.range(0).len());
         let (behind, ahead) = (self.reach.0.div_ceil(size), self.reach.1.div_ceil(size));
-        let prepare = |rows: Range<usize>| {
-            // SAFETY: each row is prepared once, and before any product reads it.
+        let prepare = |chunk: usize| {
+            let rows = split.range(chunk);
+            // SAFETY: each chunk is prepared once, and before any product reads it.
             (fusion.before)(rows.clone(), from_fn(|k| unsafe { vectors[k].part(rows.clone()) }));
         };
-        // Finishes a chunk, and prepares the rows that it reads as far as `unprepared` has them.
-        let finish = |chunk: usize, unprepared: &mut Range<usize>| {
-            let (mut sums, end) = ([T::ZERO; 5], split.range(chunk).end);
+        let finish = |chunk: usize| {
+            let (mut sums, end) = ([0.0; 5], split.range(chunk).end);
             for rows in split.range(chunk).step_by(TILE).map(|first| first..end.min(first + TILE)) {
                 let columns = self.columns_of(rows.clone());
-                let ready =
-                    columns.end.next_multiple_of(64).clamp(unprepared.start, unprepared.end);
-                if ready > unprepared.start {
-                    prepare(std::mem::replace(&mut unprepared.start, ready)..ready);
-                }
                 // SAFETY: these columns are prepared, and nothing changes them again. The other
                 // three vectors are touched in this chunk's own rows only.
                 let (x, y, [u, v]) = unsafe {
@@ -55,23 +63,30 @@ impl<T: Scalar> Layout<T> {
             sums
         };
         let threads = team.threads();
-        if count < 3 * threads * (behind + ahead) {
-            team.for_each(count, &|chunk| prepare(split.range(chunk)));
-            return team
-                .sum_tasks(count, count, |chunk, sums| sums[0] = finish(chunk, &mut (0..0)));
+        if count < 3 * threads * (behind + ahead).max(1) {
+            team.for_each(count, &prepare);
+            return team.sum_tasks(count, count, |chunk, sums| sums[0] = finish(chunk));
         }
         let segment = |k: usize| count * k / threads..count * (k + 1) / threads;
-        let rows = |chunks: Range<usize>| {
-            (chunks.start * size).min(self.rows)..(chunks.end * size).min(self.rows)
-        };
-        let unshared = |k: usize| rows(segment(k).start + ahead..segment(k).end - behind);
+        let unshared = |k: usize| segment(k).start + ahead..segment(k).end - behind;
         team.for_each(threads, &|k| {
-            prepare(rows(segment(k)).start..unshared(k).start);
-            prepare(unshared(k).end..rows(segment(k)).end);
+            segment(k).filter(|c| !unshared(k).contains(c)).for_each(prepare)
         });
         team.sum_tasks(count, threads, |k, sums| {
-            let mut unprepared = unshared(k);
-            segment(k).zip(sums).for_each(|(chunk, sum)| *sum = finish(chunk, &mut unprepared));
+            let (chunks, mut waiting) = (segment(k).zip(sums), unshared(k));
+            if fusion.backwards {
+                for (chunk, sum) in chunks.rev() {
+                    let first = chunk.saturating_sub(behind).clamp(waiting.start, waiting.end);
+                    (first..std::mem::replace(&mut waiting.end, first)).for_each(prepare);
+                    *sum = finish(chunk);
+                }
+            } else {
+                for (chunk, sum) in chunks {
+                    let end = (chunk + ahead + 1).clamp(waiting.start, waiting.end);
+                    (std::mem::replace(&mut waiting.start, end)..end).for_each(prepare);
+                    *sum = finish(chunk);
+                }
+            }
         })
     }
 }

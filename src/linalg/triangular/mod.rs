@@ -31,6 +31,15 @@ impl<T: Scalar> Factors<T> {
     /// M = (I + L)·D·(I + L)ᴴ.
     pub(crate) fn ldl(team: &Team, lower: Csr<T>, diagonal: &[T]) -> Self {
         let upper = lower.adjoint_on(team);
+        Self::mirrored(team, lower, diagonal, upper)
+    }
+
+    /// M = (I + U)ᴴ·D·(I + U).
+    pub(crate) fn udu(team: &Team, upper: Csr<T>, diagonal: &[T]) -> Self {
+        Self::mirrored(team, upper.adjoint_on(team), diagonal, upper)
+    }
+
+    fn mirrored(team: &Team, lower: Csr<T>, diagonal: &[T], upper: Csr<T>) -> Self {
         let self_adjoint = diagonal.iter().all(|d| d.im() == 0.0);
         Self { self_adjoint, ..Self::ldu(team, lower, diagonal, upper) }
     }
@@ -100,6 +109,9 @@ mod tests {
         check(50, |i| vec![i / 2, i.saturating_sub(1)]);
         check(64_000, |i| vec![behind(i, 1, 40), behind(i, 40, 1600), behind(i, 1600, 64_000)]);
         check(60_000, |i| vec![behind(i, 1, 1000), behind(i, 1000, 60_000)]);
+        check(60_000, |i| {
+            vec![behind(i, 1, 1000), behind(i, 1000, 60_000), behind(i + 1, 1000, 60_000)]
+        });
         check(40_000, |i| (1..7).map(|k| (i * 7919 + i * i * k) % 40_009).collect());
     }
 }

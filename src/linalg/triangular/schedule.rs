@@ -1,23 +1,26 @@
 //! Orders the rows of a triangular solve so that threads can share it.
 //!
-//! Rows are cut into runs, which one thread solves in sequence. A run's level is one more than the
-//! highest among the runs it reads, so the runs of a level are independent. On a grid the runs are
-//! pieces of lines or planes and the levels form a pipeline; on a scattered matrix they are single
-//! rows. The arithmetic of a row never changes, so neither does the result.
+//! On a grid, the rows fall into segments (lines or planes) that begin with no near dependency.
+//! Each segment is cut into a few runs, and the like runs of several segments make a task. A task's
+//! level is one more than the highest among the tasks it reads, so the levels form a pipeline. The
+//! arithmetic of a row never changes, so neither does the result. A matrix without such structure is
+//! solved in sequence: sharing its scattered rows among caches costs more than it gains.
 
 use std::ops::Range;
 
 /// Below this many entries a solve is over before a second thread could help.
-const LEAST_ENTRIES: usize = 60_000;
-/// The entries that a level must average to pay for the wait at its end.
-const LEVEL_ENTRIES: usize = 1200;
-/// The entries at which a task is full.
-const TASK_ENTRIES: usize = 2500;
+const LEAST_ENTRIES: usize = 100_000;
+const FEWEST_SEGMENTS: usize = 12;
+const SHORTEST_SEGMENT: usize = 128;
+/// The runs of a segment, which is also the most tasks in a level.
+const RUNS: usize = 4;
+/// A task of this many entries pays for the wait at the end of its level.
+const TASK_ENTRIES: usize = 8000;
 
 /// Rows are numbered in the order of the sweep here, so a row reads only lower numbers.
 pub(super) struct Schedule {
     /// In the order of execution.
-    pub(super) runs: Vec<Range<u32>>,
+    pub(super) runs: Vec<Range<usize>>,
     pub(super) tasks: Vec<Task>,
 }
 
@@ -29,75 +32,78 @@ pub(super) struct Task {
 
 impl Schedule {
     /// `reads(i)` lists the rows that row `i` reads, the nearest first.
-    pub(super) fn new<I: ExactSizeIterator<Item = usize>>(
+    pub(super) fn new<I: Iterator<Item = usize>>(
         rows: usize,
         entries: usize,
         reads: impl Fn(usize) -> I,
     ) -> Self {
-        let sequential = || Self {
-            runs: std::iter::once(0..rows as u32).collect(),
-            tasks: vec![Task { runs: 0..1, after: 0 }],
+        let pipelined = || {
+            let segments = segments(rows, &reads)?;
+            let deepest = (TASK_ENTRIES * RUNS * segments.len())
+                .div_ceil(entries + rows)
+                .min(segments.len() / 8);
+            // Where a run reads the next run of the segment before, tasks cannot span segments.
+            Self::pipeline(&segments, deepest, &reads)
+                .or_else(|| Self::pipeline(&segments, 1, &reads))
         };
-        if entries + rows < LEAST_ENTRIES {
-            return sequential();
-        }
-        let gaps: Vec<u32> =
-            (0..rows).map(|i| reads(i).next().map_or(u32::MAX, |j| (i - j) as u32)).collect();
-        let runs = cut(&gaps);
-        let (mut level_of_row, mut keyed) = (vec![0u32; rows], Vec::with_capacity(runs.len()));
-        for run in runs {
-            let span = run.start as usize..run.end as usize;
-            let (mut level, mut work) = (0, 0);
-            for read in span.clone().map(&reads) {
-                work += read.len() + 1;
-                level = read.fold(level, |level, j| level.max(level_of_row[j]));
-            }
-            level_of_row[span].fill(level + 1);
-            keyed.push((level, work, run));
-        }
-        let levels = keyed.iter().map(|key| key.0 as usize + 1).max().unwrap_or(1);
-        if entries + rows < LEVEL_ENTRIES * levels || keyed.len() < 2 * levels {
-            return sequential();
-        }
-        // Single rows of one length go together, so that their loops are predicted.
-        keyed.sort_by_key(|(level, work, run)| {
-            (*level, run.start >> 13, if run.len() == 1 { *work } else { 0 })
-        });
+        (entries + rows >= LEAST_ENTRIES).then(pipelined).flatten().unwrap_or_else(|| Self {
+            runs: std::iter::once(0..rows).collect(),
+            tasks: vec![Task { runs: 0..1, after: 0 }],
+        })
+    }
+
+    /// Tasks that span `depth` segments, if they have an order and enough of them share a level.
+    fn pipeline<I: Iterator<Item = usize>>(
+        segments: &[Range<usize>],
+        depth: usize,
+        reads: impl Fn(usize) -> I,
+    ) -> Option<Self> {
+        const UNSOLVED: u32 = u32::MAX;
+        let mut level_of_row = vec![UNSOLVED; segments.last()?.end];
         let mut tasks = Vec::new();
-        let mut next = 0;
-        for level in keyed.chunk_by(|a, b| a.0 == b.0) {
-            let total: usize = level.iter().map(|key| key.1).sum();
-            let (after, full) = (tasks.len(), total / total.div_ceil(TASK_ENTRIES).max(2));
-            let (mut first, mut work) = (next, 0);
-            for (k, key) in level.iter().enumerate() {
-                (next, work) = (next + 1, work + key.1);
-                if work >= full || k + 1 == level.len() {
-                    tasks.push(Task { runs: first..next, after });
-                    (first, work) = (next, 0);
-                }
+        for (group, k) in
+            segments.chunks(depth).flat_map(|group| (0..RUNS).map(move |k| (group, k)))
+        {
+            let cut = |segment: &Range<usize>, k: usize| segment.start + segment.len() * k / RUNS;
+            let runs: Vec<_> =
+                group.iter().map(|segment| cut(segment, k)..cut(segment, k + 1)).collect();
+            runs.iter().for_each(|run| level_of_row[run.clone()].fill(0));
+            let read = runs.iter().cloned().flatten().flat_map(&reads);
+            let level = read.fold(0, |level, j| level.max(level_of_row[j])).checked_add(1)?;
+            runs.iter().for_each(|run| level_of_row[run.clone()].fill(level));
+            tasks.push((level as usize, runs));
+        }
+        tasks.sort_by_key(|task| task.0);
+        if tasks.len() < 2 * tasks.last()?.0 || tasks.len() * TASK_ENTRIES > 64 * level_of_row.len()
+        {
+            return None;
+        }
+        let mut schedule = Self { runs: Vec::new(), tasks: Vec::new() };
+        for level in tasks.chunk_by(|a, b| a.0 == b.0) {
+            let after = schedule.tasks.len();
+            for (_, runs) in level {
+                let first = schedule.runs.len();
+                schedule.runs.extend_from_slice(runs);
+                schedule.tasks.push(Task { runs: first..schedule.runs.len(), after });
             }
         }
-        Self { runs: keyed.into_iter().map(|key| key.2).collect(), tasks }
+        Some(schedule)
     }
 }
 
-/// Cuts where a row reads nothing near it, as at the start of a grid's line or plane, and again
-/// into pieces of a quarter of that distance or less.
-fn cut(gaps: &[u32]) -> Vec<Range<u32>> {
-    const FEWEST_BREAKS: usize = 12;
-    let mut by_size = [0usize; 32];
-    gaps.iter().for_each(|gap| by_size[gap.max(&1).ilog2() as usize] += 1);
-    let has_breaks = |size: &usize| by_size[*size..].iter().sum::<usize>() >= FEWEST_BREAKS;
-    let far = 1u32 << (0..14).rev().find(has_breaks).unwrap_or(0);
-    let longest = (far / 4).max(16);
-    let is_scattered = 4 * gaps.iter().filter(|&&gap| gap >= far.max(2)).count() > gaps.len();
-    let (mut runs, mut start) = (Vec::new(), 0);
-    for (i, &gap) in (0..).zip(gaps).skip(1) {
-        if is_scattered || gap >= far || i - start >= longest {
-            runs.push(start..i);
-            start = i;
-        }
-    }
-    runs.push(start..gaps.len() as u32);
-    runs
+/// Cuts before the rows whose nearest dependency is furthest away, if they are few but not too few.
+fn segments<I: Iterator<Item = usize>>(
+    rows: usize,
+    reads: impl Fn(usize) -> I,
+) -> Option<Vec<Range<usize>>> {
+    let sizes: Vec<u8> =
+        (0..rows).map(|i| reads(i).next().map_or(31, |j| (i - j).ilog2()) as u8).collect();
+    let mut counts = [0; 32];
+    sizes.iter().for_each(|&size| counts[size as usize] += 1);
+    let far =
+        (1..32).rev().find(|&size| counts[size..].iter().sum::<usize>() >= FEWEST_SEGMENTS)?;
+    let starts: Vec<usize> =
+        (0..rows).filter(|&i| sizes[i] as usize >= far).chain([rows]).collect();
+    (starts.len() * SHORTEST_SEGMENT <= rows)
+        .then(|| starts.windows(2).map(|pair| pair[0]..pair[1]).collect())
 }

@@ -65,11 +65,11 @@ impl<T: Scalar, const DOWN: bool> Sweep<T, DOWN> {
         };
         for run in schedule.runs {
             let (slot, entry) = (sweep.counts.len() as u32, sweep.values.len() as u32);
-            sweep.runs.push(Run { first: run.start, len: run.len() as u32, slot, entry });
-            for i in run.start as usize..run.end as usize {
+            sweep.runs.push(Run { first: run.start as u32, len: run.len() as u32, slot, entry });
+            for i in run.clone() {
                 let before = sweep.values.len();
                 for (j, value) in nearest_first(i).rev() {
-                    if j + 1 == i && j >= run.start as usize {
+                    if j + 1 == i && j >= run.start {
                         sweep.adjacent[sweep.counts.len()] = value;
                     } else {
                         sweep.columns.push(flip(j) as u32);

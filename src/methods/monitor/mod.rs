@@ -63,6 +63,7 @@ pub(crate) struct Monitor<'a, T> {
     window_start: (u64, f64),
     sample: Sample,
     pub(super) inner_iterations: Option<u64>,
+    pub(super) own_products: u64,
     lanczos: Tridiagonal,
     pub(super) condition: Option<f64>,
 }
@@ -143,6 +144,11 @@ impl<'a, T: Scalar> Monitor<'a, T> {
     /// Keeps every iterate that is the best so far, for a method whose residual jumps about.
     pub(crate) fn save_every_best(&mut self) {
         self.save_interval = 1;
+    }
+
+    /// Counts a product that the method made with its own form of the matrix.
+    pub(crate) fn count_product(&mut self) {
+        self.own_products += 1;
     }
 
     /// Where a method puts its Lanczos coefficients, from which the condition is estimated.
@@ -359,6 +365,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             window_start: (0, measured.residual),
             sample,
             inner_iterations: None,
+            own_products: 0,
             lanczos: Tridiagonal::with_capacity(1000.min(2 * x.len())),
             condition: None,
             base: x,

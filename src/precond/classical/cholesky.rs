@@ -118,7 +118,7 @@ impl<T: Scalar> Elimination<T> {
             upper = upper.filter_map(&cx.team, |_, _, value| (value != T::ZERO).then_some(value));
         }
         Ok(Ok(if self.hermitian {
-            Factors::ldl(&cx.team, upper.adjoint(), &pivots)
+            Factors::udu(&cx.team, upper, &pivots)
         } else {
             Factors::ldu(&cx.team, upper.transpose(), &pivots, upper)
         }))
