@@ -51,7 +51,7 @@ class Run:
 
 
 def load(folder):
-    """Each matrix with b = A·sin, and again with its own right-hand side if it has one."""
+    """Each matrix with b = A·sin, and again with its own right-hand side unless that is zero."""
     with open(folder / "index.tsv") as index:
         for facts in csv.DictReader(index, delimiter="\t"):
             name, path = facts["name"], folder / f"{facts['name']}.mtx.gz"
@@ -61,7 +61,8 @@ def load(folder):
             if facts["rhs_file"]:
                 b = scipy.io.mmread(folder / facts["rhs_file"], spmatrix=False)
                 b = b.toarray() if sp.issparse(b) else b
-                yield System(f"{name}_b", facts, path, a, b[:, 0].astype(a.dtype))
+                if b[:, 0].any():
+                    yield System(f"{name}_b", facts, path, a, b[:, 0].astype(a.dtype))
 
 
 class Corpus:
