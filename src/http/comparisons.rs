@@ -106,11 +106,8 @@ pub(super) async fn create_comparison(
 ) -> Outcome<Response> {
     let (id, patience) = submit(&app, &user, request, true).await?;
     let comparison = Comparison::awaited(&app.jobs, &user, &id, patience).await?;
-    Ok(accepted(
-        comparison.links.own.clone(),
-        comparison.finished && !patience.is_zero(),
-        comparison,
-    ))
+    let location = comparison.links.own.clone();
+    Ok(accepted(&app, patience, comparison.finished, location, comparison).await)
 }
 
 /// List comparisons

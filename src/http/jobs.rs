@@ -161,7 +161,7 @@ pub(super) async fn create_job(
 ) -> Outcome<Response> {
     let (id, patience) = submit(&app, &user, request, false).await?;
     let job = Job::whole(app.jobs.wait(&user, &id, patience).await?, &app.jobs).await?;
-    Ok(accepted(job.links.own.clone(), job.state.is_final() && !patience.is_zero(), job))
+    Ok(accepted(&app, patience, job.state.is_final(), job.links.own.clone(), job).await)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -171,7 +171,7 @@ pub(super) struct JobFilter {
     /// Only jobs in this state.
     state: Option<JobState>,
     #[param(ignore)]
-    limit: Option<u32>,
+    limit: Option<u64>,
     #[param(ignore)]
     cursor: Option<String>,
 }

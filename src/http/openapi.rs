@@ -158,6 +158,11 @@ fn name_choices(schemas: &mut Value, field: &str, title: &str, entries: &[Descri
 
 /// Adds what follows from an operation's path and media types, and its refusals.
 fn complete(path: &str, operation: &mut Value, read_options: &Value) {
+    let parameters = operation.get_mut("parameters").and_then(Value::as_array_mut);
+    for parameter in parameters.into_iter().flatten() {
+        // utoipa calls an unsigned number `int64`, which has half its range.
+        take(&mut parameter["schema"], "format");
+    }
     if path.contains("{id}") {
         let id =
             json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string"}});
@@ -216,6 +221,9 @@ fn plain_schema(media_type: &str) -> Value {
     match media_type {
         "application/octet-stream" => file,
         "application/json" => json!({}),
+        "text/event-stream" => {
+            json!({"description": "Events with an `id`, a name and JSON `data`."})
+        }
         "multipart/form-data" => json!({
             "type": "object",
             "description": "Any further part is a file that the spec names as {\"part\": name}.",

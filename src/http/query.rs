@@ -152,7 +152,7 @@ impl Wait {
 pub(super) struct Paging {
     /// The most items: 100 by default, and never more than 1,000.
     #[param(minimum = 1)]
-    pub(super) limit: Option<u32>,
+    pub(super) limit: Option<u64>,
     /// The `next_cursor` of the page before.
     pub(super) cursor: Option<String>,
 }
@@ -164,7 +164,7 @@ impl Paging {
         let before = before.transpose().map_err(|_| {
             Fault::new(Code::InvalidSpec, "`cursor` must be the `next_cursor` of an earlier page")
         })?;
-        Ok(Window { before, limit: self.limit.unwrap_or(100).min(1000) })
+        Ok(Window { before, limit: self.limit.unwrap_or(100).min(1000) as u32 })
     }
 }
 

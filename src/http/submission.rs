@@ -49,7 +49,9 @@ pub(super) async fn submit(
         let fingerprint = blake3::hash(encode(&(is_comparison, digests)).as_bytes()).to_string();
         Receipt { key, fingerprint }
     });
-    let submission = Submission { user: user.clone(), is_comparison, spec, parts, receipt };
+    let is_awaited = !patience.is_zero();
+    let submission =
+        Submission { user: user.clone(), is_comparison, spec, parts, receipt, is_awaited };
     Ok((app.jobs.submit(submission).await?, patience))
 }
 
@@ -64,7 +66,22 @@ fn idempotency_key(request: &Request) -> Outcome<Option<String>> {
 }
 
 /// 200 for work that ended within a wait, and 202 otherwise.
-pub(super) fn accepted(location: String, ended_in_wait: bool, body: impl Serialize) -> Response {
-    let status = if ended_in_wait { StatusCode::OK } else { StatusCode::ACCEPTED };
+pub(super) async fn accepted(
+    app: &Service,
+    patience: Duration,
+    has_ended: bool,
+    location: String,
+    body: impl Serialize,
+) -> Response {
+    let is_awaited = !patience.is_zero();
+    // An ending would have synced the submission along with itself. On a full disk the job still
+    // exists, so the caller must hear of it.
+    if is_awaited
+        && !has_ended
+        && let Err(fault) = app.jobs.store.sync().await
+    {
+        tracing::warn!(%fault, "an accepted job could not be synced yet");
+    }
+    let status = if is_awaited && has_ended { StatusCode::OK } else { StatusCode::ACCEPTED };
     (status, [(header::LOCATION, location)], Json(body)).into_response()
 }

@@ -1,8 +1,11 @@
 //! The rules for files that come beside a spec, which the service and `krylovd solve` share.
 
+use std::collections::BTreeSet;
+
 use serde_json::Value;
 
 use crate::base::{Error, Result, json};
+use crate::expr::is_name;
 use crate::spec::Reference;
 
 /// What a spec's JSON says of the things outside it.
@@ -11,6 +14,8 @@ pub(crate) struct Mentions {
     pub(crate) references: Vec<(Reference, String)>,
     /// The problem's fields that are not given, and that a part of the same name may fill.
     open_fields: Vec<&'static str>,
+    /// The names in a nonlinear problem's expressions that the spec leaves for parts to define.
+    open_names: BTreeSet<String>,
     /// The matrix of a linear or least-squares problem, unless it is written out.
     matrix: Option<Reference>,
     gives_exact: bool,
@@ -33,6 +38,7 @@ impl Mentions {
         Self {
             references: Reference::all_in(spec),
             open_fields: fields.iter().copied().filter(|&name| problem[name].is_null()).collect(),
+            open_names: open_names(problem),
             matrix: matrix.filter(|_| fields.contains(&"matrix")),
             gives_exact: !problem["exact"].is_null(),
         }
@@ -48,7 +54,9 @@ impl Mentions {
             Reference::Part(name) => Some(name.as_str()),
             _ => None,
         });
-        named.chain(self.open_fields.iter().copied()).collect()
+        let open =
+            self.open_fields.iter().copied().chain(self.open_names.iter().map(String::as_str));
+        named.chain(open).collect()
     }
 
     /// Refuses a part that nothing would read, as a misspelt one must not be passed over.
@@ -75,6 +83,20 @@ impl Mentions {
         let wants_x0 = self.open_fields.contains(&"x0") && !sent("x0");
         self.matrix.as_ref().filter(|_| self.lacks_rhs(sent)).map(|matrix| (matrix, wants_x0))
     }
+}
+
+fn open_names(problem: &Value) -> BTreeSet<String> {
+    let is_unknown = |word: &str| match &problem["variables"] {
+        Value::Null => word == "u",
+        variables => !variables[word].is_null(),
+    };
+    let equations = problem["equations"].as_array().into_iter().flatten();
+    let texts = [&problem["residual"], &problem["map"]].into_iter().chain(equations);
+    (texts.filter_map(Value::as_str))
+        .flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_'))
+        .filter(|&word| is_name(word) && problem["data"][word].is_null() && !is_unknown(word))
+        .map(str::to_owned)
+        .collect()
 }
 
 pub(crate) fn part(name: &str) -> Reference {

@@ -25,6 +25,7 @@ async fn run_all(flags: &[&str], names: [&str; 2], solver: local::Solver) -> Vec
             spec: Spooled::Memory(spec.to_string().into()),
             parts: Vec::new(),
             receipt: None,
+            is_awaited: false,
         };
         ids.push(jobs.submit(submission).await.unwrap());
     }

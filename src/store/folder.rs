@@ -91,10 +91,13 @@ impl Folder {
         self.refuse_newer().await?;
         Self::make(&self.blobs())?;
         Self::make(&self.spool())?;
-        let options = (self.connect_options().create_if_missing(true))
-            .pragma("auto_vacuum", "incremental")
+        let mut options = (self.connect_options().create_if_missing(true))
             .pragma("journal_mode", "wal")
             .pragma("journal_size_limit", "16777216");
+        // Setting this is a write, which a server that starts on a full disk must not need.
+        if !self.database().exists() {
+            options = options.pragma("auto_vacuum", "incremental");
+        }
         let mut connection = options.connect().await?;
         MIGRATIONS.run(&mut connection).await.map_err(|error| {
             Fault::internal(format!("{} cannot be migrated: {error}", self.root.display()))
@@ -139,20 +142,25 @@ impl Folder {
         has_room.then_some(()).ok_or_else(Fault::storage_full)
     }
 
-    /// Sets the ballast aside, if it is gone and there is room again.
+    /// Sets the ballast aside, if some is gone and there is room again.
     pub(crate) fn restore_ballast(&self) {
-        if !self.ballast().exists() && self.check_room().is_ok() {
+        let is_whole =
+            fs::metadata(self.ballast()).is_ok_and(|it| it.len() == BALLAST_BYTES as u64);
+        if !is_whole && self.check_room().is_ok() {
             // Random, so that a file system that compresses sets it aside too.
             let mut bytes = vec![0; BALLAST_BYTES];
             fastrand::Rng::with_seed(0).fill(&mut bytes);
-            if fs::write(self.ballast(), bytes).is_err() {
-                self.drop_ballast();
-            }
+            drop(fs::write(self.ballast(), bytes));
         }
     }
 
-    /// Whether there was any to drop.
-    pub(super) fn drop_ballast(&self) -> bool {
-        fs::remove_file(self.ballast()).is_ok()
+    /// Frees a slice of the ballast, and says whether any was left. The rest is kept for the next
+    /// time, since whatever filled the disk may take what is freed.
+    pub(super) fn shed_ballast(&self) -> bool {
+        let shed = File::options().write(true).open(self.ballast()).and_then(|file| {
+            let bytes = file.metadata()?.len();
+            file.set_len(bytes.saturating_sub(BALLAST_BYTES as u64 / 16)).map(|()| bytes > 0)
+        });
+        shed.unwrap_or(false)
     }
 }

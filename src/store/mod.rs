@@ -62,13 +62,13 @@ impl Store {
     /// Opens the folder, making and migrating it as needed.
     pub(crate) async fn open(path: &Path) -> Outcome<Self> {
         let folder = Arc::new(Folder::new(path));
-        let connection = match folder.migrate().await {
-            // A server must start on a full disk too, so that users can delete.
-            Err(fault) if fault.is(Kind::StorageFull) && folder.drop_ballast() => {
-                folder.migrate().await
+        let connection = loop {
+            match folder.migrate().await {
+                // A server must start on a full disk too, so that users can delete.
+                Err(fault) if fault.is(Kind::StorageFull) && folder.shed_ballast() => {}
+                connection => break connection?,
             }
-            connection => connection,
-        }?;
+        };
         let readers = SqlitePoolOptions::new()
             .max_connections(4)
             .test_before_acquire(false)
@@ -81,9 +81,17 @@ impl Store {
         &self.folder
     }
 
-    /// Applies all of `change` or none. It is on disk when this returns.
+    /// Applies all of `change` or none. It is on disk when this returns, unless it defers that.
     pub(crate) async fn commit(&self, change: Change) -> Outcome<()> {
         self.writer.commit(change).await
+    }
+
+    /// Puts on disk the changes that were committed with [`Change::defer_sync`].
+    pub(crate) async fn sync(&self) -> Outcome<()> {
+        let mut change = Change::default();
+        // Only a transaction that writes is synced, and this always writes.
+        change.run("PRAGMA user_version = 0", Vec::new());
+        self.commit(change).await
     }
 
     /// Fails unless the database answers and the disk has room.

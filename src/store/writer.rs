@@ -87,6 +87,7 @@ struct Statement {
 pub(crate) struct Change {
     statements: Vec<Statement>,
     frees_space: bool,
+    defers_sync: bool,
 }
 
 impl Change {
@@ -109,6 +110,12 @@ impl Change {
     /// A change that may use up the ballast on a full disk.
     pub(super) fn freeing_space() -> Self {
         Self { frees_space: true, ..Self::default() }
+    }
+
+    /// Lets the commit skip its `fsync`. It then outlives the process, but only the next commit
+    /// makes it outlive a power cut, so nobody may be told of it before that.
+    pub(crate) fn defer_sync(&mut self) {
+        self.defers_sync = true;
     }
 
     async fn apply(&self, connection: &mut SqliteConnection) -> Outcome<()> {
@@ -173,12 +180,14 @@ async fn commit_group(connection: &mut SqliteConnection, folder: &Folder, group:
     for request in group {
         let alone = std::slice::from_ref(&request);
         let mut outcome = if all_done { Ok(()) } else { transact(connection, alone).await };
-        if outcome.as_ref().is_err_and(|fault| fault.is(Kind::StorageFull)) {
-            if request.0.frees_space {
-                folder.drop_ballast();
-            }
+        let is_full =
+            |outcome: &Outcome<()>| outcome.as_ref().is_err_and(|it| it.is(Kind::StorageFull));
+        if is_full(&outcome) {
             // After a checkpoint the log starts again in the space that it already has.
             drop(sqlx::query("PRAGMA wal_checkpoint(PASSIVE)").execute(&mut *connection).await);
+            outcome = transact(connection, alone).await;
+        }
+        while is_full(&outcome) && request.0.frees_space && folder.shed_ballast() {
             outcome = transact(connection, alone).await;
         }
         let (change, reply) = request;
@@ -191,8 +200,13 @@ async fn commit_group(connection: &mut SqliteConnection, folder: &Folder, group:
 }
 
 async fn transact(connection: &mut SqliteConnection, group: &[Request]) -> Outcome<()> {
+    let begin = if group.iter().all(|(change, _)| change.defers_sync) {
+        "PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE"
+    } else {
+        "PRAGMA synchronous = FULL; BEGIN IMMEDIATE"
+    };
     let outcome = async {
-        sqlx::query("BEGIN IMMEDIATE").execute(&mut *connection).await?;
+        sqlx::raw_sql(begin).execute(&mut *connection).await?;
         for (change, _) in group {
             change.apply(connection).await?;
         }

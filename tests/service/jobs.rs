@@ -44,6 +44,8 @@ fn files_come_as_parts_and_may_hold_their_own_right_hand_side() {
     assert_near(&solve(&[("K", matrix), ("spec", spec)]), &[1.0, 1.0]);
     assert_near(&solve(&[("matrix", &system)]), &[1.0, 2.0]);
     assert_near(&solve(&[("matrix", &system), ("rhs", b"5\n4\n")]), &[1.0, 1.0]);
+    let spec = br#"{"problem": {"type": "nonlinear", "residual": "A@u + u**3 - f"}}"#;
+    assert_near(&solve(&[("A", matrix), ("f", b"7\n15\n"), ("spec", spec)]), &[1.0, 2.0]);
     let by_id = json!({"problem": {"matrix": {"id": server.upload(&system)}}});
     assert_near(&server.solve(&by_id)["x"], &[1.0, 2.0]);
 }

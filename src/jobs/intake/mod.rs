@@ -26,15 +26,19 @@ pub(crate) struct Submission {
     pub(crate) spec: Spooled,
     pub(crate) parts: Vec<(String, Upload)>,
     pub(crate) receipt: Option<Receipt>,
+    /// Whether the caller answers only after a later commit, whose `fsync` this can then share.
+    pub(crate) is_awaited: bool,
 }
 
 impl Jobs {
-    /// The id of the job or comparison, which is on disk by then.
+    /// The id of the job or comparison, which is committed by then.
     pub(crate) async fn submit(self: &Arc<Self>, submission: Submission) -> Outcome<String> {
         let jobs = Arc::clone(self);
         // As a task, since a client that hangs up must not part the commit from the queueing.
         let accepted = tokio::spawn(async move {
             let (owner, receipt) = (submission.user.name.clone(), submission.receipt.clone());
+            // A repeat of the request could be answered sooner.
+            let defers_sync = submission.is_awaited && receipt.is_none();
             let earlier = || async {
                 let Some(receipt) = &receipt else { return Ok(None) };
                 jobs.store.redeem(&owner, receipt).await
@@ -45,7 +49,7 @@ impl Jobs {
             let draft = move |jobs: &Self, lease: &_| Draft::of(&submission, jobs, lease);
             let draft = jobs.errand(Errand::Intake, draft).await?;
             let fresh: Vec<_> = draft.blobs.iter().map(|blob| blob.key.clone()).collect();
-            match jobs.accept(&owner, draft, receipt.as_ref()).await {
+            match jobs.accept(&owner, draft, receipt.as_ref(), defers_sync).await {
                 Ok(id) => Ok(id),
                 Err(fault) => {
                     fresh.iter().for_each(|key| jobs.memory.cache.remove(key));
@@ -62,11 +66,15 @@ impl Jobs {
         owner: &str,
         draft: Draft,
         receipt: Option<&Receipt>,
+        defers_sync: bool,
     ) -> Outcome<String> {
         if self.stopping.is_cancelled() {
             return Err(Fault::stopping());
         }
         let (id, created_at, mut change) = (new_id(), now(), Change::default());
+        if defers_sync {
+            change.defer_sync();
+        }
         if let Some(receipt) = receipt {
             change.add_receipt(owner, receipt, &id);
         }
