@@ -1,6 +1,6 @@
 //! The options and the refusals of `inexact_bb` and `uzawa`.
 
-use krylovd::{Code, Inputs, Reason, Report};
+use krylovd::{Code, Inputs, Matrix, Reason, Report};
 use serde_json::{Value, json};
 
 use super::{SMALL, small, stokes, with};
@@ -75,6 +75,23 @@ fn a_preconditioner_for_the_complement_saves_outer_steps() {
             assert!(preconditioned <= 0.8 * plain, "{name}: {preconditioned} against {plain}");
         }
     }
+}
+
+#[test]
+fn a_null_space_does_not_lengthen_the_step_of_uzawa() {
+    // B is the incidence matrix of a graph, so B·Bᵀ is its Laplacian: singular, but otherwise well
+    // conditioned, which makes Lanczos amplify rounding errors quickly.
+    let (nodes, edges, mut random) = (200, 3000, fastrand::Rng::with_seed(1));
+    let ends = (0..edges).flat_map(|edge| {
+        let from = edge % nodes;
+        [(from, edge, 1.0), ((from + random.usize(1..nodes)) % nodes, edge, -1.0)]
+    });
+    let inputs = Inputs::new()
+        .with("b", Matrix::from_triplets(nodes, edges, ends).unwrap())
+        .with("a", Matrix::from_triplets(edges, edges, (0..edges).map(|i| (i, i, 1.0))).unwrap());
+    let problem = json!({"type": "saddle_point", "f": {"random": 1}});
+    let report = try_solve(spec(problem, "uzawa", json!({})), &inputs).unwrap().report;
+    assert!(report.converged && report.iterations <= 40, "{report:#?}");
 }
 
 #[test]
