@@ -1,5 +1,7 @@
 //! One triangular solve, with its rows stored in the order in which they are solved.
 
+use std::array::from_fn;
+use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
@@ -24,15 +26,23 @@ pub(super) struct Sweep<T, const DOWN: bool> {
     values: Vec<T>,
 }
 
+/// Consecutive rows, in the order of the sweep.
 #[derive(Clone, Copy)]
 struct Run {
-    /// The first row in the order of the sweep, and the number of rows.
-    first: u32,
-    len: u32,
-    /// Where its rows and its entries begin in the arrays.
-    slot: u32,
-    entry: u32,
+    first: usize,
+    len: usize,
+    /// Where its rows, its values and its columns begin in the arrays.
+    slot: usize,
+    value: usize,
+    column: usize,
+    /// Whether each row has the columns of the one before, moved on by one. Only the first row's
+    /// are then stored, and the loop over a row is unrolled.
+    is_stencil: bool,
 }
+
+/// The fewest rows, and the most entries beside the adjacent one, of a stencil run.
+const STENCIL_ROWS: usize = 16;
+const STENCIL_WIDTH: usize = 3;
 
 #[repr(align(128))]
 struct Counter(AtomicUsize);
@@ -63,29 +73,77 @@ impl<T: Scalar, const DOWN: bool> Sweep<T, DOWN> {
             columns: Vec::with_capacity(triangle.nnz()),
             values: Vec::with_capacity(triangle.nnz()),
         };
+        let mut starts = Vec::with_capacity(schedule.runs.len() + 1);
         for run in schedule.runs {
-            let (slot, entry) = (sweep.counts.len() as u32, sweep.values.len() as u32);
-            sweep.runs.push(Run { first: run.start as u32, len: run.len() as u32, slot, entry });
-            for i in run.clone() {
-                let before = sweep.values.len();
-                for (j, value) in nearest_first(i).rev() {
-                    if j + 1 == i && j >= run.start {
-                        sweep.adjacent[sweep.counts.len()] = value;
-                    } else {
-                        sweep.columns.push(flip(j) as u32);
+            starts.push(sweep.runs.len());
+            let is_adjacent = |i: usize, j: usize| j + 1 == i && i > run.start;
+            let distant =
+                |i: usize| nearest_first(i).rev().filter(move |&(j, _)| !is_adjacent(i, j));
+            let distances = |i: usize| distant(i).map(move |(j, _)| i - j);
+            let mut first = run.start;
+            while first < run.end {
+                let is_narrow =
+                    (1..=STENCIL_WIDTH).contains(&distances(first).take(STENCIL_WIDTH + 1).count());
+                let alike = (first + 1..run.end)
+                    .take_while(|&i| is_narrow && distances(i).eq(distances(first)));
+                let rows = first..alike.last().unwrap_or(first) + 1;
+                let is_stencil = rows.len() >= STENCIL_ROWS;
+                sweep.open_run(rows.clone(), is_stencil, first > run.start);
+                for i in rows.clone() {
+                    let (slot, before) = (sweep.counts.len(), sweep.values.len());
+                    for (j, value) in distant(i) {
                         sweep.values.push(value);
+                        if !is_stencil || i == first {
+                            sweep.columns.push(flip(j) as u32);
+                        }
                     }
+                    if let Some((_, value)) =
+                        nearest_first(i).next().filter(|&(j, _)| is_adjacent(i, j))
+                    {
+                        sweep.adjacent[slot] = value;
+                    }
+                    sweep.counts.push((sweep.values.len() - before) as u32);
+                    sweep.inverse_diagonal.extend(diagonal.get(flip(i)).map(|d| d.recip()));
                 }
-                sweep.counts.push((sweep.values.len() - before) as u32);
-                sweep.inverse_diagonal.extend(diagonal.get(flip(i)).map(|d| d.recip()));
+                first = rows.end;
             }
         }
+        starts.push(sweep.runs.len());
         sweep
+            .tasks
+            .iter_mut()
+            .for_each(|task| task.runs = starts[task.runs.start]..starts[task.runs.end]);
+        sweep
+    }
+
+    /// Makes `rows` the next run, or part of the last if neither is a stencil and it `continues` it.
+    fn open_run(&mut self, rows: Range<usize>, is_stencil: bool, continues: bool) {
+        match self.runs.last_mut() {
+            Some(last) if continues && !is_stencil && !last.is_stencil => last.len += rows.len(),
+            _ => {
+                let (slot, value, column) =
+                    (self.counts.len(), self.values.len(), self.columns.len());
+                self.runs.push(Run {
+                    first: rows.start,
+                    len: rows.len(),
+                    slot,
+                    value,
+                    column,
+                    is_stencil,
+                });
+            }
+        }
     }
 
     #[inline(always)]
     fn flip(&self, i: usize) -> usize {
         if DOWN { i } else { self.rows - 1 - i }
+    }
+
+    /// The index `steps` further in the direction of the sweep.
+    #[inline(always)]
+    fn advance(i: usize, steps: usize) -> usize {
+        if DOWN { i + steps } else { i - steps }
     }
 
     pub(super) fn bytes(&self) -> u64 {
@@ -102,19 +160,25 @@ impl<T: Scalar, const DOWN: bool> Sweep<T, DOWN> {
     /// The conjugate transposes of the triangle and of D.
     pub(super) fn adjoint(&self) -> (Csr<T>, Vec<T>) {
         let (mut triplets, mut diagonal) = (Triplets::new(), zeros(self.inverse_diagonal.len()));
-        let rows =
-            self.runs.iter().flat_map(|run| run.first as usize..(run.first + run.len) as usize);
-        let mut entries = self.columns.iter().zip(&self.values);
-        for (slot, i) in rows.enumerate() {
-            let row = self.flip(i);
-            for (&j, value) in entries.by_ref().take(self.counts[slot] as usize) {
-                triplets.push(j as usize, row, value.conj());
-            }
-            if self.adjacent[slot] != T::ZERO {
-                triplets.push(self.flip(i - 1), row, self.adjacent[slot].conj());
-            }
-            if let Some(inverse) = self.inverse_diagonal.get(slot) {
-                diagonal[row] = inverse.recip().conj();
+        for run in &self.runs {
+            let mut before = 0;
+            for k in 0..run.len {
+                let (i, slot) = (run.first + k, run.slot + k);
+                let (row, count) = (self.flip(i), self.counts[slot] as usize);
+                let (moved, column) =
+                    if run.is_stencil { (k, run.column) } else { (0, run.column + before) };
+                for (&j, value) in
+                    self.columns[column..][..count].iter().zip(&self.values[run.value + before..])
+                {
+                    triplets.push(Self::advance(j as usize, moved), row, value.conj());
+                }
+                before += count;
+                if self.adjacent[slot] != T::ZERO {
+                    triplets.push(self.flip(i - 1), row, self.adjacent[slot].conj());
+                }
+                if let Some(inverse) = self.inverse_diagonal.get(slot) {
+                    diagonal[row] = inverse.recip().conj();
+                }
             }
         }
         // A factor that has overflowed is refused here; its own solve reports that.
@@ -130,7 +194,7 @@ impl<T: Scalar, const DOWN: bool> Sweep<T, DOWN> {
         let z = Disjoint::new(z);
         if self.tasks.len() == 1 || team.threads() == 1 {
             // SAFETY: the runs are in an order in which each reads only finished rows.
-            return self.runs.iter().for_each(|run| unsafe { self.solve_run(run, r, &z) });
+            return unsafe { self.solve_runs(&self.runs, r, &z) };
         }
         let (claimed, done) = (Counter(AtomicUsize::new(0)), Counter(AtomicUsize::new(0)));
         team.together(&|_| {
@@ -138,39 +202,98 @@ impl<T: Scalar, const DOWN: bool> Sweep<T, DOWN> {
                 wait_until(|| done.0.load(Acquire) >= task.after);
                 // SAFETY: tasks are claimed in order and none finishes before its level opens, so
                 // all earlier levels are done. Other tasks of this level touch other rows.
-                self.runs[task.runs.clone()]
-                    .iter()
-                    .for_each(|run| unsafe { self.solve_run(run, r, &z) });
+                unsafe { self.solve_runs(&self.runs[task.runs.clone()], r, &z) };
                 done.0.fetch_add(1, Release);
             }
         });
     }
 
     /// # Safety
-    /// The rows that `run` reads must be finished, and no other thread may touch its own.
-    #[inline(always)]
-    unsafe fn solve_run(&self, run: &Run, r: &[T], z: &Disjoint<T>) {
-        let (z, mut entry, mut previous) = (z.as_ptr(), run.entry as usize, T::ZERO);
-        for k in 0..run.len as usize {
-            let (i, slot) = (self.flip(run.first as usize + k), run.slot as usize + k);
-            // SAFETY: `new` has filled every slot and entry of the run, with columns below `rows`,
-            // which is the length of `r` and `z`. The caller rules out races.
-            unsafe {
-                let mut sum = if DOWN {
-                    *r.get_unchecked(i)
-                } else {
-                    *z.add(i) * *self.inverse_diagonal.get_unchecked(slot)
-                };
-                let end = entry + *self.counts.get_unchecked(slot) as usize;
-                while entry < end {
-                    sum -= *self.values.get_unchecked(entry)
-                        * *z.add(*self.columns.get_unchecked(entry) as usize);
-                    entry += 1;
+    /// The rows that `runs` read must be finished, and no other thread may touch their own.
+    unsafe fn solve_runs(&self, runs: &[Run], r: &[T], z: &Disjoint<T>) {
+        let (z, mut previous) = (z.as_ptr(), T::ZERO);
+        for run in runs {
+            let (values, columns) = (&self.values[run.value..], &self.columns[run.column..]);
+            // SAFETY: `new` has filled the arrays for every row of the run, with columns below
+            // `rows`, which is the length of `z`. The caller rules out races.
+            previous = unsafe {
+                match (run.is_stencil, self.counts.get(run.slot)) {
+                    (true, Some(1)) => {
+                        self.solve_rows(run, r, z, previous, Self::stencil::<1>(values, columns, z))
+                    }
+                    (true, Some(2)) => {
+                        self.solve_rows(run, r, z, previous, Self::stencil::<2>(values, columns, z))
+                    }
+                    (true, _) => self.solve_rows(
+                        run,
+                        r,
+                        z,
+                        previous,
+                        Self::stencil::<STENCIL_WIDTH>(values, columns, z),
+                    ),
+                    (false, _) => {
+                        let (counts, mut end) = (&self.counts[run.slot..][..run.len], 0);
+                        self.solve_rows(run, r, z, previous, |k, sum| {
+                            let first = end;
+                            end += counts[k] as usize;
+                            let term = |at| {
+                                *values.get_unchecked(at)
+                                    * *z.add(*columns.get_unchecked(at) as usize)
+                            };
+                            (first..end).fold(sum, |sum, at: usize| sum - term(at))
+                        })
+                    }
                 }
-                previous = sum - *self.adjacent.get_unchecked(slot) * previous;
+            };
+        }
+    }
+
+    /// Subtracts the distant terms of row `k` of a stencil run from a sum.
+    ///
+    /// # Safety
+    /// The result may be called only for the rows of that run, under the terms of `solve_runs`.
+    #[inline(always)]
+    unsafe fn stencil<const WIDTH: usize>(
+        values: &[T],
+        columns: &[u32],
+        z: *mut T,
+    ) -> impl Fn(usize, T) -> T {
+        let (rows, columns) =
+            (values.as_chunks::<WIDTH>().0, from_fn::<_, WIDTH, _>(|w| columns[w] as usize));
+        move |k, mut sum| {
+            for (w, &column) in columns.iter().enumerate() {
+                // SAFETY: row `k` exists, and has these columns moved on by `k`.
+                sum -= unsafe { rows.get_unchecked(k)[w] * *z.add(Self::advance(column, k)) };
+            }
+            sum
+        }
+    }
+
+    /// Solves the rows of `run` after one whose unknown is `previous`, and returns the last.
+    ///
+    /// # Safety
+    /// As for `solve_runs`.
+    #[inline(always)]
+    unsafe fn solve_rows(
+        &self,
+        run: &Run,
+        r: &[T],
+        z: *mut T,
+        mut previous: T,
+        mut less_distant: impl FnMut(usize, T) -> T,
+    ) -> T {
+        let (first, adjacent) = (self.flip(run.first), &self.adjacent[run.slot..][..run.len]);
+        let inverses = if DOWN { adjacent } else { &self.inverse_diagonal[run.slot..][..run.len] };
+        for (k, (&adjacent, &inverse)) in adjacent.iter().zip(inverses).enumerate() {
+            let i = Self::advance(first, k);
+            // SAFETY: `i` is a row of the run, so below the length of `r` and `z`, and this thread's.
+            unsafe {
+                let start = if DOWN { *r.get_unchecked(i) } else { *z.add(i) * inverse };
+                previous = less_distant(k, start) - adjacent * previous;
                 *z.add(i) = previous;
             }
         }
+        previous
     }
 }
 

@@ -135,7 +135,9 @@ fn weighted_squares<T: Scalar>(weights: &[f32], r: &[T]) -> f64 {
                 (weights.as_chunks::<LANES>(), r.as_chunks::<LANES>());
             let mut sums = [0.0; LANES];
             for (weights, r) in weights.iter().zip(r) {
-                sums = std::array::from_fn(|k| sums[k] + f64::from(weights[k]) * r[k].abs2());
+                for k in 0..LANES {
+                    sums[k] += f64::from(weights[k]) * r[k].abs2();
+                }
             }
             let rest =
                 last_weights.iter().zip(last).map(|(&weight, r)| f64::from(weight) * r.abs2());

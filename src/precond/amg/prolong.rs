@@ -128,7 +128,7 @@ pub(super) fn smooth<T: Scalar>(
 ) -> Csr<T> {
     let pool = Accumulators::new(tentative.cols());
     Csr::from_rows(team, (a.rows(), tentative.cols()), 2 * a.row_weight(), |range, out| {
-        out.reserve(range.len() * a.row_weight().min(16));
+        out.reserve(range.len() * (a.row_weight() / 2 + 1).min(16));
         let mut row = pool.take();
         for i in range {
             let (step, mut lumped) = (inverse_diagonal[i] * -weight, T::ZERO);
