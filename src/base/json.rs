@@ -29,7 +29,8 @@ pub(crate) fn parse(text: &str) -> Result<Value> {
 }
 
 /// Decodes `value`. The error's pointer is relative to it.
-pub(crate) fn decode<T: DeserializeOwned>(value: Value) -> Result<T> {
+pub(crate) fn decode<T: DeserializeOwned>(mut value: Value) -> Result<T> {
+    make_whole(&mut value);
     serde_path_to_error::deserialize(value).map_err(|failure| {
         let pointer = pointer_of(failure.path());
         explain(&failure.into_inner().to_string()).under(&pointer)
@@ -71,6 +72,24 @@ pub(crate) fn require(holds: bool, pointer: &str, rule: &str) -> Result<()> {
     }
     let name = pointer.rsplit('/').next().unwrap_or_default();
     Err(Error::invalid(pointer, format!("`{name}` must be {rule}")))
+}
+
+/// Lets `1e4` and `30.0` serve where a whole number is expected. Long or nested lists
+/// are data, not options.
+fn make_whole(value: &mut Value) {
+    match value {
+        Value::Object(fields) => fields.values_mut().for_each(make_whole),
+        Value::Array(items) if items.len() <= 16 && items.iter().all(Value::is_number) => {
+            items.iter_mut().for_each(make_whole)
+        }
+        Value::Number(number) if number.is_f64() => {
+            let exact = |x: &f64| x.abs() < 9e15 && x.to_bits() == (*x as i64 as f64).to_bits();
+            if let Some(whole) = number.as_f64().filter(exact) {
+                *value = (whole as i64).into();
+            }
+        }
+        _ => {}
+    }
 }
 
 fn pointer_of(path: &Path) -> String {

@@ -99,8 +99,9 @@ impl Budget {
     /// The refusal of `what`, which needs more than the whole budget.
     pub(crate) fn refusal(&self, bytes: u64, what: &str) -> Error {
         let (need, limit) = (human_bytes(bytes), human_bytes(self.limit));
-        let detail =
-            format!("{what} needs about {need}, but the memory budget (--memory-limit) is {limit}");
+        let detail = format!(
+            "about {need} is needed for {what}, but the memory budget (--memory-limit) is {limit}"
+        );
         Error::new(Code::OutOfMemory, detail)
     }
 }
@@ -143,7 +144,7 @@ impl Lease {
             if extra > budget.limit.saturating_sub(ledger.blocked + held) {
                 // Those who hold the bytes are waiting too, so none would ever be freed.
                 let detail = format!(
-                    "{what} needs {} more, which other jobs hold while they wait for memory \
+                    "{} more is needed for {what}, which other jobs hold while they wait for memory \
                      too; post the job again, or raise --memory-limit",
                     human_bytes(extra)
                 );
@@ -198,7 +199,7 @@ mod tests {
         let held = lease.reserve(90, "a basis", &|| Ok(())).unwrap();
         assert_eq!((budget.granted(), lease.headroom()), (90, 10));
         let refused = lease.reserve(11, "a factor", &|| Ok(())).unwrap_err();
-        assert!(refused.detail.contains("a factor needs about 101 bytes"), "{refused}");
+        assert!(refused.detail.contains("101 bytes is needed for a factor"), "{refused}");
         drop((held, lease));
         assert_eq!(budget.granted(), 0);
     }

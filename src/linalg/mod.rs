@@ -43,4 +43,4 @@ pub(crate) use simd::vectorised;
 pub(crate) use team::{Split, Team};
 pub(crate) use triangular::Factors;
 pub(crate) use tridiagonal::Tridiagonal;
-pub(crate) use vector::{lane_sum, pass_here, zeros};
+pub(crate) use vector::{pass_here, zeros};

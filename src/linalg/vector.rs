@@ -121,7 +121,7 @@ impl Team {
 
 /// The sum of `term` over two slices of equal length, on this thread.
 #[inline(always)]
-pub(crate) fn lane_sum<X: Copy, T: Scalar>(x: &[X], y: &[X], term: impl Fn(X, X) -> T) -> T {
+pub(super) fn lane_sum<X: Copy, T: Scalar>(x: &[X], y: &[X], term: impl Fn(X, X) -> T) -> T {
     let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
     let mut sums = [T::ZERO; LANES];
     for (x, y) in x.iter().zip(y) {

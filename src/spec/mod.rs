@@ -155,6 +155,10 @@ impl JobSpec {
             )
             .under(""));
         };
+        // Generated clients write null for what they leave out.
+        fields.retain(|name, field| {
+            !(field.is_null() && ["stop", "priority"].contains(&name.as_str()))
+        });
         // Decoded apart, since its own `type` decides which fields it has.
         let problem = fields.shift_remove("problem");
         let mut spec: Self = json::decode(value)?;

@@ -74,3 +74,16 @@ fn a_misspelt_name_is_refused_with_the_nearest() {
         assert!(error.detail.contains(&format!("did you mean {nearest}")), "{error}");
     }
 }
+
+#[test]
+fn whole_floats_and_nulls_are_taken_as_other_languages_write_them() {
+    let problem = json!({"type": "elliptic", "grid": [9.0, 9.0], "source": 1});
+    let method = json!({"type": "gmres", "restart": 3e1});
+    let stop = json!({"max_iterations": 2.0});
+    let cut = solve(
+        json!({"problem": problem, "method": method, "preconditioner": "none", "stop": stop}),
+    );
+    assert_eq!(cut.report.iterations, 2);
+    assert!(solve(json!({"problem": problem, "stop": null, "method": null})).report.converged);
+    assert_eq!(refusal(json!({"problem": problem, "threads": 1.5})).code, Code::InvalidSpec);
+}

@@ -7,5 +7,5 @@ mod minimum_degree;
 mod transform;
 
 pub(crate) use bandwidth::{local_order, reverse_cuthill_mckee};
-pub(crate) use minimum_degree::{Fill, columns_of, minimum_degree};
+pub(crate) use minimum_degree::{columns_of, minimum_degree};
 pub(crate) use transform::Transform;

@@ -13,6 +13,8 @@ use crate::linalg::{Scalar, Team, zeros};
 const CANCELLATION: f64 = 1e-6;
 
 pub(super) struct Arnoldi<T> {
+    len: usize,
+    /// Each is filled when it is first needed, so a long cycle that ends early touches few pages.
     vectors: Vec<Vec<T>>,
     lengths: Vec<f64>,
     /// The cosines vᵢᴴvₖ for i < k, column after column.
@@ -31,7 +33,8 @@ impl<T: Scalar> Arnoldi<T> {
     /// Room for `steps` steps on `n` unknowns.
     pub(super) fn new(n: usize, steps: usize) -> Self {
         Self {
-            vectors: (0..=steps).map(|_| zeros(n)).collect(),
+            len: n,
+            vectors: (0..=steps).map(|_| Vec::with_capacity(n)).collect(),
             lengths: zeros(steps + 1),
             cosines: zeros(packed(steps + 1)),
             products: Products::new(n, steps + 1),
@@ -42,6 +45,7 @@ impl<T: Scalar> Arnoldi<T> {
 
     /// Begins a new basis with the vector that `write` gives, and returns its norm.
     pub(super) fn start(&mut self, team: &Team, write: impl FnOnce(&mut [T])) -> f64 {
+        self.vectors[0].resize(self.len, T::ZERO);
         write(&mut self.vectors[0]);
         self.lengths[0] = team.norm(&self.vectors[0]);
         self.lengths[0]
@@ -65,6 +69,7 @@ impl<T: Scalar> Arnoldi<T> {
         column: &mut [T],
     ) -> f64 {
         let (known, new) = self.vectors.split_at_mut(j + 1);
+        new[0].resize(self.len, T::ZERO);
         apply(&known[j], &mut new[0]);
         column.fill(T::ZERO);
         // The stored vector times `unit` is what is left of the unit vector's image.
@@ -93,7 +98,7 @@ impl<T: Scalar> Arnoldi<T> {
     /// Leaves the coordinates of vector `j + 1` along the unit vectors before it in `weights`, and
     /// returns its norm.
     fn project(&mut self, team: &Team, j: usize) -> f64 {
-        let Self { vectors, lengths, cosines, products, projections, weights } = self;
+        let Self { vectors, lengths, cosines, products, projections, weights, .. } = self;
         let sums = products.of(team, &vectors[..j + 2], [&vectors[j], &vectors[j + 1]]);
         for i in 0..=j {
             projections[i] = sums[i][1] / lengths[i];

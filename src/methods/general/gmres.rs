@@ -110,7 +110,8 @@ fn cycles<T: Scalar>(
     let System { team, a, m, b, .. } = *system;
     let (n, steps) = (b.len(), restart.min(b.len()));
     let is_flexible = !matches!(m.form(), Form::Identity);
-    let mut images: Vec<Vec<T>> = (0..steps).filter(|_| is_flexible).map(|_| zeros(n)).collect();
+    let mut images: Vec<Vec<T>> =
+        (0..steps).filter(|_| is_flexible).map(|_| Vec::with_capacity(n)).collect();
     let (mut arnoldi, mut small) = (Arnoldi::new(n, steps), Hessenberg::new(steps));
     let advance = |small: &mut Hessenberg<T>, arnoldi: &Arnoldi<T>, images: &[_], x: &mut [T]| {
         let directions = if is_flexible { images } else { arnoldi.vectors() };
@@ -122,6 +123,7 @@ fn cycles<T: Scalar>(
         for j in 0..steps {
             let apply = |v: &[T], w: &mut [T]| match images.get_mut(j) {
                 Some(z) => {
+                    z.resize(n, T::ZERO);
                     m.apply(team, v, z);
                     a.apply(team, z, w);
                 }

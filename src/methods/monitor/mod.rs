@@ -112,6 +112,12 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         if self.is_worth_measuring(estimate) {
             self.measure(form, correction);
             verdict = self.judge(estimate);
+        } else if self.is_stale(estimate) {
+            // Only the history needs this figure; the method's own estimate decides when it ends.
+            self.measure(form, correction);
+            let value = self.predicted_value(estimate).unwrap_or(self.measured.value);
+            self.calibration =
+                Some(Calibration { estimate, measured: Measurement { value, ..self.measured } });
         }
         let believed = if self.is_measured {
             self.measured.residual
@@ -190,8 +196,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
 
     /// The criterion's quantity, where the estimate says anything about it.
     fn predicted_value(&self, estimate: Estimate) -> Option<f64> {
-        let is_related =
-            self.verifier.goal.criterion == Criterion::Residual && estimate.kind != Kind::Unknown;
+        let is_related = self.verifier.goal.criterion == Criterion::Residual;
         match self.calibration {
             Some(at) if is_related || self.is_direct(estimate) => {
                 Some(estimate.size / at.estimate.size * at.measured.value)
@@ -203,14 +208,19 @@ impl<'a, T: Scalar> Monitor<'a, T> {
 
     fn is_worth_measuring(&self, estimate: Estimate) -> bool {
         let Some(value) = self.predicted_value(estimate) else { return true };
-        // A converted estimate is trusted for one decade, and less so near the goal.
-        let is_stale = estimate.kind != Kind::Residual
-            && self.calibration.is_none_or(|at| estimate.size <= 0.1 * at.estimate.size);
-        let margin = if self.is_direct(estimate) { 1.0 } else { 1.5 };
-        is_stale
+        // A converted estimate is trusted less near the goal.
+        let is_direct = self.is_direct(estimate);
+        let margin = if is_direct { 1.0 } else { 1.5 };
+        (!is_direct && self.is_stale(estimate))
             || value <= margin * self.measured.tolerance
             || estimate.size <= EXHAUSTED
             || self.may_be_optimal(estimate)
+    }
+
+    /// The ratio of ‖r‖ to ‖M⁻¹r‖ is trusted for one decade.
+    fn is_stale(&self, estimate: Estimate) -> bool {
+        estimate.kind == Kind::Preconditioned
+            && self.calibration.is_none_or(|at| estimate.size <= 0.1 * at.estimate.size)
     }
 
     fn may_be_optimal(&self, estimate: Estimate) -> bool {
@@ -240,8 +250,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         }
         let has_drifted = match estimate.kind {
             Kind::Residual => measured.residual > 2.0 * estimate.size * self.scale,
-            Kind::Unknown => false,
-            _ => estimate.size <= 1e-4 * self.last_gain.0,
+            Kind::Preconditioned => estimate.size <= 1e-4 * self.last_gain.0,
         };
         let is_spent = self.verifier.goal.least_squares.is_some()
             && (estimate.optimality.zip(measured.optimality))

@@ -72,9 +72,8 @@ impl From<Error> for Halt {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     Residual,
+    /// ‖M⁻¹r‖, which is what a method preconditioned on the left sees.
     Preconditioned,
-    Proxy,
-    Unknown,
 }
 
 /// What a method believes of its iterate. The monitor decides when to check it.
@@ -89,28 +88,16 @@ pub(crate) struct Estimate {
 }
 
 impl Estimate {
-    fn new(kind: Kind, size: f64) -> Self {
-        Self { kind, size, optimality: None, correction: None, inner_iterations: None, steps: 1 }
-    }
-
     /// ‖b − Ax‖₂ of the system that the method was handed, as its recurrence has it.
     pub(crate) fn residual(norm: f64) -> Self {
-        Self::new(Kind::Residual, norm)
-    }
-
-    /// ‖M⁻¹(b − Ax)‖₂.
-    pub(crate) fn preconditioned(norm: f64) -> Self {
-        Self::new(Kind::Preconditioned, norm)
-    }
-
-    /// Another norm of the residual, or a bound on it. The monitor finds the ratio by measuring.
-    pub(crate) fn proxy(size: f64) -> Self {
-        Self::new(Kind::Proxy, size)
-    }
-
-    /// No estimate: the monitor recomputes the residual, at the cost of a product.
-    pub(crate) fn unknown() -> Self {
-        Self::new(Kind::Unknown, 1.0)
+        Self {
+            kind: Kind::Residual,
+            size: norm,
+            optimality: None,
+            correction: None,
+            inner_iterations: None,
+            steps: 1,
+        }
     }
 
     /// Adds something proportional to ‖Aᴴr‖ / ‖r‖, for least squares.

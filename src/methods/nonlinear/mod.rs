@@ -24,7 +24,7 @@ use crate::linalg::{Context, Csr, Grid, Operator};
 use super::{Patience, Run};
 
 pub(crate) use monitor::{Ending, Monitor, Rule, Tally};
-pub(crate) use registry::{Method, describe, find};
+pub(crate) use registry::{describe, find};
 
 /// F, as a method sees it.
 pub(crate) trait Equations {

@@ -123,7 +123,7 @@ impl Recipe for Amg {
         };
         (0..n).find(is_unfit).map_or(Ok(()), |i| {
             Err(unfit(format!(
-                "`amg` needs a positive diagonal, and row {} (index {i}) has {}; use `schur` for a \
+                "`amg` needs a nonzero diagonal of one sign, and row {} (index {i}) has {}; use `schur` for a \
                  saddle-point matrix, or `auto`",
                 i + 1,
                 a.matrix.get(i, i) / a.hints.scale

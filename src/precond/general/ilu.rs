@@ -115,9 +115,20 @@ fn eliminate<T: Scalar>(
         for at in lower.span(i) {
             let k = lower.indices()[at] as usize;
             let factor = row[k];
-            upper.entries(k).for_each(|(j, value)| row[j] -= factor * value);
+            let (columns, values) = upper.row(k);
+            let searched = 16 * (lower.span(i).len() + upper.span(i).len() + 1);
+            if columns.len() > searched {
+                // Walking a dense row for each short one would make the work quadratic.
+                for &j in lower.row(i).0.iter().chain(&[i as u32]).chain(upper.row(i).0) {
+                    if let Ok(at) = columns.binary_search(&j) {
+                        row[j as usize] -= factor * values[at];
+                    }
+                }
+            } else {
+                upper.entries(k).for_each(|(j, value)| row[j] -= factor * value);
+            }
             lower.values_mut()[at] = factor * inverses[k];
-            work += upper.span(k).len();
+            work += columns.len().min(searched);
         }
         diagonal[i] = pivots.guard(a, i, entry, row[i])?;
         inverses[i] = diagonal[i].recip();
