@@ -5,6 +5,9 @@ use std::time::Duration;
 
 use super::{Code, Error, Result};
 
+/// Marks the refusal that a job gets only because others wait too, and that a rerun may not.
+pub(crate) const STALEMATE: &str = "which other jobs hold";
+
 /// The bytes that all jobs together may use.
 pub(crate) struct Budget {
     limit: u64,
@@ -144,7 +147,7 @@ impl Lease {
             if extra > budget.limit.saturating_sub(ledger.blocked + held) {
                 // Those who hold the bytes are waiting too, so none would ever be freed.
                 let detail = format!(
-                    "{} more is needed for {what}, which other jobs hold while they wait for memory \
+                    "{} more is needed for {what}, {STALEMATE} while they wait for memory \
                      too; post the job again, or raise --memory-limit",
                     human_bytes(extra)
                 );

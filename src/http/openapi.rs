@@ -60,7 +60,20 @@ fn document() -> Value {
     for (path, item) in fields(&mut document["paths"]) {
         fields(item).values_mut().for_each(|operation| complete(path, operation, &read_options));
     }
+    widen_unsigned(&mut document);
     document
+}
+
+/// utoipa calls an unsigned number `int64`, which has only half its range.
+fn widen_unsigned(value: &mut Value) {
+    if value["format"] == "int64" && value["minimum"].as_f64() >= Some(0.0) {
+        take(value, "format");
+    }
+    match value {
+        Value::Object(fields) => fields.values_mut().for_each(widen_unsigned),
+        Value::Array(items) => items.iter_mut().for_each(widen_unsigned),
+        _ => {}
+    }
 }
 
 fn fields(value: &mut Value) -> &mut Map<String, Value> {
@@ -158,11 +171,6 @@ fn name_choices(schemas: &mut Value, field: &str, title: &str, entries: &[Descri
 
 /// Adds what follows from an operation's path and media types, and its refusals.
 fn complete(path: &str, operation: &mut Value, read_options: &Value) {
-    let parameters = operation.get_mut("parameters").and_then(Value::as_array_mut);
-    for parameter in parameters.into_iter().flatten() {
-        // utoipa calls an unsigned number `int64`, which has half its range.
-        take(&mut parameter["schema"], "format");
-    }
     if path.contains("{id}") {
         let id =
             json!({"name": "id", "in": "path", "required": true, "schema": {"type": "string"}});

@@ -86,7 +86,7 @@ impl Live {
             seq: record.seq,
             owner: record.owner.clone(),
             comparison: record.comparison.clone(),
-            plan: record.plan,
+            plan: record.plan.clone(),
             recovered,
             suspect: record.crashes_in_company >= 2,
             needs_all: AtomicBool::new(false),
@@ -166,7 +166,11 @@ impl Live {
         let Draft { record, solution, .. } = &mut *lock(&self.draft);
         (record.finished_at, record.waiting_for) = (Some(now()), None);
         match ending {
-            Ok((summary, array)) => {
+            Ok((mut summary, array)) => {
+                if let Some(warnings) = summary.report["warnings"].as_array_mut() {
+                    warnings
+                        .splice(0..0, record.plan.warnings.iter().map(|text| text.as_str().into()));
+                }
                 record.state = summary.state();
                 (record.result, record.solution) = (Some(summary.report), Some(summary.facts));
                 *solution = Some(array);

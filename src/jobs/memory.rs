@@ -6,7 +6,7 @@ use tokio::sync::Semaphore;
 
 use super::cache::Cache;
 use super::{Jobs, Limits, machine};
-use crate::base::{Budget, Code, Lease};
+use crate::base::{Budget, Code, Lease, STALEMATE};
 use crate::solve::SetupCache;
 use crate::store::{Fault, Outcome};
 
@@ -73,7 +73,7 @@ impl Memory {
 
 /// Whether work was refused memory only because its holders were waiting for more themselves.
 pub(super) fn is_stalemate(fault: &Fault) -> bool {
-    fault.is(Code::OutOfMemory) && fault.detail.contains("which other jobs hold")
+    fault.is(Code::OutOfMemory) && fault.detail.contains(STALEMATE)
 }
 
 impl Jobs {

@@ -71,7 +71,7 @@ pub(crate) struct JobRecord {
 }
 
 /// What is settled about a job at submission.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Plan {
     pub(crate) priority: i32,
@@ -82,6 +82,8 @@ pub(crate) struct Plan {
     pub(crate) threads: Option<usize>,
     pub(crate) seconds: f64,
     pub(crate) on_cluster: bool,
+    /// What was assumed in reading the files sent with it. These open the result's `warnings`.
+    pub(crate) warnings: Vec<String>,
 }
 
 /// How far a job has come.

@@ -170,3 +170,14 @@ fn cancel_keeps_the_iterate_and_delete_erases() {
     until("no file is left", || server.files() == 0);
     assert_eq!(server.solve(&small())["state"], "converged");
 }
+
+#[test]
+fn what_was_assumed_about_a_part_reaches_the_result() {
+    let server = Server::start(&[]);
+    let half = "%%MatrixMarket matrix coordinate real general\n2 2 4\n1 1 2\n1 1 2\n2 1 1\n2 2 3\n";
+    let parts: [(&str, &[u8]); 2] = [("matrix", half.as_bytes()), ("rhs", b"6\n7\n")];
+    let job = server.post_form("/v1/jobs?wait=30", &parts).json(200);
+    let warnings = job["result"]["warnings"].as_array().unwrap();
+    assert_eq!(warnings.len(), 2, "{warnings:?}");
+    assert!(warnings[1].as_str().unwrap().starts_with("the part `matrix`: only one triangle"));
+}

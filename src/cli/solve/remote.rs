@@ -29,7 +29,8 @@ struct Client {
 /// The `result` object.
 pub(super) fn solve(mut task: Task, url: &str, token: Option<&str>) -> Outcome<Value> {
     if let Some(matrix) = task.matrix_without_rhs()
-        && matrix.read()?.rhs.is_none()
+        // A pipe can be read only once, so it is taken to hold no right-hand side.
+&& (matrix.path.exists() && !matrix.path.is_file() || matrix.read()?.rhs.is_none())
     {
         task.solve_for_ones();
     }

@@ -51,7 +51,16 @@ impl Banner {
         let mut words = words(uncommented(text));
         let refuse = |word: Option<&[u8]>, allowed: &str| {
             let found = word.map_or("nothing".into(), quoted);
-            Err(invalid(format!("the Matrix Market banner has {found} where it needs {allowed}")))
+            // A banner with digits in it has usually run into the lines after it.
+            let is_joined = text.iter().any(u8::is_ascii_digit);
+            let hint = if is_joined {
+                "; if `curl -d` has removed the line ends, use `--data-binary`"
+            } else {
+                ""
+            };
+            Err(invalid(format!(
+                "the Matrix Market banner has {found} where it needs {allowed}{hint}"
+            )))
         };
         let is_vector = match words.next() {
             Some(b"matrix") => false,

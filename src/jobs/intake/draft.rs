@@ -13,7 +13,7 @@ use crate::jobs::memory::json_bytes;
 use crate::jobs::operands::{Tab, block_on};
 use crate::jobs::parts::{Mentions, part};
 use crate::jobs::{ComparisonSpec, Jobs};
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, Team};
 use crate::solve::{self, Demand, Inputs};
 use crate::spec::{JobSpec, Reference};
 use crate::store::{Fault, Holding, JobRecord, Outcome, Plan, Role, Staged, encode};
@@ -133,13 +133,25 @@ impl Drafter<'_> {
             name: spec.name.clone(),
             parts: sent.filter(|name| mentions.uses(name)).collect(),
             stop: spec.stop.clone(),
-            plan,
+            plan: Plan { warnings: self.warnings(mentions), ..plan },
             ..JobRecord::default()
         };
         self.decoded.push((blob.key.clone(), Decoded::Spec(Arc::new(spec), weight)));
         self.draft.blobs.push(blob);
         self.draft.jobs.push((record, holdings));
         Ok(())
+    }
+
+    /// What an upload of each part would have been told.
+    fn warnings(&self, mentions: &Mentions) -> Vec<String> {
+        let team = Team::of(self.jobs.limits.threads());
+        let mut all = Vec::new();
+        for (&name, file) in self.files.iter().filter(|(name, _)| mentions.uses(name)) {
+            let found = (name == "matrix").then(|| file.matrix.analysis(&team).warnings());
+            let warnings = file.warnings.iter().chain(found.iter().flatten());
+            all.extend(warnings.map(|warning| format!("the part `{name}`: {warning}")));
+        }
+        all
     }
 
     fn time_limit(&self, spec: &JobSpec) -> Outcome<f64> {
@@ -174,6 +186,7 @@ impl Drafter<'_> {
             threads,
             seconds,
             on_cluster: cluster.is_some(),
+            warnings: Vec::new(),
         })
     }
 
