@@ -197,6 +197,13 @@ fn a_large_system_whose_rows_cancel_in_one_part_is_shown_to_be_inconsistent() {
 }
 
 #[test]
+fn an_exact_that_is_not_the_solution_is_named_in_the_advice() {
+    let problem = json!({"matrix": [[4, 1], [1, 3]], "rhs": [6, 7], "exact": 5});
+    let spec = json!({"problem": problem, "method": "cg", "stop": {"criterion": "error"}});
+    assert!(solve(spec).report.advice.unwrap().contains("`exact` is not this system's solution"));
+}
+
+#[test]
 fn an_iteration_that_yields_a_condition_estimate_reports_it() {
     let spec = json!({"method": "cg", "preconditioner": "none", "stop": {"max_iterations": 50}});
     let report = try_solve(spec, &system(&square(grid(40, |_| 4.0)), &[1.0; 1600])).unwrap().report;

@@ -213,6 +213,28 @@ fn an_inconsistent_system_is_never_converged() {
 }
 
 #[test]
+fn a_preconditioned_criterion_allows_bad_scaling_but_no_inconsistency() {
+    let run = |matrix: Value, rhs: Value, method: Value, preconditioner: &str| {
+        solve(json!({
+            "problem": {"matrix": matrix, "rhs": rhs},
+            "method": method,
+            "preconditioner": preconditioner,
+            "stop": {"criterion": "preconditioned_residual"},
+        }))
+        .report
+    };
+    for report in [
+        run(json!([[1, 1], [1, 1]]), json!([1, 3]), json!("cg"), "amg"),
+        run(json!([[1, 2, 3], [4, 5, 6], [7, 8, 9]]), json!([1, 0, 0]), json!("bicg"), "none"),
+        run(json!([[0.1, 0.3], [0.3, 0.9]]), json!(1), json!("variational"), "auto"),
+    ] {
+        assert_eq!(report.reason, Reason::Inconsistent, "{report:#?}");
+    }
+    let scaled = json!([[1, 0, 0], [0, 2e12, 1e12], [0, 1e12, 3e12]]);
+    assert!(run(scaled, json!(1), json!({"type": "gmres", "side": "left"}), "jacobi").converged);
+}
+
+#[test]
 fn half_of_a_symmetric_matrix_is_refused_by_the_symmetric_methods() {
     for method in ["cg", "cr", "minres", "symmlq"] {
         let error =

@@ -2,7 +2,7 @@
 
 use super::column::{Column, Iterate};
 use crate::linalg::Scalar;
-use crate::methods::Reason;
+use crate::methods::{Criterion, Reason};
 use crate::solve::{Attempt, Report};
 use crate::spec::JobSpec;
 
@@ -71,6 +71,12 @@ pub(super) fn advice<T: Scalar>(
             "The matrix is singular to working precision, and x is so large that rounding decides \
              the residual. The system probably has no solution; {LEAST_SQUARES}, perhaps with `damp`."
         ),
+        _ if iterate.is_at_floor() && spec.stop.criterion == Criterion::Error => {
+            "x solves the system to rounding, but differs from `exact` by more than the tolerance. \
+             Either `exact` is not this system's solution, as with a discretisation error, or the \
+             matrix is ill-conditioned. Raise `rtol`, or use the criterion `residual`."
+                .to_owned()
+        }
         _ if iterate.is_at_floor() => format!(
             "The tolerance is below what rounding allows for this system: in double precision its \
              relative residual cannot be told from zero below about {floor:.0e}, and x has reached \
@@ -82,6 +88,11 @@ pub(super) fn advice<T: Scalar>(
              matrix is singular to working precision and the system probably has no solution. \
              Check the right-hand side, or {LEAST_SQUARES}, perhaps with `damp`."
         ),
+        (Reason::TimeLimit, _) if report.iterations == 0 => {
+            "The set-up took all the time. Raise `stop.max_seconds`, or choose a preconditioner \
+             that is quicker to build."
+                .to_owned()
+        }
         (Reason::TimeLimit, _) => format!(
             "The time ran out at a relative residual of {reached:.1e}. Raise `stop.max_seconds`, or {go_on}."
         ),

@@ -267,7 +267,10 @@ impl<'a, T: Scalar> Attempts<'a, T> {
     /// whether there are any.
     fn seek_evident(&mut self, cx: &Context) -> bool {
         let is_suspect = |column: &Column<T>| {
-            column.best.as_ref().is_none_or(|best| best.reason != Reason::Converged)
+            column
+                .best
+                .as_ref()
+                .is_none_or(|best| best.reason != Reason::Converged || column.is_doubtful(best))
         };
         let Some(a) = self.columns.iter().find(|column| is_suspect(column)).map(|column| column.a)
         else {
@@ -294,7 +297,7 @@ impl<'a, T: Scalar> Attempts<'a, T> {
         let is_suspect = |column: &Column<T>| {
             column.gap.is_none()
                 && column.best.as_ref().is_some_and(|best| match best.reason {
-                    Reason::Converged => false,
+                    Reason::Converged => column.is_doubtful(best),
                     Reason::MaxIterations => column.spent.iterations >= n.min(500),
                     _ => column.relative(best.audit.residual) > 1e-11,
                 })

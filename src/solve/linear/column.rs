@@ -13,6 +13,8 @@ use crate::solve::Job;
 const ORDINARY: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 /// A residual within this multiple of the rounding floor is as small as it will get.
 const NEAR_FLOOR: f64 = 10.0;
+/// With a rounding floor above this part of ‖b‖, any norm of the residual is small only by luck.
+const BLOWN_UP: f64 = 1e-2;
 
 /// A·x = b with the user's own A. All vectors are the user's times `unit`, a power of two.
 pub(super) struct Column<'a, T: Scalar> {
@@ -94,6 +96,12 @@ impl<'a, T: Scalar> Column<'a, T> {
         };
         let b = scaled(&posed.rhs);
         let b_norm = if unit == 1.0 { given } else { team.norm(&b) };
+        let is_plain =
+            job.spec.preconditioner.name() == "none" && job.spec.method.name() != "direct";
+        let criterion = match stop.criterion {
+            Criterion::PreconditionedResidual if is_plain => Criterion::Residual,
+            criterion => criterion,
+        };
         let tolerance = (stop.rtol * b_norm).max(stop.atol * unit);
 
         Self {
@@ -103,7 +111,7 @@ impl<'a, T: Scalar> Column<'a, T> {
             unit,
             exact: posed.exact.as_ref().map(scaled).map(without_null),
             start: posed.x0.as_ref().map(scaled).map(without_null),
-            criterion: stop.criterion,
+            criterion,
             tolerance,
             gap: None,
             reachable: None,
@@ -116,6 +124,14 @@ impl<'a, T: Scalar> Column<'a, T> {
 
     pub(super) fn relative(&self, size: f64) -> f64 {
         relative(size, self.b_norm)
+    }
+
+    /// Whether `iterate` meets a preconditioned criterion that its true residual is far from. Bad
+    /// scaling does that, but so does a singular preconditioner on a system with no solution.
+    pub(super) fn is_doubtful(&self, iterate: &Iterate<T>) -> bool {
+        self.criterion == Criterion::PreconditionedResidual
+            && iterate.reason == Reason::Converged
+            && self.relative(iterate.audit.residual) > self.relative(self.tolerance).sqrt()
     }
 
     /// Where the next attempt starts, unless that is zero. An iterate so large that rounding
@@ -157,6 +173,13 @@ impl<'a, T: Scalar> Column<'a, T> {
             Reason::Cancelled | Reason::TimeLimit if !is_small => claim,
             _ if audit.residual.is_infinite() => Reason::NonFinite,
             _ if self.gap.is_some() => Reason::Inconsistent,
+            Reason::Converged
+                if self.criterion == Criterion::PreconditionedResidual
+                    && !is_small
+                    && self.relative(audit.rounding_floor) > BLOWN_UP =>
+            {
+                Reason::Stagnation
+            }
             _ if self.criterion != Criterion::Residual => claim,
             _ if is_small => Reason::Converged,
             Reason::Converged => Reason::Stagnation,

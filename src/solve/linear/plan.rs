@@ -18,7 +18,7 @@ const NARROW_BAND: usize = 8;
 /// For a preconditioner that should converge in some tens of iterations.
 const STRONG: Patience = Patience { window: 60, factor: 0.5 };
 /// For one that takes hundreds, each of them cheap.
-const WEAK: Patience = Patience { window: 300, factor: 0.35 };
+const WEAK: Patience = Patience { window: 400, factor: 0.6 };
 /// For a guess that is worth only a few iterations.
 const GLANCE: Patience = Patience { window: 40, factor: 0.1 };
 
@@ -253,6 +253,6 @@ fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
         "Nothing cheaper worked, so the matrix is factored whatever it takes.",
     ));
     let why = "LSMR converges on any matrix, singular ones too, though slowly.";
-    steps.push(Step::new("lsmr", ("none".into(), why), Patience { factor: 0.5, ..WEAK }));
+    steps.push(Step::new("lsmr", ("none".into(), why), WEAK));
     steps
 }

@@ -6,7 +6,7 @@ use super::frame::Frame;
 use super::{Posed, advice, penalty};
 use crate::linalg::{Dense, Scalar, Team, zeros};
 use crate::methods::verifier::Verifier;
-use crate::methods::{Criterion, Goal, Reason};
+use crate::methods::{Goal, Reason};
 use crate::precond::Identity;
 use crate::solve::{ColumnReport, Job, Report, Solution};
 
@@ -75,7 +75,7 @@ fn final_iterate<T: Scalar>(
     let mut best = best.unwrap_or_else(|| column.judge_start(&job.cx.team, claim, last_attempt));
     let is_spent = column.spent.iterations >= job.spec.stop.max_iterations;
     best.reason = match interruption {
-        _ if best.reason == Reason::Converged => Reason::Converged,
+        _ if best.reason == Reason::Converged && column.gap.is_none() => Reason::Converged,
         Some(reason) if !column.is_settled => reason,
         _ if column.gap.is_some() => Reason::Inconsistent,
         _ if is_spent && best.attempt < last_attempt => Reason::MaxIterations,
@@ -114,11 +114,8 @@ fn block_residuals<T: Scalar>(column: &Column<T>, x: &[T], split: usize, team: &
 
 /// What is wrong with an iterate although it meets the criterion.
 fn warnings<T: Scalar>(column: &Column<T>, iterate: &Iterate<T>, job: &Job) -> Option<String> {
-    let (stop, residual) = (&job.spec.stop, column.relative(iterate.audit.residual));
-    if stop.criterion == Criterion::PreconditionedResidual
-        && iterate.reason == Reason::Converged
-        && residual > column.relative(column.tolerance).sqrt()
-    {
+    if column.is_doubtful(iterate) {
+        let residual = column.relative(iterate.audit.residual);
         return Some(format!(
             "the preconditioned residual meets the tolerance, but the true relative residual is \
              {residual:.1e}"
