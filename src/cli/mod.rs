@@ -57,6 +57,7 @@ struct DataDir {
 
 /// Runs the command that the arguments name.
 pub fn main() -> ExitCode {
+    crate::linalg::pages::keep_freed_pages();
     let done = |outcome: Outcome<()>| outcome.map(|()| ExitCode::SUCCESS);
     let (outcome, on_error) = match CommandLine::parse().command {
         Command::Serve(serve) => (done(serve.run()), ExitCode::FAILURE),

@@ -17,6 +17,8 @@ mod layout;
 mod matrix;
 mod operator;
 pub(crate) mod ordering;
+#[cfg(feature = "server")]
+pub(crate) mod pages;
 mod random;
 mod scalar;
 mod simd;
