@@ -57,8 +57,9 @@ impl<T: Scalar> Request<T> {
             .map_err(|error| if block.is_some() { in_block_a(error) } else { error })?;
         let mut bytes = system.saturating_add(first_step);
         if steps.len() > 1 {
-            // A later step may make do with less.
-            bytes = bytes.min(cx.headroom().max(system));
+            // A later step may make do with less, but a named method keeps its vectors.
+            let vectors = named.as_ref().map_or(0, |method| Task::bytes(&**method, scaled.rows()));
+            bytes = bytes.min(cx.headroom().max(system.saturating_add(vectors)));
         }
         let only_multiplies =
             |info: Info| info.class != Class::SaddlePoint && !ORDERED_METHODS.contains(&info.name);
