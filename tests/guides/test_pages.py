@@ -7,7 +7,7 @@ A page's blocks share one shell, one fresh server and one folder. In them:
 - A.mtx, b.mtx, A.npz, b.npy, f.npy, system.mat, job.json and examples/ exist; `krylovd` runs.
 - `$ID` is a converged job, `$MATRIX` an upload and `$COMPARISON` a finished comparison.
 - `$TOKEN` is an administrator's. It is made, which turns sign-in on, at its first mention.
-- Commands that build, install or start a server are skipped.
+- Commands that build, install or start a server are skipped, and so are assignments from them.
 """
 
 import json
@@ -23,7 +23,7 @@ import scipy.sparse as sp
 from harness import BINARY, ROOT, write_system
 
 CURL = re.compile(r"(?:^\s*|\$\(|[|;&] *|\b(?:do|until|while|if) +)curl(?= )")
-SKIPPED = re.compile(r"\s*(\w+=\S* +)*(cargo|docker|podman|sudo|ssh|pip|krylovd serve)\b")
+SKIPPED = re.compile(r"\s*(\w+=\$\(|(\w+=\S* +)*)(cargo|docker|podman|sudo|ssh|pip|krylovd serve)\b")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 # Notes each call's line and status in a file, where no pipe or substitution can hide a failure.
