@@ -8,8 +8,8 @@ from service import Json, serving
 from solvers import heading, row
 
 
-def poisson(grid: list[int], method: str, preconditioner: str) -> Json:
-    problem = {"type": "elliptic", "grid": grid, "exact": {"random": 1}}
+def poisson(grid: list[int], method: str, preconditioner: str, given: str = "exact") -> Json:
+    problem = {"type": "elliptic", "grid": grid, given: {"random": 1}}
     return {"problem": problem, "method": method, "preconditioner": preconditioner}
 
 
@@ -47,20 +47,18 @@ def classical(binary: str, rounds: int) -> None:
 
 
 def reduced(binary: str, rounds: int) -> None:
-    heading(
-        "RPCG against CG, unpreconditioned", "Grid", "`cg`, s (iterations)", "`rpcg`, s (iterations)", "Ratio"
-    )
+    """With `exact`, every iterate is formed for its error, which costs RPCG a product more."""
+    columns = ["Grid", "Given", "`cg`, s (iterations)", "`rpcg`, s (iterations)", "Ratio"]
+    heading("RPCG against CG, unpreconditioned", *columns)
     with serving(binary) as service:
-        for n in (300, 1000):
-            pairs = [
-                [service.solve(poisson([n, n], name, "none")) for name in ("cg", "rpcg")]
-                for _ in range(rounds)
-            ]
+        for n, given in ((300, "source"), (1000, "source"), (1000, "exact")):
+            specs = [poisson([n, n], name, "none", given) for name in ("cg", "rpcg")]
+            pairs = [[service.solve(spec) for spec in specs] for _ in range(rounds)]
             cells = [
                 f"{median(pair[k][1] for pair in pairs):.2f} ({converged(pairs[0][k][0])['iterations']})"
                 for k in range(2)
             ]
-            row(f"{n}×{n}", *cells, f"{median(cg[1] / rpcg[1] for cg, rpcg in pairs):.2f}")
+            row(f"{n}×{n}", f"`{given}`", *cells, f"{median(cg[1] / rpcg[1] for cg, rpcg in pairs):.2f}")
 
 
 def main() -> None:
