@@ -246,7 +246,9 @@ fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
     }
     let why =
         "Scaling by the diagonal is slow, but cannot be unstable and needs hardly any memory.";
-    steps.push(by_diagonal(why, WEAK));
+    // MINRES rests on long plateaus while it finds the eigenvalues near zero, and then goes on.
+    let patience = if analysis.self_adjoint { Patience { window: 1500, ..WEAK } } else { WEAK };
+    steps.push(by_diagonal(why, patience));
     steps.extend(factors);
     steps.push(Step::direct(
         None,
