@@ -1,7 +1,7 @@
 //! The prolongator: the near-null vectors cut up by aggregates, then smoothed by a Jacobi step.
 
 use super::aggregate::{Aggregates, ISOLATED, Strength};
-use crate::linalg::{Accumulators, Csr, Scalar, Team, zeros};
+use crate::linalg::{Accumulators, Csr, Scalar, Team, orthonormal, zeros};
 
 /// The vectors that the smoother cannot reduce, and that the coarse level must therefore hold.
 pub(super) struct Modes<T> {
@@ -47,7 +47,7 @@ impl<T: Scalar> Modes<T> {
                 rows.iter().map(|&i| self.entries[i as usize * self.count + m]).collect()
             };
             let modes: Vec<Vec<T>> = (0..self.count).map(mode).collect();
-            for column in orthonormal(&modes) {
+            for column in orthonormal(&modes, dot) {
                 entries.extend(modes.iter().map(|mode| dot(&column, mode)));
                 let kept = rows.iter().zip(column).filter(|(_, value)| *value != T::ZERO);
                 kept.for_each(|(&i, value)| columns.push(i as usize, value));
@@ -95,23 +95,6 @@ fn one_per_row<V: Copy>(labels: &[u32], cols: usize, value: impl Fn(usize, usize
 
 fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
     x.iter().zip(y).map(|(x, &y)| x.conj() * y).sum()
-}
-
-/// Gram–Schmidt, twice over. Vectors that depend on the earlier ones are dropped.
-fn orthonormal<T: Scalar>(vectors: &[Vec<T>]) -> Vec<Vec<T>> {
-    let mut basis: Vec<Vec<T>> = Vec::new();
-    for given in vectors {
-        let mut vector = given.clone();
-        for known in basis.iter().chain(&basis) {
-            let share = dot(known, &vector);
-            vector.iter_mut().zip(known).for_each(|(entry, &known)| *entry -= share * known);
-        }
-        let square = dot(&vector, &vector).re();
-        if square > 1e-16 * dot(given, given).re() {
-            basis.push(vector.into_iter().map(|entry| entry / square.sqrt()).collect());
-        }
-    }
-    basis
 }
 
 /// (I − weight·D⁻¹A)·tentative.

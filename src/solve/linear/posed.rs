@@ -1,7 +1,9 @@
 //! A square system with its operands decoded and their shapes checked.
 
 use crate::base::{Code, Error, Result, json};
-use crate::linalg::{C64, Context, Dense, Grid, Matrix, Scalar, Team, zeros};
+use crate::linalg::{
+    C64, Context, Dense, Grid, Matrix, Scalar, Team, orthonormal, power_of_two_near, zeros,
+};
 use crate::precond::{Hints, Subject};
 use crate::solve::Inputs;
 use crate::solve::inputs::{in_field, missing};
@@ -55,7 +57,7 @@ impl Posed {
         let hints = Hints {
             grid: self.grid.clone(),
             block_size: self.block_size,
-            nullspace: orthonormal(team, columns(&self.nullspace)),
+            nullspace: basis_of(team, columns(&self.nullspace)),
             near_nullspace: columns(&self.near_nullspace),
             split: self.split,
             model: self.model,
@@ -65,21 +67,12 @@ impl Posed {
     }
 }
 
-/// An orthonormal basis of the span of `vectors`.
-fn orthonormal<T: Scalar>(team: &Team, vectors: Vec<Vec<T>>) -> Vec<Vec<T>> {
-    let mut basis: Vec<Vec<T>> = Vec::new();
-    for mut vector in vectors {
-        let size = team.norm(&vector);
-        for known in basis.iter().chain(&basis) {
-            team.axpy(-team.dot(known, &vector), known, &mut vector);
-        }
-        let left = team.norm(&vector);
-        if left > 1e-10 * size {
-            team.scale(T::real(1.0 / left), &mut vector);
-            basis.push(vector);
-        }
+/// An orthonormal basis of the span of `vectors`, which may be of any size.
+fn basis_of<T: Scalar>(team: &Team, mut vectors: Vec<Vec<T>>) -> Vec<Vec<T>> {
+    for vector in &mut vectors {
+        team.scale(T::real(1.0 / power_of_two_near(team.norm(vector))), vector);
     }
-    basis
+    orthonormal(&vectors, |x, y| team.dot(x, y))
 }
 
 pub(in crate::solve) fn pose(problem: &Linear, inputs: &Inputs, cx: &Context) -> Result<Posed> {
