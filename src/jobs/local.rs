@@ -58,7 +58,7 @@ fn solve(seat: &Seat) -> Ending {
     let spec = spec.ok_or_else(|| Fault::not_found("job", &job.id))?;
     let environment = Environment {
         default_seconds: Some(job.plan.seconds),
-        cache: Some(Arc::clone(&jobs.memory.setups)),
+        cache: Some(jobs.memory.setups.of(&job.owner)),
         ..jobs.environment(Arc::clone(&job.control), Arc::clone(seat.lease()))
     };
     let solution = (jobs.solver)(&spec, &inputs, &environment, &mut &*job)?;

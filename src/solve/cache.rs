@@ -17,7 +17,9 @@ const MOST_ENTRIES: usize = 32;
 pub(crate) struct SetupCache {
     budget: Arc<Budget>,
     /// The most recently used come last.
-    entries: Mutex<Vec<Entry>>,
+    entries: Arc<Mutex<Vec<Entry>>>,
+    /// Whose set-ups this handle finds.
+    owner: String,
 }
 
 /// All that a set-up depends on.
@@ -32,6 +34,7 @@ pub(super) struct Key {
 }
 
 struct Entry {
+    owner: String,
     key: Key,
     value: Arc<dyn Any + Send + Sync>,
     bytes: u64,
@@ -87,12 +90,19 @@ fn is_shared(a: &Matrix, b: &Matrix) -> bool {
 
 impl SetupCache {
     pub(crate) fn new(budget: Arc<Budget>) -> Arc<Self> {
-        let cache = Arc::new(Self { budget, entries: Mutex::default() });
+        let cache = Arc::new(Self { budget, entries: Arc::default(), owner: String::new() });
         let weak = Arc::downgrade(&cache);
         cache
             .budget
             .on_shortage(Box::new(move || weak.upgrade().iter().for_each(|cache| cache.clear())));
         cache
+    }
+
+    /// The cache as `owner` sees it. Users share its room but not its set-ups, since a reuse would
+    /// tell one what another has solved.
+    pub(crate) fn of(&self, owner: &str) -> Arc<Self> {
+        let (budget, entries) = (Arc::clone(&self.budget), Arc::clone(&self.entries));
+        Arc::new(Self { budget, entries, owner: owner.to_owned() })
     }
 
     /// Drops every set-up, for a job that waits for memory.
@@ -102,8 +112,7 @@ impl SetupCache {
 
     pub(super) fn get<V: Any + Send + Sync>(&self, key: &Key) -> Option<Arc<V>> {
         let mut entries = self.entries();
-        let at =
-            entries.iter().position(|entry| entry.value.is::<V>() && entry.key.matches(key))?;
+        let at = entries.iter().position(|entry| self.finds::<V>(entry, key))?;
         entries[at..].rotate_left(1);
         Arc::clone(&entries.last()?.value).downcast().ok()
     }
@@ -115,7 +124,7 @@ impl SetupCache {
             return;
         }
         let mut entries = self.entries();
-        entries.retain(|entry| !(entry.value.is::<V>() && entry.key.matches(&key)));
+        entries.retain(|entry| !self.finds::<V>(entry, &key));
         loop {
             let sibling = entries.iter().find(|entry| is_shared(&entry.key.matrix, &key.matrix));
             let more = bytes + sibling.map_or(key.matrix.bytes(), |_| 0);
@@ -125,7 +134,15 @@ impl SetupCache {
                 if let Some((matrix_memory, _memory)) =
                     matrix_memory.zip(self.budget.try_lease(bytes))
                 {
-                    return entries.push(Entry { key, value, bytes, _memory, matrix_memory });
+                    let owner = self.owner.clone();
+                    return entries.push(Entry {
+                        owner,
+                        key,
+                        value,
+                        bytes,
+                        _memory,
+                        matrix_memory,
+                    });
                 }
             }
             if entries.is_empty() {
@@ -133,6 +150,10 @@ impl SetupCache {
             }
             entries.remove(0);
         }
+    }
+
+    fn finds<V: Any>(&self, entry: &Entry, key: &Key) -> bool {
+        entry.owner == self.owner && entry.value.is::<V>() && entry.key.matches(key)
     }
 
     fn entries(&self) -> MutexGuard<'_, Vec<Entry>> {
