@@ -1,7 +1,9 @@
 //! The handle through which a running solve is steered from outside.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex};
+
+use super::lock;
 
 /// Cancels a solve and changes its share of the cores while it runs.
 #[derive(Debug)]
@@ -43,20 +45,19 @@ impl Control {
     }
 
     pub(crate) fn begin_detached(self: &Arc<Self>) -> DetachedCall {
-        *self.detached.lock().unwrap_or_else(PoisonError::into_inner) += 1;
+        *lock(&self.detached) += 1;
         DetachedCall(Arc::clone(self))
     }
 
     /// Blocks until every call that the solve abandoned has returned, and so freed its core.
     pub(crate) fn wait_idle(&self) {
-        let count = self.detached.lock().unwrap_or_else(PoisonError::into_inner);
-        drop(self.idle.wait_while(count, |count| *count > 0));
+        drop(self.idle.wait_while(lock(&self.detached), |count| *count > 0));
     }
 }
 
 impl Drop for DetachedCall {
     fn drop(&mut self) {
-        *self.0.detached.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
+        *lock(&self.0.detached) -= 1;
         self.0.idle.notify_all();
     }
 }

@@ -1,9 +1,9 @@
 //! The memory budget: a job is admitted with a lease, and reserves against it before allocating.
 
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use super::{Code, Error, Result};
+use super::{Code, Error, Result, lock};
 
 /// Marks the refusal that a job gets only because others wait too, and that a rerun may not.
 pub(crate) const STALEMATE: &str = "which other jobs hold";
@@ -50,10 +50,6 @@ struct Account {
 pub(crate) struct Reservation {
     lease: Arc<Lease>,
     bytes: u64,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Budget {

@@ -1,4 +1,4 @@
-//! What every layer shares: errors, JSON options, cancelling and the memory budget.
+//! What every layer shares: errors, JSON options and operands, cancelling and the memory budget.
 
 mod catalogue;
 mod choice;
@@ -8,9 +8,16 @@ pub(crate) mod json;
 mod memory;
 mod operand;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 pub(crate) use catalogue::Description;
 pub use choice::Choice;
 pub(crate) use control::Control;
 pub use error::{Code, Error, Result};
 pub(crate) use memory::{Budget, Lease, Reservation, STALEMATE, human_bytes};
 pub use operand::{MatrixSpec, VectorSpec};
+
+/// Locks `mutex` even if a holder panicked, since a panic must end only its own job.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

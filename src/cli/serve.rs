@@ -20,8 +20,10 @@ use crate::http::{self, Settings};
 use crate::jobs::{ClusterOptions, Jobs, Limits, machine};
 use crate::store::{Fault, Folder, Outcome, Store, User};
 
-/// For open requests, and then for the last writes. Together they fit Docker's ten seconds.
-const GRACE: [Duration; 2] = [Duration::from_secs(3), Duration::from_secs(5)];
+/// How long a stopping server waits for open requests.
+const REQUEST_GRACE: Duration = Duration::from_secs(3);
+/// How long it then waits for its last writes. Together they fit Docker's ten seconds.
+const WRITE_GRACE: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub(super) struct Serve {
@@ -100,8 +102,7 @@ impl Serve {
         })?;
         let address = listener.local_addr()?;
         let store = Store::open(&self.folder.data_dir).await?;
-        let needs_token = !self.settings.no_auth
-            && (!address.ip().to_canonical().is_loopback() || store.has_tokens().await?);
+        let needs_token = self.settings.needs_token(address, &store).await?;
         let token_file = if needs_token { Some(admin_token(&store).await?) } else { None };
         if self.settings.no_auth {
             tracing::warn!("warning: with --no-auth, all who can reach {address} are admins");
@@ -112,15 +113,15 @@ impl Serve {
         tracing::info!(%address, workers, threads, memory_bytes, needs_token, "started");
         announce(address, token_file.as_deref());
 
-        let server = tokio::spawn(http::serve(listener, Arc::clone(&jobs), self.settings));
+        let server = tokio::spawn(http::serve(listener, address, Arc::clone(&jobs), self.settings));
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
         tracing::info!("stopping");
         jobs.stopping.cancel();
-        drop(timeout(GRACE[0], server).await);
-        if timeout(GRACE[1], jobs.stop()).await.is_err() {
+        drop(timeout(REQUEST_GRACE, server).await);
+        if timeout(WRITE_GRACE, jobs.stop()).await.is_err() {
             tracing::warn!("the last writes did not end in time; the next start will recover");
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! Who is calling, and whether a page on another site is making them.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use axum::extract::{Request, State};
 use axum::http::uri::Authority;
@@ -8,8 +8,8 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, Uri, header};
 use axum::middleware::Next;
 use axum::response::Response;
 
-use super::{App, Service};
-use crate::store::{Fault, Kind, Outcome, User};
+use super::{App, Service, Settings};
+use crate::store::{Fault, Kind, Outcome, Store, User};
 
 pub(super) const SESSION_COOKIE: &str = "krylovd_session";
 
@@ -40,10 +40,18 @@ pub(super) fn unauthorized(was_sent: bool) -> Fault {
     Fault::new(Kind::Unauthorized, detail)
 }
 
+impl Settings {
+    /// Whether a server that listens on `address` asks for tokens.
+    pub(crate) async fn needs_token(&self, address: SocketAddr, store: &Store) -> Outcome<bool> {
+        let on_loopback = address.ip().to_canonical().is_loopback();
+        Ok(!self.no_auth && (!on_loopback || store.has_tokens().await?))
+    }
+}
+
 impl Service {
     /// It is asked anew each time, since tokens are made while the server runs.
     pub(super) async fn needs_token(&self) -> Outcome<bool> {
-        Ok(!self.settings.no_auth && (!self.on_loopback || self.jobs.store.has_tokens().await?))
+        self.settings.needs_token(self.address, &self.jobs.store).await
     }
 
     pub(super) async fn identify(&self, headers: &HeaderMap) -> Outcome<Option<User>> {

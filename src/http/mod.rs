@@ -22,6 +22,7 @@ mod session;
 mod submission;
 mod web;
 
+use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
@@ -66,17 +67,21 @@ pub(crate) struct Settings {
 struct Service {
     jobs: Arc<Jobs>,
     settings: Settings,
-    on_loopback: bool,
+    address: SocketAddr,
     metrics: observe::Metrics,
 }
 
 type App = Arc<Service>;
 
 /// Answers requests until `jobs` begins to stop, and then finishes those under way.
-pub(crate) async fn serve(listener: TcpListener, jobs: Arc<Jobs>, settings: Settings) {
-    let on_loopback = listener.local_addr().is_ok_and(|at| at.ip().to_canonical().is_loopback());
+pub(crate) async fn serve(
+    listener: TcpListener,
+    address: SocketAddr,
+    jobs: Arc<Jobs>,
+    settings: Settings,
+) {
     let metrics = observe::Metrics::new(&jobs);
-    let app = Arc::new(Service { jobs, settings, on_loopback, metrics });
+    let app = Arc::new(Service { jobs, settings, address, metrics });
     connection::accept(listener, router(&app), &app).await;
 }
 

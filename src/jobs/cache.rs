@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 
-use super::lock;
-use crate::base::{Budget, Lease};
+use crate::base::{Budget, Lease, lock};
 use crate::linalg::Matrix;
 use crate::spec::JobSpec;
 

@@ -8,8 +8,7 @@ use serde_json::Value;
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::lock;
-use crate::base::{Code, Control};
+use crate::base::{Code, Control, lock};
 use crate::solve::{HistoryRow, Observer, Phase, Solution};
 use crate::store::{Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Plan, Progress};
 use crate::store::{Role, SolutionFacts, Staged, StateChange, Store, now};

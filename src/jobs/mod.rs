@@ -25,13 +25,14 @@ mod upload;
 
 use std::collections::HashMap;
 use std::sync::atomic::AtomicI64;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::base::lock;
 use crate::store::{Fault, JobRecord, Outcome, Store, User};
 pub(crate) use comparison::ComparisonSpec;
 pub(crate) use intake::{Spooled, Submission};
@@ -210,8 +211,4 @@ impl Jobs {
             .for_each(|held| self.memory.cache.remove(&held.key));
         Ok(())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -36,7 +36,7 @@ pub(super) fn block_on<R>(query: impl Future<Output = R>) -> R {
 }
 
 impl Jobs {
-    /// It blocks, as [`Jobs::load_spec`] does.
+    /// A stored matrix or solution, from the cache if it is there. It blocks.
     pub(super) fn load_matrix(&self, held: &Holding, tab: &mut Tab) -> Outcome<Matrix> {
         if let Some(Decoded::Matrix(matrix)) = self.memory.cache.get(&held.key) {
             tab.add(matrix.bytes(), "this matrix")?;
@@ -50,6 +50,7 @@ impl Jobs {
         Ok(matrix)
     }
 
+    /// A stored spec, from the cache if it is there. It blocks.
     pub(super) fn load_spec(&self, held: &Holding, tab: &mut Tab) -> Outcome<Arc<JobSpec>> {
         if let Some(Decoded::Spec(spec, bytes)) = self.memory.cache.get(&held.key) {
             tab.add(bytes, "this spec")?;

@@ -6,6 +6,8 @@ use serde_json::Value;
 
 use crate::base::{Error, Result, json};
 use crate::expr::is_name;
+use crate::formats::Contents;
+use crate::linalg::Team;
 use crate::spec::Reference;
 
 /// What a spec's JSON says of the things outside it.
@@ -101,4 +103,13 @@ fn open_names(problem: &Value) -> BTreeSet<String> {
 
 pub(crate) fn part(name: &str) -> Reference {
     Reference::Part(name.to_owned())
+}
+
+/// What the reader assumed of the part `name`, and for the matrix what its analysis found.
+pub(crate) fn warnings(name: &str, file: &Contents, threads: usize) -> Vec<String> {
+    let mut warnings = file.warnings.clone();
+    if name == "matrix" {
+        warnings.extend(file.matrix.analysis(&Team::of(threads)).warnings());
+    }
+    warnings
 }

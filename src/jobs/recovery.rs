@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Jobs, Live, live, lock};
+use super::{Jobs, Live, live};
+use crate::base::lock;
 use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
 
 /// A job fails when the server has died this often with it alone running.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::queue::Queue;
-use super::{Jobs, Live, lock};
-use crate::base::Lease;
+use super::{Jobs, Live};
+use crate::base::{Lease, lock};
 use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
 
 #[derive(Default)]

@@ -11,7 +11,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::memory::is_stalemate;
 use super::scheduler::Seat;
-use super::{Jobs, Live, local, lock, slurm};
+use super::{Jobs, Live, local, slurm};
+use crate::base::lock;
 use crate::store::Fault;
 
 /// The least time between two saves of a job's progress.

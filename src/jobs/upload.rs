@@ -5,10 +5,10 @@ use std::sync::Arc;
 use serde_json::Value;
 use tempfile::TempPath;
 
-use super::Jobs;
 use super::cache::Decoded;
 use super::memory::Errand;
 use super::operands::{Tab, block_on};
+use super::{Jobs, parts};
 use crate::formats::{self, Contents, ReadLimits, ReadOptions};
 use crate::linalg::{Matrix, Team};
 use crate::store::{Change, Field, Kind, MatrixRecord, Outcome, Role, Staged, arrays, new_id, now};
@@ -20,7 +20,7 @@ pub(crate) struct Upload {
 }
 
 impl Jobs {
-    /// It blocks, as [`Jobs::stage_matrix`] does.
+    /// Reads a file within this server's limits. It blocks.
     pub(super) fn read(&self, upload: &Upload, tab: &mut Tab) -> Outcome<Contents> {
         let limits = ReadLimits {
             max_bytes: self.limits.max_upload,
@@ -32,6 +32,7 @@ impl Jobs {
         Ok(contents)
     }
 
+    /// Writes a matrix as a blob that is yet to be committed. It blocks.
     pub(super) fn stage_matrix(&self, matrix: &Matrix) -> Outcome<Arc<Staged>> {
         self.store.stage(matrix.bytes(), |out| arrays::write_matrix(matrix, out))
     }
@@ -77,8 +78,8 @@ impl Jobs {
         name: Option<String>,
         shared: bool,
     ) -> MatrixRecord {
-        let matrix = &contents.matrix;
-        let analysis = matrix.analysis(&Team::of(self.limits.threads()));
+        let (matrix, threads) = (&contents.matrix, self.limits.threads());
+        let analysis = matrix.analysis(&Team::of(threads));
         MatrixRecord {
             id: new_id(),
             name,
@@ -92,7 +93,7 @@ impl Jobs {
             field: Field::of(matrix.is_complex()),
             has_rhs: contents.rhs.is_some(),
             has_x0: contents.x0.is_some(),
-            warnings: [contents.warnings.clone(), analysis.warnings()].concat(),
+            warnings: parts::warnings("matrix", contents, threads),
             analysis: match serde_json::to_value(&*analysis) {
                 Ok(Value::Object(fields)) => fields,
                 _ => serde_json::Map::new(),

@@ -1,3 +1,5 @@
+//! What the pictures show, and that any input gives a small and valid one.
+
 use super::*;
 use crate::linalg::{C64, Dense, Grid, Matrix};
 use crate::methods::Criterion;

@@ -10,8 +10,7 @@ use crate::base::{Budget, Code};
 use crate::cli::note;
 use crate::formats;
 use crate::jobs::machine;
-use crate::jobs::parts::{Mentions, part};
-use crate::linalg::Team;
+use crate::jobs::parts::{self, Mentions, part};
 use crate::solve::{self, Environment, Inputs};
 use crate::spec::{JobSpec, Reference};
 use crate::store::{Fault, Outcome};
@@ -44,10 +43,7 @@ fn read_inputs(task: &mut Task) -> Outcome<Inputs> {
     let mut has_own_rhs = false;
     for file in &task.parts {
         let contents = file.read()?;
-        let found = (file.name == "matrix").then(|| {
-            contents.matrix.analysis(&Team::of(Environment::unlimited().threads)).warnings()
-        });
-        for warning in contents.warnings.iter().chain(found.iter().flatten()) {
+        for warning in parts::warnings(&file.name, &contents, machine::cores()) {
             note(format_args!("warning: {}: {warning}", file.path.display()));
         }
         inputs.insert(part(&file.name), contents.matrix);

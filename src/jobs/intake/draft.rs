@@ -11,9 +11,9 @@ use crate::formats::{self, Contents};
 use crate::jobs::cache::Decoded;
 use crate::jobs::memory::json_bytes;
 use crate::jobs::operands::{Tab, block_on};
-use crate::jobs::parts::{Mentions, part};
+use crate::jobs::parts::{self, Mentions, part};
 use crate::jobs::{ComparisonSpec, Jobs};
-use crate::linalg::{Matrix, Team};
+use crate::linalg::Matrix;
 use crate::solve::{self, Demand, Inputs};
 use crate::spec::{JobSpec, Reference};
 use crate::store::{Fault, Holding, JobRecord, Outcome, Plan, Role, Staged, encode};
@@ -144,12 +144,10 @@ impl Drafter<'_> {
 
     /// What an upload of each part would have been told.
     fn warnings(&self, mentions: &Mentions) -> Vec<String> {
-        let team = Team::of(self.jobs.limits.threads());
         let mut all = Vec::new();
         for (&name, file) in self.files.iter().filter(|(name, _)| mentions.uses(name)) {
-            let found = (name == "matrix").then(|| file.matrix.analysis(&team).warnings());
-            let warnings = file.warnings.iter().chain(found.iter().flatten());
-            all.extend(warnings.map(|warning| format!("the part `{name}`: {warning}")));
+            let warnings = parts::warnings(name, file, self.jobs.limits.threads());
+            all.extend(warnings.iter().map(|warning| format!("the part `{name}`: {warning}")));
         }
         all
     }

@@ -8,7 +8,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use tempfile::TempPath;
 
 use super::memory::Errand;
-use super::{Jobs, Live, Upload, lock};
+use super::{Jobs, Live, Upload};
+use crate::base::lock;
 use crate::store::{Change, ComparisonRecord, Event, JobRecord, JobState, Outcome, Receipt};
 use crate::store::{Fault, User, new_id, now};
 use draft::Draft;

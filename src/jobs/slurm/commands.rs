@@ -115,8 +115,8 @@ fn parse_nodes(output: &str, wanted: Option<&str>) -> Vec<Node> {
 
 /// Reads `[[days-]hours:]minutes:seconds`. It is `None` for `infinite`.
 fn parse_minutes(time: &str) -> Option<u64> {
-    let larger_first = time.rsplit([':', '-']).skip(1).zip([1, 60, 24 * 60]);
-    let minutes = larger_first.map(|(count, unit)| Some(count.parse::<u64>().ok()? * unit));
+    let smaller_first = time.rsplit([':', '-']).skip(1).zip([1, 60, 24 * 60]);
+    let minutes = smaller_first.map(|(count, unit)| Some(count.parse::<u64>().ok()? * unit));
     minutes.sum::<Option<u64>>().filter(|&minutes| minutes > 0)
 }
 

@@ -21,7 +21,7 @@ use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::limits::parse_duration;
-use super::lock;
+use crate::base::lock;
 use crate::store::{Folder, Outcome};
 pub(super) use attempt::run;
 use commands::Listed;

@@ -18,8 +18,8 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
+use crate::base::lock;
 use crate::jobs::live::Summary;
-use crate::jobs::lock;
 use crate::solve::{HistoryRow, Phase};
 use crate::spec::Reference;
 use crate::store::{Folder, Outcome, new_id};

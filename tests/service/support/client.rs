@@ -1,3 +1,5 @@
+//! An HTTP client whose calls assert the status that they expect.
+
 use std::io::{BufRead, BufReader};
 use std::time::Duration;
 

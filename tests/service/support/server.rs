@@ -1,3 +1,5 @@
+//! The real binary, serving on a free loopback port.
+
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::ops::Deref;
