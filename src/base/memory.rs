@@ -5,9 +5,6 @@ use std::time::Duration;
 
 use super::{Code, Error, Result, lock};
 
-/// Marks the refusal that a job gets only because others wait too, and that a rerun may not.
-pub(crate) const STALEMATE: &str = "which other jobs hold";
-
 /// The bytes that all jobs together may use.
 pub(crate) struct Budget {
     limit: u64,
@@ -42,6 +39,7 @@ pub(crate) struct Lease {
 struct Account {
     granted: u64,
     used: u64,
+    met_stalemate: bool,
 }
 
 /// Bytes counted against a [`Lease`] for as long as this value lives.
@@ -91,7 +89,7 @@ impl Budget {
     }
 
     fn lease(self: &Arc<Self>, granted: u64) -> Arc<Lease> {
-        let account = Mutex::new(Account { granted, used: 0 });
+        let account = Mutex::new(Account { granted, used: 0, met_stalemate: false });
         Arc::new(Lease { budget: Arc::clone(self), account })
     }
 
@@ -112,6 +110,13 @@ impl Lease {
         self.budget.limit.saturating_sub(lock(&self.account).used)
     }
 
+    /// Whether it was refused memory only because the holders were waiting for more themselves.
+    /// Its work should then be run again. Every later reservation is refused too, so that no
+    /// fallback runs on account of other jobs.
+    pub(crate) fn met_stalemate(&self) -> bool {
+        lock(&self.account).met_stalemate
+    }
+
     /// Counts `bytes` for `what`. It waits while other jobs hold them, and `poll` can end the wait.
     pub(crate) fn reserve(
         self: &Arc<Self>,
@@ -122,6 +127,13 @@ impl Lease {
         let (budget, mut has_reclaimed) = (&self.budget, false);
         loop {
             let mut account = lock(&self.account);
+            if account.met_stalemate {
+                let detail = format!(
+                    "the memory for {what} is held by other jobs that wait for more too; post \
+                     the job again, or raise --memory-limit"
+                );
+                return Err(Error::new(Code::OutOfMemory, detail));
+            }
             let used = account.used.saturating_add(bytes);
             if used > budget.limit {
                 return Err(budget.refusal(used, what));
@@ -130,7 +142,7 @@ impl Lease {
             let mut ledger = lock(&budget.ledger);
             if extra <= budget.limit - ledger.granted {
                 ledger.granted += extra;
-                *account = Account { granted: held + extra, used };
+                (account.granted, account.used) = (held + extra, used);
                 return Ok(Reservation { lease: Arc::clone(self), bytes });
             }
             drop(account);
@@ -142,12 +154,9 @@ impl Lease {
             }
             if extra > budget.limit.saturating_sub(ledger.blocked + held) {
                 // Those who hold the bytes are waiting too, so none would ever be freed.
-                let detail = format!(
-                    "{} more is needed for {what}, {STALEMATE} while they wait for memory \
-                     too; post the job again, or raise --memory-limit",
-                    human_bytes(extra)
-                );
-                return Err(Error::new(Code::OutOfMemory, detail));
+                drop(ledger);
+                lock(&self.account).met_stalemate = true;
+                continue;
             }
             ledger.blocked += held;
             let waited = budget.freed.wait_timeout(ledger, Duration::from_millis(50));
@@ -206,9 +215,15 @@ mod tests {
     #[test]
     fn two_jobs_that_wait_for_each_other_do_not_hang() {
         let budget = Budget::new(100);
+        let run = |lease: Arc<Lease>| {
+            let [large, small] = [80, 1].map(|bytes| lease.reserve(bytes, "x", &|| Ok(())).is_ok());
+            (large, small, lease.met_stalemate())
+        };
         let jobs = [budget.try_lease(50).unwrap(), budget.try_lease(50).unwrap()]
-            .map(|lease| std::thread::spawn(move || lease.reserve(80, "x", &|| Ok(())).is_ok()));
-        assert!(jobs.map(|job| job.join().unwrap()).contains(&true));
+            .map(|lease| std::thread::spawn(move || run(lease)));
+        let mut outcomes = jobs.map(|job| job.join().unwrap());
+        outcomes.sort();
+        assert_eq!(outcomes, [(false, false, true), (true, true, false)]);
         assert_eq!(budget.granted(), 0);
     }
 }

@@ -14,7 +14,7 @@ pub(crate) use catalogue::Description;
 pub use choice::Choice;
 pub(crate) use control::Control;
 pub use error::{Code, Error, Result};
-pub(crate) use memory::{Budget, Lease, Reservation, STALEMATE, human_bytes};
+pub(crate) use memory::{Budget, Lease, Reservation, human_bytes};
 pub use operand::{MatrixSpec, VectorSpec};
 
 /// Locks `mutex` even if a holder panicked, since a panic must end only its own job.

@@ -6,7 +6,7 @@ use tokio::sync::Semaphore;
 
 use super::cache::Cache;
 use super::{Jobs, Limits, machine};
-use crate::base::{Budget, Code, Lease, STALEMATE};
+use crate::base::{Budget, Code, Lease};
 use crate::solve::SetupCache;
 use crate::store::{Fault, Outcome};
 
@@ -61,19 +61,16 @@ impl Memory {
             }
         }
         loop {
-            let outcome = work(&self.budget.empty_lease());
-            if !outcome.as_ref().is_err_and(is_stalemate) {
+            let lease = self.budget.empty_lease();
+            let outcome = work(&lease);
+            if outcome.is_ok() || !lease.met_stalemate() {
                 return outcome;
             }
+            drop(lease);
             // Long enough for those who waited to take what this has let go.
             std::thread::sleep(std::time::Duration::from_millis(100));
         }
     }
-}
-
-/// Whether work was refused memory only because its holders were waiting for more themselves.
-pub(super) fn is_stalemate(fault: &Fault) -> bool {
-    fault.is(Code::OutOfMemory) && fault.detail.contains(STALEMATE)
 }
 
 impl Jobs {

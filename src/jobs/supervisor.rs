@@ -9,7 +9,6 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::memory::is_stalemate;
 use super::scheduler::Seat;
 use super::{Jobs, Live, local, slurm};
 use crate::base::lock;
@@ -60,7 +59,9 @@ impl Jobs {
                     }
                 }
             };
-            if ending.as_ref().is_err_and(is_stalemate) && !job.needs_all.swap(true, Relaxed) {
+            // Whatever its ending, since that must not depend on what else was running.
+            let runs_again = seat.lease().met_stalemate() && !job.cancelling.is_cancelled();
+            if runs_again && !job.needs_all.swap(true, Relaxed) {
                 job.requeue("it and other running jobs outgrew the memory budget together");
                 drop(job.save(&jobs.store).await);
                 drop(seat);

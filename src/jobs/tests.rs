@@ -4,30 +4,41 @@ use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use clap::{Args, FromArgMatches};
+use tempfile::TempDir;
 
 use super::*;
 use crate::base::Code;
+use crate::solve::Environment;
 use crate::store::JobState;
+
+async fn start(folder: &TempDir, flags: &[&str], solver: local::Solver) -> Arc<Jobs> {
+    let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
+    let limits = Limits::from_arg_matches(&command.get_matches_from(flags)).unwrap();
+    let store = Store::open(folder.path()).await.unwrap();
+    Jobs::start_with(store, limits, None, solver).await.unwrap()
+}
+
+/// The id of a new small job.
+async fn submit(jobs: &Arc<Jobs>, name: &str) -> String {
+    let spec = serde_json::json!({"name": name, "problem": {"matrix": [[2]], "rhs": [4]}});
+    let submission = Submission {
+        user: User::local(),
+        is_comparison: false,
+        spec: Spooled::Memory(spec.to_string().into()),
+        parts: Vec::new(),
+        receipt: None,
+        is_awaited: false,
+    };
+    jobs.submit(submission).await.unwrap()
+}
 
 /// Runs a small job for each name, and gives them as they ended.
 async fn run_all(flags: &[&str], names: [&str; 2], solver: local::Solver) -> Vec<JobRecord> {
     let folder = tempfile::tempdir().unwrap();
-    let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
-    let limits = Limits::from_arg_matches(&command.get_matches_from(flags)).unwrap();
-    let store = Store::open(folder.path()).await.unwrap();
-    let jobs = Jobs::start_with(store, limits, None, solver).await.unwrap();
+    let jobs = start(&folder, flags, solver).await;
     let (mut ids, mut ended) = (Vec::new(), Vec::new());
     for name in names {
-        let spec = serde_json::json!({"name": name, "problem": {"matrix": [[2]], "rhs": [4]}});
-        let submission = Submission {
-            user: User::local(),
-            is_comparison: false,
-            spec: Spooled::Memory(spec.to_string().into()),
-            parts: Vec::new(),
-            receipt: None,
-            is_awaited: false,
-        };
-        ids.push(jobs.submit(submission).await.unwrap());
+        ids.push(submit(&jobs, name).await);
     }
     for id in ids {
         ended.push(jobs.wait(&User::local(), &id, Duration::from_secs(60)).await.unwrap());
@@ -55,13 +66,19 @@ async fn jobs_that_outgrow_the_budget_together_finish_in_turn() {
         static BOTH_HOLD: Barrier = Barrier::new(2);
         let reserve = || environment.lease.reserve(40 << 20, "a factor", &|| Ok(()));
         let _first = reserve()?;
-        if STARTS.fetch_add(1, Relaxed) < 2 {
+        // Of each three starts, the last is the rerun.
+        if STARTS.fetch_add(1, Relaxed) % 3 < 2 {
             BOTH_HOLD.wait();
         }
-        let _second = reserve()?;
-        crate::solve::run(spec, inputs, environment, observer)
+        let second = reserve();
+        if spec.name.as_deref() == Some("gives up") {
+            drop(second?);
+        }
+        crate::solve::run(spec, inputs, &Environment::unlimited(), observer)
     };
-    let ended = run_all(&["--workers=2", "--memory-limit=100M"], ["a", "b"], solver).await;
-    assert!(ended.iter().all(|job| job.state == JobState::Converged), "{ended:?}");
-    assert_eq!(ended[0].restarts + ended[1].restarts, 1);
+    for name in ["gives up", "falls back"] {
+        let ended = run_all(&["--workers=2", "--memory-limit=100M"], [name; 2], solver).await;
+        assert!(ended.iter().all(|job| job.state == JobState::Converged), "{ended:?}");
+        assert_eq!(ended[0].restarts + ended[1].restarts, 1, "{name}");
+    }
 }
