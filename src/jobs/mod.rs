@@ -174,18 +174,29 @@ impl Jobs {
     }
 
     pub(crate) async fn delete_job(self: &Arc<Self>, user: &User, id: &str) -> Outcome<()> {
-        self.cancel(&[self.get(user, id).await?]).await;
-        self.erase(id, self.store.delete_job(id)).await
+        self.erase_jobs(id, &[self.get(user, id).await?], self.store.delete_job(id)).await
     }
 
     pub(crate) async fn delete_comparison(self: &Arc<Self>, user: &User, id: &str) -> Outcome<()> {
         self.store.comparison(user, id).await?;
-        self.cancel(&self.store.runs(id).await?).await;
-        self.erase(id, self.store.delete_comparison(id)).await
+        self.erase_jobs(id, &self.store.runs(id).await?, self.store.delete_comparison(id)).await
     }
 
     pub(crate) async fn delete_matrix(&self, id: &str) -> Outcome<()> {
         self.erase(id, self.store.delete_matrix(id)).await
+    }
+
+    /// Cancels `records` and erases them, also one that is slow to stop.
+    async fn erase_jobs(
+        self: &Arc<Self>,
+        holder: &str,
+        records: &[JobRecord],
+        deletion: impl Future<Output = Outcome<()>>,
+    ) -> Outcome<()> {
+        self.cancel(records).await;
+        self.erase(holder, deletion).await?;
+        records.iter().for_each(|record| drop(lock(&self.live).remove(&record.id)));
+        Ok(())
     }
 
     /// Runs `deletion`, and frees the memory and the files that `holder` had.

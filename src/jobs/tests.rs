@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::base::Code;
 use crate::solve::Environment;
-use crate::store::JobState;
+use crate::store::{JobState, Kind};
 
 async fn start(folder: &TempDir, flags: &[&str], solver: local::Solver) -> Arc<Jobs> {
     let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
@@ -81,4 +81,24 @@ async fn jobs_that_outgrow_the_budget_together_finish_in_turn() {
         assert!(ended.iter().all(|job| job.state == JobState::Converged), "{ended:?}");
         assert_eq!(ended[0].restarts + ended[1].restarts, 1, "{name}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_deleted_job_is_gone_even_if_it_is_slow_to_stop() {
+    static STEP: Barrier = Barrier::new(2);
+    let solver: local::Solver = |spec, inputs, environment, observer| {
+        STEP.wait();
+        STEP.wait();
+        crate::solve::run(spec, inputs, environment, observer)
+    };
+    let (folder, user) = (tempfile::tempdir().unwrap(), User::local());
+    let jobs = start(&folder, &[], solver).await;
+    let id = submit(&jobs, "deaf").await;
+    STEP.wait();
+    let deleted = jobs.delete_job(&user, &id).await;
+    let found = jobs.get(&user, &id).await;
+    STEP.wait();
+    jobs.stop().await;
+    assert_eq!(deleted, Ok(()));
+    assert!(found.unwrap_err().is(Kind::NotFound));
 }
