@@ -1,11 +1,15 @@
 //! `krylovd solve`, here and on a server.
 
 use std::fs;
+use std::io::Write;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::support::*;
+
+const ROOT: &str =
+    r#"{"problem": {"type": "nonlinear", "equations": ["w*w - 2"], "variables": {"w": 1}}}"#;
 
 struct Desk(TempDir);
 
@@ -18,18 +22,23 @@ impl Desk {
             ("broken.mtx", MATRIX.replace("2 2 3\n", "2 2 x\n").into()),
             ("system.dat", system_file()),
             ("line.json", line(100).to_string().into()),
+            ("root.json", ROOT.into()),
         ];
         files
             .iter()
             .for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
+        fs::create_dir(folder.path().join("folder.npy")).unwrap();
         Self(folder)
     }
 
-    /// The exit status, the output and the notes of `krylovd solve`.
+    /// The exit status, the output and the notes of `krylovd solve`. A system is piped to it.
     fn solve(&self, arguments: &str, token: &str) -> (i32, String, String) {
         let mut command = krylovd();
         command.arg("solve").args(arguments.split_whitespace()).env("KRYLOVD_TOKEN", token);
-        let output = command.current_dir(&self.0).output().unwrap();
+        let (input, mut pipe) = std::io::pipe().unwrap();
+        pipe.write_all(&system_file()).unwrap();
+        drop(pipe);
+        let output = command.current_dir(&self.0).stdin(input).output().unwrap();
         let [out, notes] =
             [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
         (output.status.code().unwrap(), out, notes)
@@ -56,8 +65,12 @@ impl Desk {
             "{out}{notes}"
         );
         assert_near(&self.x(), &[1.0, 1.0]);
-        assert!(!solve("system.dat -o x.json").2.contains("A·1"));
-        assert_near(&self.x(), &[1.0, 2.0]);
+        for system in ["system.dat", "/dev/stdin"] {
+            let (status, _, notes) = solve(&format!("{system} -o x.json"));
+            assert!(status == 0 && !notes.contains("A·1"), "{system}: {notes}");
+            assert_near(&self.x(), &[1.0, 2.0]);
+        }
+        assert!(solve("--spec root.json").2.contains("w = 1.41421"));
 
         let (status, out, _) = solve("--spec line.json --max-iterations 3");
         assert!(status == 1 && out.starts_with("not converged (max_iterations)"), "{out}");
@@ -67,7 +80,9 @@ impl Desk {
             ("A.mtx --method gmers", "`gmres`"),
             ("A.mtx --rtol -1", "rtol"),
             ("A.mtx -o x.npi", "`npy`"),
+            ("A.mtx --method gmers -o folder.npy", "is a directory"),
             ("A.mtx --spec line.json", "unknown part"),
+            ("A.mtx --part matrix=system.dat", "already"),
         ] {
             let (status, out, notes) = solve(arguments);
             assert!(status == 2 && out.is_empty() && notes.contains(word), "{arguments}: {notes}");

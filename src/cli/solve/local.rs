@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::Task;
 use super::progress::{Bar, on_interrupt};
+use super::{Task, note_variables};
 use crate::base::{Budget, Code};
 use crate::cli::note;
 use crate::formats;
@@ -27,7 +27,7 @@ pub(super) fn solve(mut task: Task) -> Outcome<Value> {
     if let Some(output) = &task.output {
         output.write(|out| Ok(formats::write_dense(&solution.x, output.format, out)?))?;
     } else if let Some((names, x)) = solution.variables.as_ref().zip(solution.x.as_real()) {
-        names.iter().zip(x).for_each(|(name, value)| note(format_args!("{name} = {value}")));
+        note_variables(names.iter().zip(x.iter().copied()));
     }
     Ok(json!(solution.report))
 }

@@ -5,13 +5,14 @@ mod progress;
 mod remote;
 
 use std::fs;
-use std::io::{BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use tempfile::{NamedTempFile, TempPath};
 
 use super::{note, say};
 use crate::base::{Code, json};
@@ -119,11 +120,27 @@ struct Part {
     name: String,
     path: PathBuf,
     options: ReadOptions,
+    /// What came through `path`, if that is a pipe and has been read.
+    copy: Option<TempPath>,
 }
 
 impl Part {
+    fn source(&self) -> &Path {
+        self.copy.as_deref().unwrap_or(&self.path)
+    }
+
+    /// Lets the part be read twice, even if it is a pipe.
+    fn make_rereadable(&mut self) -> io::Result<()> {
+        if !self.path.is_file() {
+            let (mut pipe, mut copy) = (fs::File::open(&self.path)?, NamedTempFile::new()?);
+            io::copy(&mut pipe, &mut copy)?;
+            self.copy = Some(copy.into_temp_path());
+        }
+        Ok(())
+    }
+
     fn read(&self) -> Outcome<Contents> {
-        let contents = formats::read(&self.path, &self.options);
+        let contents = formats::read(self.source(), &self.options);
         contents.map_err(|error| in_file(error, &self.path))
     }
 }
@@ -148,6 +165,9 @@ impl Output {
         })?;
         let folder = std::path::absolute(&path)?.with_file_name("");
         fs::metadata(folder).map_err(|error| in_file(error, &path))?;
+        if path.is_dir() {
+            return Err(in_file(io::Error::from(io::ErrorKind::IsADirectory), &path));
+        }
         Ok(Self { path, format })
     }
 
@@ -174,9 +194,9 @@ impl Task {
     }
 
     /// The matrix's file, if nothing else gives a right-hand side.
-    fn matrix_without_rhs(&self) -> Option<&Part> {
+    fn matrix_without_rhs(&mut self) -> Option<&mut Part> {
         let lacks_rhs = Mentions::of(&self.spec).lacks_rhs(|name| self.has_part(name));
-        self.parts.iter().find(|part| lacks_rhs && part.name == "matrix")
+        self.parts.iter_mut().find(|part| lacks_rhs && part.name == "matrix")
     }
 
     fn solve_for_ones(&mut self) {
@@ -214,7 +234,11 @@ impl Solve {
     fn task(&self) -> Outcome<Task> {
         let (spec, parts) = (self.spec()?, self.parts());
         let mentions = Mentions::of(&spec);
-        for Part { name, path, .. } in &parts {
+        for (k, Part { name, path, .. }) in parts.iter().enumerate() {
+            if parts[..k].iter().any(|earlier| earlier.name == *name) {
+                let detail = format!("another file is the part `{name}` already");
+                return Err(in_file(Fault::new(Code::InvalidSpec, detail), path));
+            }
             mentions.expect_used(name).map_err(|error| in_file(error, path))?;
         }
         Ok(Task { spec, parts, output: self.output.clone().map(Output::new).transpose()? })
@@ -262,7 +286,7 @@ impl Solve {
         let named = [("matrix", &self.matrix), ("rhs", &self.rhs), ("x0", &self.x0)];
         (named.into_iter().filter_map(|(name, path)| Some((name.to_owned(), path.clone()?))))
             .chain(self.part.iter().cloned())
-            .map(|(name, path)| Part { options: options(&name), name, path })
+            .map(|(name, path)| Part { options: options(&name), name, path, copy: None })
             .collect()
     }
 }
@@ -271,7 +295,7 @@ impl Solve {
 fn read_spec(path: &Path) -> Outcome<Value> {
     let mut bytes = Vec::new();
     if path == Path::new("-") {
-        std::io::stdin().read_to_end(&mut bytes)?;
+        io::stdin().read_to_end(&mut bytes)?;
     } else {
         bytes = fs::read(path)?;
     }
@@ -279,6 +303,11 @@ fn read_spec(path: &Path) -> Outcome<Value> {
     JobSpec::from_value(spec.clone())?;
     json::require(!spec["stop"].is_array(), "/stop", "an object")?;
     Ok(spec)
+}
+
+/// Shows the solution of a problem given as `equations`, for when it goes to no file.
+fn note_variables<'a>(variables: impl Iterator<Item = (&'a String, f64)>) {
+    variables.for_each(|(name, value)| note(format_args!("{name} = {value}")));
 }
 
 /// A `result` object in a few lines for people.

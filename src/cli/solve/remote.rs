@@ -9,7 +9,7 @@ use ureq::http::{Response, Uri};
 use ureq::{Agent, Body, RequestBuilder, SendBody};
 
 use super::progress::{Bar, on_interrupt};
-use super::{Part, Task, in_file};
+use super::{Part, Task, in_file, note_variables};
 use crate::base::Code;
 use crate::cli::note;
 use crate::solve::Observer;
@@ -28,11 +28,11 @@ struct Client {
 
 /// The `result` object.
 pub(super) fn solve(mut task: Task, url: &str, token: Option<&str>) -> Outcome<Value> {
-    if let Some(matrix) = task.matrix_without_rhs()
-        // A pipe can be read only once, so it is taken to hold no right-hand side.
-&& (matrix.path.exists() && !matrix.path.is_file() || matrix.read()?.rhs.is_none())
-    {
-        task.solve_for_ones();
+    if let Some(matrix) = task.matrix_without_rhs() {
+        matrix.make_rereadable().map_err(|error| in_file(error, &matrix.path))?;
+        if matrix.read()?.rhs.is_none() {
+            task.solve_for_ones();
+        }
     }
     let stop = JobSpec::from_value(task.spec.clone())?.stop;
     let (client, mut bar) = (Client::new(url, token), Bar::new(&stop));
@@ -52,6 +52,8 @@ pub(super) fn solve(mut task: Task, url: &str, token: Option<&str>) -> Outcome<V
         let request = client.get(&format!("{path}/solution"));
         let mut body = client.check(request.query("format", output.format.extension()).call())?;
         output.write(|out| Ok(io::copy(&mut body.as_reader(), out).map(drop)?))?;
+    } else if let Some(variables) = job["variables"].as_object() {
+        note_variables(variables.iter().filter_map(|(name, value)| Some((name, value.as_f64()?))));
     }
     Ok(job["result"].take())
 }
@@ -119,8 +121,8 @@ impl Client {
         let mut request = self.post("/v1/jobs").header("expect", "100-continue");
         let opening = format!("{}{}", head("spec").trim_start(), task.spec);
         let mut form: Box<dyn Read> = Box::new(Cursor::new(opening));
-        for Part { name, path, options } in &task.parts {
-            let file = File::open(path).map_err(|error| in_file(error, path))?;
+        for part @ Part { name, path, options, .. } in &task.parts {
+            let file = File::open(part.source()).map_err(|error| in_file(error, path))?;
             form = Box::new(form.chain(Cursor::new(head(name))).chain(file));
             for (option, value) in json!(options).as_object().into_iter().flatten() {
                 let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
