@@ -35,6 +35,7 @@ async fn copy_all(source: &Folder, partial: &Folder, copy: &Folder) -> Outcome<(
     let guard = File::open(source.blobs())?;
     guard.lock()?;
     let mut live = source.connect_options().connect().await?;
+    partial.make_database()?;
     let snapshot = partial.database();
     sqlx::query("VACUUM INTO ?").bind(snapshot.to_string_lossy()).execute(&mut live).await?;
     live.close().await?;

@@ -1,7 +1,7 @@
 //! What lies where in a data folder, who may use it, and which versions can be opened.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -51,6 +51,13 @@ impl Folder {
         made.map_err(|error| Fault::from(error).about(path.display()))
     }
 
+    /// Makes an empty database that only this user can read, even in a folder that is open to
+    /// others. SQLite gives its log the same mode.
+    pub(super) fn make_database(&self) -> Outcome<()> {
+        let made = File::options().append(true).create(true).mode(0o600).open(self.database());
+        made.map(drop).map_err(|error| Fault::from(error).about(self.root.display()))
+    }
+
     /// Refuses a folder without a database, which a mistyped path would otherwise get.
     pub(crate) fn expect_database(&self) -> Outcome<()> {
         let detail = format!("{} is not a data folder; check --data-dir", self.root.display());
@@ -91,11 +98,13 @@ impl Folder {
         self.refuse_newer().await?;
         Self::make(&self.blobs())?;
         Self::make(&self.spool())?;
-        let mut options = (self.connect_options().create_if_missing(true))
+        let mut options = self
+            .connect_options()
             .pragma("journal_mode", "wal")
             .pragma("journal_size_limit", "16777216");
-        // Setting this is a write, which a server that starts on a full disk must not need.
         if !self.database().exists() {
+            self.make_database()?;
+            // Setting this is a write, which a server that starts on a full disk must not need.
             options = options.pragma("auto_vacuum", "incremental");
         }
         let mut connection = options.connect().await?;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
@@ -75,6 +76,9 @@ fn a_backup_of_a_live_folder_serves() {
     assert!(String::from_utf8(again.unwrap().stderr).unwrap().contains("not empty"));
 
     let copy = Server::start_in(root, &["--workers=1"]);
+    for database in [&server, &copy].map(|either| either.data().join("krylovd.db")) {
+        assert_eq!(fs::metadata(database).unwrap().permissions().mode() & 0o077, 0);
+    }
     assert_eq!(copy.job(&id(&done)), done);
     let solution = done["links"]["solution"].as_str().unwrap();
     assert_eq!(copy.get(solution).body, server.get(solution).body);
