@@ -24,7 +24,7 @@ pub(crate) fn parse(text: &str) -> Result<Value> {
         }
         .under(&path)
         .at_line(error.line() as u64)
-        .at_column(error.column() as u64)
+        .at_column(error.column().max(1) as u64)
     })
 }
 

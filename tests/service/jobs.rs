@@ -100,6 +100,10 @@ fn bad_input_is_refused_with_its_place_and_leaves_nothing() {
         server.send("POST", "/v1/jobs", "{\n]").problem(400, "invalid_json", "JSON")["line"],
         2
     );
+    assert_eq!(
+        server.send("POST", "/v1/jobs", "").problem(400, "invalid_json", "EOF")["column"],
+        1
+    );
     server.post("/v1/jobs?wiat=1", &small()).problem(422, "unknown_field", "`wait`");
     server.post("/v1/jobs?wait=-1", &small()).problem(422, "invalid_spec", "`wait`");
 
