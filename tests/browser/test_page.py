@@ -142,6 +142,18 @@ def test_compare_from_an_example(page, look):
     expect(page.get_by_label("Label")).to_have_count(7)
 
 
+def test_comparing_again_keeps_each_runs_own_stop(page, server):
+    runs = [{"stop": {"rtol": 0.5}}, {}]
+    first = server.post("/v1/comparisons?wait=60", SMALL | {"runs": runs})
+    page.goto(f"/#/comparisons/{first['id']}")
+    press(page, "Edit and compare again")
+    expect(page.get_by_label("Label")).to_have_count(2)
+    press(page, "Compare")
+    expect(page.locator("tbody .badge")).to_have_count(2)
+    again, _ = server.get("/v1/comparisons")["items"]
+    assert [job["stop"]["rtol"] for job in again["jobs"]] == [0.5, 1e-8]
+
+
 def test_the_library(page, look, tmp_path):
     write_system(tmp_path)
     page.goto("/#/matrices")

@@ -82,7 +82,7 @@ async function specOf({ name, jobs }) {
     name,
     method,
     preconditioner,
-    stop: isShared(stop) ? undefined : stop,
+    stop: isShared(stop) ? undefined : (stop ?? {}),
   }));
   return { name: name ?? undefined, problem: specs[0]?.problem, stop: specs[0]?.stop, runs };
 }
