@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::base::{Error, Result, json};
 use crate::expr::is_name;
-use crate::formats::Contents;
+use crate::formats::{Contents, ReadOptions};
 use crate::linalg::Team;
 use crate::spec::Reference;
 
@@ -103,6 +103,17 @@ fn open_names(problem: &Value) -> BTreeSet<String> {
 
 pub(crate) fn part(name: &str) -> Reference {
     Reference::Part(name.to_owned())
+}
+
+/// A file as the part `name`. From a whole system, `rhs` and `x0` take their own vector and not
+/// the matrix, unless `options` name a variable.
+pub(crate) fn narrowed(name: &str, mut file: Contents, options: &ReadOptions) -> Contents {
+    let own = match name {
+        "rhs" if options.variable.is_none() => file.rhs.take(),
+        "x0" if options.variable.is_none() => file.x0.take(),
+        _ => None,
+    };
+    Contents { matrix: own.unwrap_or(file.matrix), ..file }
 }
 
 /// What the reader assumed of the part `name`, and for the matrix what its analysis found.

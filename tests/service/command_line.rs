@@ -11,6 +11,16 @@ use crate::support::*;
 const ROOT: &str =
     r#"{"problem": {"type": "nonlinear", "equations": ["w*w - 2"], "variables": {"w": 1}}}"#;
 
+fn archive(members: &[(&str, &str)]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, content) in members {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(content.len() as u64);
+        archive.append_data(&mut header, name, content.as_bytes()).unwrap();
+    }
+    archive.into_inner().unwrap()
+}
+
 struct Desk(TempDir);
 
 impl Desk {
@@ -22,6 +32,7 @@ impl Desk {
             ("broken.mtx", MATRIX.replace("2 2 3\n", "2 2 x\n").into()),
             ("system.dat", system_file()),
             ("line.json", line(100).to_string().into()),
+            ("A.tar", archive(&[("A.mtx", MATRIX), ("y.mtx", RHS)])),
             ("root.json", ROOT.into()),
         ];
         files
@@ -65,7 +76,7 @@ impl Desk {
             "{out}{notes}"
         );
         assert_near(&self.x(), &[1.0, 1.0]);
-        for system in ["system.dat", "/dev/stdin"] {
+        for system in ["system.dat", "/dev/stdin", "A.mtx system.dat", "A.tar --rhs-variable y"] {
             let (status, _, notes) = solve(&format!("{system} -o x.json"));
             assert!(status == 0 && !notes.contains("A·1"), "{system}: {notes}");
             assert_near(&self.x(), &[1.0, 2.0]);

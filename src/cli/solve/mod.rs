@@ -17,7 +17,7 @@ use tempfile::{NamedTempFile, TempPath};
 use super::{note, say};
 use crate::base::{Code, json};
 use crate::formats::{self, Contents, DecimalMark, Format, ReadOptions, TableLayout};
-use crate::jobs::parts::Mentions;
+use crate::jobs::parts::{self, Mentions};
 use crate::spec::JobSpec;
 use crate::store::{Fault, Outcome};
 
@@ -84,7 +84,7 @@ struct Reading {
     /// The variable or archive member that holds the matrix
     #[arg(long, value_name = "NAME")]
     variable: Option<String>,
-    /// The one that holds the right-hand side, in B's file
+    /// The one that holds the right-hand side, in B's file or else in A's
     #[arg(long, value_name = "NAME")]
     rhs_variable: Option<String>,
     /// The layout of A's text table: dense or triplets
@@ -141,7 +141,8 @@ impl Part {
 
     fn read(&self) -> Outcome<Contents> {
         let contents = formats::read(self.source(), &self.options);
-        contents.map_err(|error| in_file(error, &self.path))
+        let contents = contents.map_err(|error| in_file(error, &self.path))?;
+        Ok(parts::narrowed(&self.name, contents, &self.options))
     }
 }
 
@@ -283,7 +284,11 @@ impl Solve {
             "rhs" => ReadOptions { variable: rhs_variable.clone(), ..plain.clone() },
             _ => plain.clone(),
         };
-        let named = [("matrix", &self.matrix), ("rhs", &self.rhs), ("x0", &self.x0)];
+        let rhs_is_in_a = rhs_variable.is_some()
+            && self.rhs.is_none()
+            && self.part.iter().all(|(name, _)| name != "rhs");
+        let rhs = if rhs_is_in_a { &self.matrix } else { &self.rhs };
+        let named = [("matrix", &self.matrix), ("rhs", rhs), ("x0", &self.x0)];
         (named.into_iter().filter_map(|(name, path)| Some((name.to_owned(), path.clone()?))))
             .chain(self.part.iter().cloned())
             .map(|(name, path)| Part { options: options(&name), name, path, copy: None })

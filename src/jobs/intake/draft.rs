@@ -195,6 +195,7 @@ impl Drafter<'_> {
             if !self.files.contains_key(&**name) {
                 let read = self.jobs.read(upload, &mut self.tab);
                 let contents = read.map_err(|fault| in_part(fault, name))?;
+                let contents = parts::narrowed(name, contents, &upload.options);
                 self.operands.insert(part(name), Operand::fresh(&contents.matrix));
                 self.files.insert(name, contents);
             }
