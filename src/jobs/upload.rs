@@ -66,6 +66,8 @@ impl Jobs {
                 record.name = record.name.or_else(|| name.clone());
                 block_on(jobs.store.update_matrix(&record))?;
             }
+            // The same numbers may have been read from this file by other guesses.
+            record.warnings = parts::warnings("matrix", &contents, jobs.limits.threads());
             Ok((record, false))
         })
         .await

@@ -26,6 +26,15 @@ fn a_matrix_is_described_and_held_once_whatever_its_format() {
 }
 
 #[test]
+fn an_upload_of_held_numbers_gets_the_warnings_of_its_own_file() {
+    let server = Server::start(&[]);
+    let held = server.upload(MATRIX);
+    let repeated = MATRIX.replace("2 2 3\n1 1 4", "2 2 4\n1 1 2\n1 1 2");
+    let again = server.send("POST", "/v1/matrices", repeated).json(200);
+    assert_eq!((id(&again), again["warnings"].as_array().unwrap().len()), (held, 1));
+}
+
+#[test]
 fn a_query_parameter_settles_an_ambiguous_file() {
     let server = Server::start(&[]);
     let table = "1 1 4\n2 2 3\n3 3 2\n";
