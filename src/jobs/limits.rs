@@ -9,7 +9,7 @@ use crate::linalg::Context;
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub(crate) struct Limits {
-    /// Jobs that run at once [default: the number of cores]
+    /// Jobs that run at once [default: --threads]
     #[arg(long, env = "KRYLOVD_WORKERS", value_name = "N")]
     workers: Option<NonZeroUsize>,
     /// Cores that the running jobs share [default: those of the machine or cgroup]
