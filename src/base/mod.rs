@@ -15,7 +15,7 @@ pub use choice::Choice;
 pub(crate) use control::Control;
 pub use error::{Code, Error, Result};
 pub(crate) use memory::{Budget, Lease, Reservation, human_bytes};
-pub use operand::{MatrixSpec, VectorSpec};
+pub(crate) use operand::{MatrixSpec, VectorSpec};
 
 /// Locks `mutex` even if a holder panicked, since a panic must end only its own job.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -9,13 +9,13 @@ use utoipa::ToSchema;
 /// `{"coo": {"shape", "row", "col", "data"}}`. Indices start at 0.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(transparent)]
-pub struct MatrixSpec(pub(crate) Value);
+pub(crate) struct MatrixSpec(pub(crate) Value);
 
 /// A vector: a list, one number for all entries, `{"re", "im"}`, `{"id"}`, `{"part"}`,
 /// `{"random": seed}` or `{"job": id}`. A list of rows gives several columns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(transparent)]
-pub struct VectorSpec(pub(crate) Value);
+pub(crate) struct VectorSpec(pub(crate) Value);
 
 impl From<Value> for MatrixSpec {
     fn from(value: Value) -> Self {
