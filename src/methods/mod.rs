@@ -7,16 +7,16 @@
 mod cg;
 mod direct;
 mod driver;
-pub(crate) mod general;
-pub(crate) mod gradient;
-pub(crate) mod least_squares;
+mod general;
+mod gradient;
+mod least_squares;
 mod monitor;
 pub(crate) mod nonlinear;
 mod registry;
-pub(crate) mod saddle;
+mod saddle;
 mod sided;
 mod stationary;
-pub(crate) mod symmetric;
+mod symmetric;
 #[cfg(test)]
 pub(crate) mod testing;
 pub(crate) mod verifier;
@@ -29,7 +29,7 @@ use utoipa::ToSchema;
 
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Operator, Scalar, Team, random_vector, zeros};
-use crate::precond::{Need, Preconditioner, Subject};
+use crate::precond::{Form, Need, Preconditioner, Subject};
 
 pub(crate) use driver::{Outcome, Task, drive};
 pub use monitor::Reason;
@@ -37,6 +37,9 @@ pub(crate) use monitor::{Estimate, Halt, Monitor, Patience, Sample, Silent, Trac
 pub(crate) use registry::{Entry, Method, check_fit, describe, find, names};
 pub use verifier::Criterion;
 pub(crate) use verifier::Goal;
+
+/// The usual cause of a [`Halt::Indefinite`].
+const INDEFINITE: &str = "the matrix is not positive definite";
 
 /// A method runs until something halts it, usually the `?` on [`Monitor::step`].
 pub(crate) type Run = std::result::Result<Infallible, Halt>;
@@ -68,6 +71,26 @@ impl<'a, T: Scalar> System<'a, T> {
             0 => self.team.cloned(self.b),
             seed => random_vector(self.b.len(), seed),
         }
+    }
+
+    /// Whether M = I.
+    fn is_plain(&self) -> bool {
+        matches!(self.m.form(), Form::Identity)
+    }
+
+    /// M⁻¹r: `r` itself if there is no preconditioner, and otherwise written to `room`.
+    fn preconditioned<'v>(&self, r: &'v [T], room: &'v mut [T]) -> &'v [T] {
+        if self.is_plain() {
+            return r;
+        }
+        self.m.apply(self.team, r, room);
+        room
+    }
+
+    /// The factor between the eigenvalues of M⁻¹A here and the user's. A preconditioner is scaled
+    /// along with the matrix, so only the identity leaves one.
+    fn eigenvalue_unit(&self) -> f64 {
+        self.subject.filter(|_| self.is_plain()).map_or(1.0, |a| a.hints.scale.abs())
     }
 
     /// The entries of the matrix, for a method that cannot do with products alone.
@@ -177,12 +200,17 @@ pub(crate) fn divisor<T: Scalar>(value: T, scale: f64, cause: &'static str) -> R
 
 /// Passes on the real part of pᴴAp, unless it shows that the matrix is not definite.
 pub(crate) fn curvature<T: Scalar>(value: T) -> Result<f64, Halt> {
-    positive(value, "the matrix is not positive definite")
+    positive(value, INDEFINITE)
 }
 
 /// Passes on the real part of rᴴM⁻¹r, unless it shows that the preconditioner is not definite.
 pub(crate) fn weighted_square<T: Scalar>(value: T) -> Result<f64, Halt> {
     positive(value, "the preconditioner is not positive definite")
+}
+
+/// Whether the cause of a [`Halt::Indefinite`] leaves hope for another preconditioner.
+pub(crate) fn blames_preconditioner(cause: &str) -> bool {
+    cause.contains("preconditioner")
 }
 
 fn positive<T: Scalar>(value: T, cause: &'static str) -> Result<f64, Halt> {

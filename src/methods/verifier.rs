@@ -103,7 +103,7 @@ impl<'a, T: Scalar> Verifier<'a, T> {
             && goal.least_squares.is_none();
         let mut scratch = zeros(if is_plain { 0 } else { a.cols() });
         let b_norm = team.norm(b);
-        let exact_norm = goal.exact.map_or(0.0, |exact| error_norm(team, exact, goal.max_norm));
+        let exact_norm = goal.exact.map_or(0.0, |exact| chosen_norm(team, exact, goal.max_norm));
         let reference = match goal.criterion {
             Criterion::Residual | Criterion::Correction => b_norm,
             Criterion::PreconditionedResidual => {
@@ -166,11 +166,12 @@ impl<'a, T: Scalar> Verifier<'a, T> {
 
     fn error(&mut self, x: &[T]) -> Option<f64> {
         self.team.combine(T::ONE, x, -T::ONE, self.goal.exact?, &mut self.scratch);
-        Some(error_norm(self.team, &self.scratch, self.goal.max_norm))
+        Some(chosen_norm(self.team, &self.scratch, self.goal.max_norm))
     }
 }
 
-fn error_norm<T: Scalar>(team: &Team, x: &[T], max_norm: bool) -> f64 {
+/// ‖x‖₂, or with `max_norm` the largest modulus. A NaN or an overflow shows in either.
+pub(crate) fn chosen_norm<T: Scalar>(team: &Team, x: &[T], max_norm: bool) -> f64 {
     let norm = team.norm(x);
     if max_norm && norm.is_finite() {
         x.iter().fold(0.0, |most, x| x.abs().max(most))

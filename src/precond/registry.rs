@@ -150,7 +150,7 @@ fn plan<T: Scalar>(choice: &Choice, a: &Subject<T>, need: Need, cx: &Context) ->
     let a = other.as_ref().unwrap_or(a);
     if choice.is_auto() {
         choice.expect_no_options()?;
-        choice = if need == Need::Nothing { "none".into() } else { auto::choose(a, need, cx) };
+        choice = auto::choose(a, need, cx);
     }
     let recipe = decode::<T>(&choice)?;
     let Info { name, symmetric, .. } = recipe.info();

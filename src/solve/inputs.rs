@@ -42,7 +42,7 @@ impl Inputs {
     }
 
     /// The operand of the problem's field `name`: as given, or else the part of that name.
-    pub(super) fn field<S: Clone + From<Value>>(&self, given: &Option<S>, name: &str) -> Option<S> {
+    fn field<S: Clone + From<Value>>(&self, given: &Option<S>, name: &str) -> Option<S> {
         let is_part = self.matrices.contains_key(&Reference::Part(name.to_owned()));
         given.clone().or_else(|| is_part.then(|| json!({"part": name}).into()))
     }
@@ -90,6 +90,22 @@ impl Inputs {
 /// Places an error in the problem's field `name`.
 pub(super) fn in_field(error: Error, name: &str) -> Error {
     error.under(&format!("/problem/{name}"))
+}
+
+/// The refusal of the problem's field `name` for its shape.
+pub(super) fn mismatch(name: &str, detail: String) -> Error {
+    in_field(Error::new(Code::ShapeMismatch, detail), name)
+}
+
+/// Refuses the field `name` unless it has one column, or as many as the right-hand side.
+pub(super) fn check_columns(block: Option<&Dense>, name: &str, columns: usize) -> Result<()> {
+    match block.map_or(1, Dense::cols) {
+        found if found == 1 || found == columns => Ok(()),
+        found => Err(mismatch(
+            name,
+            format!("`{name}` has {found} columns, but the right-hand side has {columns}"),
+        )),
+    }
 }
 
 /// The refusal of a problem that lacks the field `name`.

@@ -28,6 +28,10 @@ pub(crate) use history::{Observer, Phase};
 pub use inputs::Inputs;
 pub use report::{Attempt, ColumnReport, Report, Solution};
 
+/// Up to this many entries, submission builds a model's matrix or a Jacobian to check the method
+/// against it.
+const CHECKED_NONZEROS: usize = 2_000_000;
+
 /// What the caller lends to one solve.
 #[derive(Clone)]
 pub(crate) struct Environment {

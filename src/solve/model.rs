@@ -3,14 +3,11 @@
 use serde_json::Value;
 
 use super::linear::{self, Posed};
-use super::{Demand, Job, Solution, saddle};
+use super::{CHECKED_NONZEROS, Demand, Job, Solution, saddle};
 use crate::base::{Error, Result};
 use crate::linalg::{Context, Csr, Dense, Matrix};
 use crate::problems::{Assembled, Model, Size};
 use crate::spec::{JobSpec, Problem};
-
-/// Up to this many entries, submission assembles the matrix to check the method against it.
-const CHECKED_NONZEROS: usize = 2_000_000;
 
 pub(super) fn check(model: &dyn Model, spec: &JobSpec, cx: &Context) -> Result<Demand> {
     let size = size(model, cx).map_err(|error| error.under("/problem"))?;

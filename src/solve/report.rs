@@ -180,6 +180,23 @@ impl Report {
     }
 }
 
+impl Attempt {
+    /// An attempt that has yet to run.
+    pub(super) fn new(method: Choice, preconditioner: Choice, why: &str) -> Self {
+        Self {
+            method,
+            preconditioner,
+            why: why.to_owned(),
+            outcome: String::new(),
+            reason: None,
+            iterations: 0,
+            relative_residual: None,
+            setup_s: 0.0,
+            solve_s: 0.0,
+        }
+    }
+}
+
 impl Solution {
     pub(super) fn new(x: Dense, report: Report) -> Self {
         Self { x, report, history: Vec::new(), variables: None, grid: None }

@@ -1,9 +1,9 @@
 //! The `saddle_point` problem: its blocks are put together, and solved as one linear system.
 
-use super::inputs::{in_field, missing};
+use super::inputs::{check_columns, mismatch, missing};
 use super::linear::{self, Posed};
 use super::{Demand, Inputs, Job, Solution};
-use crate::base::{Code, Error, Result};
+use crate::base::{Code, Result};
 use crate::linalg::{C64, Context, Csr, Dense, Matrix, Scalar, zeros};
 use crate::methods::Reason;
 use crate::precond::block;
@@ -26,7 +26,7 @@ pub(super) fn solve(problem: &SaddlePoint, job: &mut Job) -> Result<Solution> {
     let posed = pose(problem, job.inputs, job.cx)?;
     let mut solution = linear::solve(&posed, job)?;
     let report = &mut solution.report;
-    if matches!(report.reason, Reason::Converged | Reason::Cancelled | Reason::TimeLimit) {
+    if report.converged || report.reason.is_interruption() {
         return Ok(solution);
     }
     if let Some(sum) = unreachable_sum(&posed, job) {
@@ -111,14 +111,8 @@ fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
     let h = h.unwrap_or_else(|| Dense::vector(zeros::<f64>(m)));
     let x0 = vectors(&problem.x0, "x0", n + m, "entry of u, and then of p")?;
     let columns = if f.cols() == 1 { h.cols() } else { f.cols() };
-    for (block, name) in [(Some(&h), "h"), (x0.as_ref(), "x0")] {
-        if let Some(found) = block.map(Dense::cols).filter(|&found| found != 1 && found != columns)
-        {
-            let detail =
-                format!("`{name}` has {found} columns, but the right-hand side has {columns}");
-            return Err(mismatch(name, detail));
-        }
-    }
+    check_columns(Some(&h), "h", columns)?;
+    check_columns(x0.as_ref(), "x0", columns)?;
     let _rhs = cx.reserve_vectors::<C64>(columns, n + m, "the right-hand sides")?;
     let rhs = match f.is_complex() || h.is_complex() {
         true => stacked::<C64>(&f, &h, columns),
@@ -129,10 +123,6 @@ fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
         false => assemble::<f64>(&a, &b, c.as_ref(), nnz, cx)?,
     };
     with_blocks(Posed { x0, ..Posed::new(matrix, rhs) }, n, cx)
-}
-
-fn mismatch(field: &str, detail: String) -> Error {
-    in_field(Error::new(Code::ShapeMismatch, detail), field)
 }
 
 fn check_shapes(a: &Matrix, b: &Matrix, c: Option<&Matrix>) -> Result<()> {

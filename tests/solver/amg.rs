@@ -3,12 +3,10 @@
 use krylovd::{Code, Inputs, Matrix, Solution};
 use serde_json::{Value, json};
 
-use crate::support::{distance, product, refusal, solve, system, try_solve};
+use crate::support::{distance, product, refusal, solve, system, try_solve, with};
 
 fn elliptic(grid: &[usize], fields: Value) -> Value {
-    let mut problem = json!({"type": "elliptic", "grid": grid, "source": {"random": 1}});
-    problem.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
-    problem
+    with(json!({"type": "elliptic", "grid": grid, "source": {"random": 1}}), fields)
 }
 
 #[track_caller]

@@ -7,18 +7,17 @@ mod parameters;
 use krylovd::Report;
 use serde_json::{Value, json};
 
-use crate::support::solve;
+use crate::support::{solve, with};
 
 /// The model problem with mesh width 1/`cells` and the smooth solution (2.7), changed by `fields`.
 fn model(dimensions: usize, cells: usize, fields: Value) -> Value {
     let factors = ["x", "y", "z"].map(|t| format!("exp({t})*({t} - {t}**2)"));
-    let mut problem = json!({
+    let problem = json!({
         "type": "elliptic",
         "grid": vec![cells - 1; dimensions],
         "exact": format!("3*{}", factors[..dimensions].join("*")),
     });
-    problem.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
-    problem
+    with(problem, fields)
 }
 
 /// The source's stopping rule: the error falls by 10⁻⁶.

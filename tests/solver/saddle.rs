@@ -8,17 +8,13 @@ mod schur;
 
 use serde_json::{Value, json};
 
+use crate::support::with;
+
 /// The solution of [`small`].
 const SMALL: [f64; 3] = [1.0, 2.0, 3.0];
 
 fn small() -> Value {
     json!({"type": "saddle_point", "a": [[2, 0], [0, 2]], "b": [[1, 1]], "f": [5, 7], "h": [3]})
-}
-
-/// `object` with the fields of `changes`.
-fn with(mut object: Value, changes: Value) -> Value {
-    object.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
-    object
 }
 
 fn stokes(cells: usize, element: &str, seed: u64) -> Value {

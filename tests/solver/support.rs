@@ -19,6 +19,12 @@ pub fn refusal(spec: Value) -> Error {
     try_solve(spec, &Inputs::new()).map(|solution| solution.report).unwrap_err()
 }
 
+/// `object` with the fields of `more`.
+pub fn with(mut object: Value, more: Value) -> Value {
+    object.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    object
+}
+
 /// The parts `matrix` and `rhs`.
 pub fn system(a: &Matrix, b: &[f64]) -> Inputs {
     Inputs::new().with("matrix", a.clone()).with("rhs", Matrix::from_column(b).unwrap())

@@ -15,7 +15,6 @@ mod tfqmr;
 use super::{Entry, Halt, System, divisor};
 use crate::base::{Result, json};
 use crate::linalg::{Scalar, Team};
-use crate::precond::Form;
 
 pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
     vec![
@@ -75,14 +74,5 @@ impl<T: Scalar> System<'_, T> {
             [T::real(r.abs2())]
         });
         squares.re().sqrt()
-    }
-
-    /// M⁻¹r: `r` itself if there is no preconditioner, and otherwise written to `room`.
-    fn preconditioned<'v>(&self, r: &'v [T], room: &'v mut [T]) -> &'v [T] {
-        if matches!(self.m.form(), Form::Identity) {
-            return r;
-        }
-        self.m.apply(self.team, r, room);
-        room
     }
 }

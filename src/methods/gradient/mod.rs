@@ -3,9 +3,8 @@
 mod barzilai_borwein;
 mod steepest_descent;
 
-use super::{Entry, Estimate, Halt, Monitor, Run, System, curvature, weighted_square};
+use super::{Entry, Estimate, Halt, INDEFINITE, Monitor, Run, System, curvature, weighted_square};
 use crate::linalg::Scalar;
-use crate::precond::{Form, Preconditioner};
 
 /// The work vectors of [`descend`].
 const VECTORS: usize = 4;
@@ -15,13 +14,6 @@ pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
         Entry::of::<barzilai_borwein::BarzilaiBorwein>(),
         Entry::of::<steepest_descent::SteepestDescent>(),
     ]
-}
-
-/// What divides a user's step length for `system`. A preconditioner `m` is scaled along with the
-/// matrix, so only the identity leaves a factor.
-pub(super) fn step_unit<T: Scalar>(system: &System<T>, m: &dyn Preconditioner<T>) -> f64 {
-    let unpreconditioned = system.subject.filter(|_| matches!(m.form(), Form::Identity));
-    unpreconditioned.map_or(1.0, |whole| whole.hints.scale.abs())
 }
 
 /// The step lengths that the direction z = M⁻¹r suggests.
@@ -52,7 +44,7 @@ fn descend<T: Scalar>(
         // The iterates can run off although every direction has positive curvature, but then the
         // plane of two successive ones has not.
         if overlap.abs() > 1.001 * energy.sqrt() * f64::sqrt(last_energy) {
-            return Err(Halt::Indefinite("the matrix is not positive definite"));
+            return Err(Halt::Indefinite(INDEFINITE));
         }
         last_energy = energy;
         let mut lengths = Lengths { cauchy: rho / energy, minimal: rho / energy };

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{VECTORS, descend, step_unit};
+use super::{VECTORS, descend};
 use crate::base::{Result, json};
 use crate::linalg::Scalar;
 use crate::methods::{self, Algorithm, Class, Info, Monitor, Run, System};
@@ -58,7 +58,7 @@ impl Algorithm for SteepestDescent {
     }
 
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
-        let fixed = self.alpha.map(|alpha| alpha / step_unit(system, system.m));
+        let fixed = self.alpha.map(|alpha| alpha / system.eigenvalue_unit());
         let is_dai_yang = self.step == DescentStep::DaiYang;
         descend(system, x, monitor, is_dai_yang, |now| match is_dai_yang {
             true => now.cauchy.sqrt() * now.minimal.sqrt(),

@@ -33,6 +33,11 @@ pub enum Reason {
 }
 
 impl Reason {
+    /// Whether the solve was stopped from outside.
+    pub(crate) fn is_interruption(self) -> bool {
+        matches!(self, Self::Cancelled | Self::TimeLimit)
+    }
+
     /// The reason that an interruption stands for, or the error back if it is not one.
     pub(crate) fn of_interruption(error: Error) -> Result<Self, Error> {
         match error.code {

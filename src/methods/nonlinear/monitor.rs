@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Equations, Jacobian};
 use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::linalg::{Context, zeros};
-use crate::methods::verifier::relative;
+use crate::methods::verifier::{chosen_norm, relative};
 use crate::methods::{Halt, Patience, Reason, Sample, Trace};
 
 /// Armijo's rule asks for this share of the decrease that the linear model promises.
@@ -102,17 +102,6 @@ pub(crate) struct Monitor<'a> {
     _memory: Reservation,
 }
 
-impl Rule {
-    /// ‖f‖ in the norm of the stopping test, given its 2-norm.
-    pub(crate) fn norm(max_norm: bool, f: &[f64], size: f64) -> f64 {
-        if max_norm && size.is_finite() {
-            f.iter().fold(0.0, |most, f| f.abs().max(most))
-        } else {
-            size
-        }
-    }
-}
-
 impl<'a> Monitor<'a> {
     /// The vectors that it holds.
     pub(crate) const VECTORS: usize = 5;
@@ -130,7 +119,7 @@ impl<'a> Monitor<'a> {
         equations.evaluate(cx, x0, &mut f)?;
         tally.evaluations += 1;
         let size = cx.team.norm(&f);
-        let norm = Rule::norm(rule.max_norm, &f, size);
+        let norm = chosen_norm(&cx.team, &f, rule.max_norm);
         Ok(Self {
             cx,
             equations,
@@ -223,7 +212,7 @@ impl<'a> Monitor<'a> {
             return Err(Halt::NonFinite);
         }
         let (length, size) = self.search(direction, guard)?;
-        let norm = Rule::norm(self.rule.max_norm, &self.y, size);
+        let norm = self.trial_norm(size);
         if norm > self.least && self.norm <= self.least {
             team.copy(&self.u, &mut self.best);
         }
@@ -254,7 +243,7 @@ impl<'a> Monitor<'a> {
                 Guard::Bounded => growth <= BOUNDED_GROWTH,
                 Guard::Armijo => growth < 1.0 - SUFFICIENT * length,
             };
-            if is_accepted || self.passes(Rule::norm(self.rule.max_norm, &self.y, size)) {
+            if is_accepted || self.passes(self.trial_norm(size)) {
                 return Ok((length, size));
             }
             // The least point of the parabola through ‖F‖² with a Newton step's slope.
@@ -265,6 +254,12 @@ impl<'a> Monitor<'a> {
             }
         }
         Err(Halt::Stalled("no step along the last direction reduced ‖F‖"))
+    }
+
+    /// The trial point's ‖F‖ in the norm of the stopping test, given its 2-norm.
+    fn trial_norm(&self, size: f64) -> f64 {
+        let is_other = self.rule.max_norm && size.is_finite();
+        if is_other { chosen_norm(&self.cx.team, &self.y, true) } else { size }
     }
 
     /// The stopping test, for a point with this ‖F‖ that the last direction led to.

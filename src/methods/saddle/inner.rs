@@ -93,7 +93,7 @@ pub(super) fn solve<T: Scalar>(
     let outcome = drive(method, task, x, &mut Silent)?;
     task.cx.poll()?;
     match (outcome.reason, outcome.cause) {
-        (Reason::Indefinite, Some(cause)) if cause.contains("preconditioner") => Err(
+        (Reason::Indefinite, Some(cause)) if methods::blames_preconditioner(cause) => Err(
             Halt::Indefinite("the block A, or else its preconditioner, is not positive definite"),
         ),
         (Reason::Indefinite, _) => Err(Halt::Indefinite(NOT_DEFINITE)),

@@ -7,7 +7,6 @@ use super::inner::{self, Inner, NOT_DEFINITE};
 use super::stepper::Stepper;
 use crate::base::{Choice, Code, Error, Reservation, Result, json};
 use crate::linalg::{Context, Scalar, zeros};
-use crate::methods::gradient::step_unit;
 use crate::methods::{self, Estimate, Goal, Halt, Monitor, Run, System, unfit};
 use crate::precond::block::{Blocks, Partition, complement, in_block_a};
 use crate::precond::{self, Built, Need, Subject};
@@ -92,7 +91,7 @@ impl Options {
         let _vectors = cx.reserve_vectors::<T>(VECTORS, system.b.len(), "the estimates")?;
         let inner = Inner::new(&self.inner, &a, system.m, &system.b[..a.rows()], cx)
             .map_err(|error| error.under("/inner"))?;
-        let unit = step_unit(system, &*complement.m);
+        let unit = System { m: &*complement.m, ..*system }.eigenvalue_unit();
         let schur = Complement::new(System { m: inner.preconditioner(system.m), ..*system }, &a)?;
         let tau = match self.tau {
             Some(tau) => tau,

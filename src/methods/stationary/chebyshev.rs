@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{eigenvalue_unit, interval, relax};
+use super::{interval, relax};
 use crate::base::{Result, json};
 use crate::linalg::{Scalar, zeros};
-use crate::methods::{Algorithm, Class, Halt, Info, Monitor, Run, System};
+use crate::methods::{Algorithm, Class, Halt, INDEFINITE, Info, Monitor, Run, System};
 use crate::precond::Need;
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
@@ -45,7 +45,7 @@ impl Algorithm for Chebyshev {
             return Ok(());
         }
         if let Some((near, far)) = interval(system, system.m)?.filter(|ends| ends.0 > 0.0) {
-            let unit = eigenvalue_unit(system);
+            let unit = system.eigenvalue_unit();
             let most = self.lambda_max.unwrap_or(f64::MAX);
             let least = *self.lambda_min.get_or_insert(most.min(near / unit));
             self.lambda_max.get_or_insert(least.max(far / unit));
@@ -55,10 +55,10 @@ impl Algorithm for Chebyshev {
 
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
         let System { team, m, .. } = *system;
-        let (least, greatest) = (self.lambda_min.zip(self.lambda_max))
-            .ok_or(Halt::Indefinite("the matrix is not positive definite"))?;
+        let (least, greatest) =
+            (self.lambda_min.zip(self.lambda_max)).ok_or(Halt::Indefinite(INDEFINITE))?;
         let centre = 0.5 * least + 0.5 * greatest;
-        let (step, spread) = (1.0 / (centre * eigenvalue_unit(system)), 1.0 - least / centre);
+        let (step, spread) = (1.0 / (centre * system.eigenvalue_unit()), 1.0 - least / centre);
         let (mut z, mut weight) = (zeros(x.len()), None);
         // The correction of each step is made from the one before.
         relax(system, x, monitor, 1.0, |r, _, correction| {

@@ -8,7 +8,7 @@ mod sor;
 use super::{Entry, Estimate, Monitor, Run, System};
 use crate::base::Result;
 use crate::linalg::{Scalar, random_vector};
-use crate::precond::{Form, Preconditioner, spectrum};
+use crate::precond::{Preconditioner, spectrum};
 
 /// The most Lanczos steps that a parameter is estimated from.
 const MOST_STEPS: usize = 3000;
@@ -71,11 +71,4 @@ fn interval<T: Scalar>(
         let (near, far) = if least > 0.0 { (least, greatest) } else { (greatest, least) };
         (near, far + 0.01 * (far - near))
     }))
-}
-
-/// The factor between the eigenvalues of M⁻¹A here and the user's. A preconditioner is scaled along
-/// with the matrix, so only the identity leaves one.
-fn eigenvalue_unit<T: Scalar>(system: &System<T>) -> f64 {
-    let unpreconditioned = system.subject.filter(|_| matches!(system.m.form(), Form::Identity));
-    unpreconditioned.map_or(1.0, |a| a.hints.scale.abs())
 }

@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{eigenvalue_unit, interval, probe, relax};
+use super::{interval, probe, relax};
 use crate::base::{Result, json};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, System};
-use crate::precond::{Form, Need};
+use crate::precond::Need;
 
 const POWER_STEPS: usize = 20;
 
@@ -45,15 +45,15 @@ impl Algorithm for Richardson {
         let omega = match ends {
             // Lanczos is misled by a preconditioner that is not symmetric, which this shows up.
             Some((near, far)) if dominant.abs() < 1.1 * far.abs() => 2.0 / (near + far),
-            _ if matches!(system.m.form(), Form::Identity) => 1.0 / dominant,
+            _ if system.is_plain() => 1.0 / dominant,
             _ => dominant.signum() / (dominant.abs() / 1.5).max(1.0),
         };
-        self.omega = Some(omega * eigenvalue_unit(system));
+        self.omega = Some(omega * system.eigenvalue_unit());
         Ok(())
     }
 
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
-        let omega = self.omega.unwrap_or(1.0) / eigenvalue_unit(system);
+        let omega = self.omega.unwrap_or(1.0) / system.eigenvalue_unit();
         relax(system, x, monitor, omega, |r, _, z| system.m.apply(system.team, r, z))
     }
 }

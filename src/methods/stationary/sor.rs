@@ -43,8 +43,10 @@ impl Algorithm for Sor {
     fn prepare<T: Scalar>(&mut self, system: &System<T>) -> Result<()> {
         let a = system.entries()?;
         let analysis = a.analysis(system.team);
-        let signs = analysis.positive_diagonals.max(analysis.negative_diagonals);
-        if self.omega.is_none() && analysis.self_adjoint && signs == a.rows() {
+        if self.omega.is_none()
+            && analysis.self_adjoint
+            && analysis.has_one_signed_diagonal(a.rows())
+        {
             let diagonal = a.matrix.diagonal(system.team).into_iter();
             let jacobi = InverseDiagonal(diagonal.map(|d| T::real(1.0 / d.abs())).collect());
             self.omega = interval(system, &jacobi)?.map(|(near, _)| {

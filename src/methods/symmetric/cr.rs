@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Residuals, preconditioned};
+use super::Residuals;
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System};
 use crate::methods::{curvature, weighted_square};
@@ -39,7 +39,7 @@ impl Algorithm for Cr {
             team.update([&mut p, &mut ap], [z, &work], move |[p, ap], [z, az]| {
                 (*p, *ap) = (z + *p * beta, az + *ap * beta);
             });
-            let q = preconditioned(system, &ap, &mut work);
+            let q = system.preconditioned(&ap, &mut work);
             let alpha = rho / weighted_square(team.dot(&ap, q))?;
             team.axpy(T::real(alpha), &p, x);
             monitor.step(Estimate::residual(residuals.advance(system, alpha, &ap, q)), x)?;

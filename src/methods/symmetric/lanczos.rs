@@ -5,7 +5,7 @@
 
 use std::mem::swap;
 
-use super::{SINGULAR, is_plain};
+use super::SINGULAR;
 use crate::linalg::Scalar;
 use crate::methods::{Halt, Monitor, System, weighted_square};
 
@@ -46,7 +46,7 @@ impl<'a, T: Scalar> Lanczos<'a, T> {
 
     pub(super) fn step(&mut self, monitor: &mut Monitor<T>) -> Result<Column, Halt> {
         let System { team, a, m, .. } = self.system;
-        let (beta, is_plain) = (self.beta, is_plain(&self.system));
+        let (beta, is_plain) = (self.beta, self.system.is_plain());
         if beta == 0.0 {
             return Err(Halt::Breakdown(SINGULAR));
         }
@@ -79,7 +79,7 @@ impl<'a, T: Scalar> Lanczos<'a, T> {
 
     /// The vⱼ of the last step, as a vector and the factor that it lacks.
     pub(super) fn v(&self) -> (&[T], f64) {
-        (if is_plain(&self.system) { &self.w_old } else { &self.z_old }, 1.0 / self.beta_old)
+        (if self.system.is_plain() { &self.w_old } else { &self.z_old }, 1.0 / self.beta_old)
     }
 
     /// The wⱼ₊₁ of the last step.

@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{SINGULAR, preconditioned};
+use super::SINGULAR;
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System};
 use crate::methods::{divisor, weighted_square};
@@ -40,7 +40,7 @@ impl Algorithm for Luenberger {
         // The next direction is z + (ρ / `rho_old`)·p.
         let mut rho_old = f64::INFINITY;
         loop {
-            let z = preconditioned(system, &r, &mut work);
+            let z = system.preconditioned(&r, &mut work);
             let rho = weighted_square(team.dot(&r, z))?;
             team.axpby(T::ONE, z, T::real(rho / rho_old), &mut p);
             let pap = a.apply_dot(team, &p, &mut ap, &p).re();

@@ -9,7 +9,7 @@ use std::mem::swap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Residuals, SINGULAR, preconditioned};
+use super::{Residuals, SINGULAR};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, System};
 use crate::methods::{divisor, weighted_square};
@@ -44,7 +44,7 @@ impl Algorithm for Mcr {
         // p is M⁻¹A·p_old / c, plus earlier directions.
         let (mut c, mut e_old) = (0.0, 1.0);
         loop {
-            let q = preconditioned(system, &ap, &mut work);
+            let q = system.preconditioned(&ap, &mut work);
             let [e, slope, rz] = team.pass([], [&ap, q, &residuals.r, residuals.z()], |[], v| {
                 let [ap, q, r, z] = v;
                 [ap.conj() * q, ap.conj() * z, r.conj() * z]

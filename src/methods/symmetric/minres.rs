@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::SINGULAR;
 use super::lanczos::{Column, Lanczos};
-use super::{SINGULAR, is_plain};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System, divisor};
 use crate::precond::Need;
@@ -32,7 +32,7 @@ impl Algorithm for Minres {
         let (mut lanczos, mut phi_bar) = Lanczos::start(system)?;
         let [mut d, mut d_old] = system.vectors();
         // With a preconditioner `phi_bar` is not the 2-norm, so the residual is carried along.
-        let mut r = (!is_plain(system)).then(|| team.cloned(b));
+        let mut r = (!system.is_plain()).then(|| team.cloned(b));
         let (mut c, mut s, mut delta_bar, mut epsilon) = (-1.0, 0.0, 0.0, 0.0);
         loop {
             let Column { alpha, beta, .. } = lanczos.step(monitor)?;

@@ -18,7 +18,6 @@ mod variational;
 
 use super::{Entry, System};
 use crate::linalg::Scalar;
-use crate::precond::Form;
 
 /// Why a method for indefinite matrices breaks down.
 const SINGULAR: &str = "the matrix is singular to working precision, and the system may have no \
@@ -39,19 +38,6 @@ pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
     ]
 }
 
-fn is_plain<T: Scalar>(system: &System<T>) -> bool {
-    matches!(system.m.form(), Form::Identity)
-}
-
-/// M⁻¹v, which is written to `out` unless M = I.
-fn preconditioned<'v, T: Scalar>(system: &System<T>, v: &'v [T], out: &'v mut [T]) -> &'v [T] {
-    if is_plain(system) {
-        return v;
-    }
-    system.m.apply(system.team, v, out);
-    out
-}
-
 /// A residual r and z = M⁻¹r, each kept by its own recurrence. They are one vector if M = I.
 struct Residuals<T> {
     r: Vec<T>,
@@ -60,7 +46,7 @@ struct Residuals<T> {
 
 impl<T: Scalar> Residuals<T> {
     fn start(system: &System<T>) -> Self {
-        let z = (!is_plain(system)).then(|| {
+        let z = (!system.is_plain()).then(|| {
             let [mut z] = system.vectors();
             system.m.apply(system.team, system.b, &mut z);
             z

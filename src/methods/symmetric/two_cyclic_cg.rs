@@ -11,7 +11,7 @@ use super::reduced::{Diagonal, Reduced};
 use crate::base::{Code, Result};
 use crate::linalg::{Context, Scalar, zeros};
 use crate::methods::{Algorithm, Class, Halt, Info, Monitor, Run, System};
-use crate::methods::{curvature, unfit};
+use crate::methods::{INDEFINITE, curvature, unfit};
 use crate::precond::classical::Blocks;
 use crate::precond::{Need, Preconditioner, Subject};
 
@@ -91,9 +91,7 @@ impl Algorithm for TwoCyclicCg {
                 Ok(factors) => {
                     Ok((cx.reserve(factors.bytes(), "the factors of a block")?, factors))
                 }
-                Err(error) if error.code == Code::SetupFailed => {
-                    Err(Halt::Indefinite("the matrix is not positive definite"))
-                }
+                Err(error) if error.code == Code::SetupFailed => Err(Halt::Indefinite(INDEFINITE)),
                 Err(error) => Err(Halt::Error(error)),
             }
         };

@@ -18,7 +18,7 @@ pub(super) struct Column<T> {
 impl<T: Scalar> Column<T> {
     /// Whether a further attempt could help it.
     pub(super) fn is_open(&self) -> bool {
-        !matches!(self.reason, Reason::Converged | Reason::Cancelled | Reason::TimeLimit)
+        self.reason != Reason::Converged && !self.reason.is_interruption()
     }
 
     /// Takes a factorisation's `x` as one iteration, unless the present iterate is the answer

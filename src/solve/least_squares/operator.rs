@@ -72,7 +72,7 @@ impl<T: Scalar> Stacked<T> {
         let goal = Goal::residual(1e-12, 0.0, iterations);
         let task = Task { cx, a, m: &m, b: &b, subject: None, goal };
         let outcome = drive(&*methods::find(&"lsmr".into())?, &task, &mut x, &mut Silent)?;
-        if matches!(outcome.reason, Reason::Cancelled | Reason::TimeLimit) {
+        if outcome.reason.is_interruption() {
             // The solve ends at its first step, so the answer does not matter.
             return Ok(Some(true));
         }

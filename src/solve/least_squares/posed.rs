@@ -1,9 +1,9 @@
 //! A least-squares problem with its operands decoded and their shapes checked.
 
-use crate::base::{Code, Error, Result, json};
+use crate::base::{Result, json};
 use crate::linalg::{Context, Dense, Matrix};
 use crate::solve::Inputs;
-use crate::solve::inputs::{in_field, missing};
+use crate::solve::inputs::{check_columns, mismatch, missing};
 use crate::spec::LeastSquares;
 
 pub(super) struct Posed {
@@ -21,24 +21,16 @@ impl Posed {
         let matrix = inputs.matrix_field(&problem.matrix, "matrix", cx)?;
         let matrix = matrix.ok_or_else(|| missing("matrix"))?;
         let (rows, cols) = (matrix.rows(), matrix.cols());
-        let mismatch = |detail, name| Err(in_field(Error::new(Code::ShapeMismatch, detail), name));
         if rows.min(cols) == 0 {
-            return mismatch(
-                format!("the matrix is {rows}×{cols}, so it has no entries"),
-                "matrix",
-            );
+            let detail = format!("the matrix is {rows}×{cols}, so it has no entries");
+            return Err(mismatch("matrix", detail));
         }
         let _memory = cx.reserve_vectors::<f64>(2, rows + cols, "the vectors of this problem")?;
         let rhs = inputs.vector_field(&problem.rhs, "rhs", Some(rows), cx)?;
         let rhs = rhs.ok_or_else(|| missing("rhs"))?;
         let x0 = inputs.vector_field(&problem.x0, "x0", Some(cols), cx)?;
-        match x0.as_ref().map_or(1, Dense::cols) {
-            found if found == 1 || found == rhs.cols() => Ok(Self { matrix, rhs, x0, damp }),
-            found => mismatch(
-                format!("`x0` has {found} columns; give one, or {} as `rhs` has", rhs.cols()),
-                "x0",
-            ),
-        }
+        check_columns(x0.as_ref(), "x0", rhs.cols())?;
+        Ok(Self { matrix, rhs, x0, damp })
     }
 
     pub(super) fn is_complex(&self) -> bool {

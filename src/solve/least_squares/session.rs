@@ -234,14 +234,7 @@ impl<T: Scalar> Session<T> {
 /// An attempt whose set-up began at `started` and has just ended.
 fn attempt(method: Choice, preconditioner: Choice, why: &str, started: Instant) -> Attempt {
     Attempt {
-        method,
-        preconditioner,
-        why: why.to_owned(),
-        outcome: String::new(),
-        reason: None,
-        iterations: 0,
-        relative_residual: None,
         setup_s: started.elapsed().as_secs_f64(),
-        solve_s: 0.0,
+        ..Attempt::new(method, preconditioner, why)
     }
 }

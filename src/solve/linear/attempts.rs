@@ -11,12 +11,13 @@ use super::runner::{Place, Runner};
 use super::{advice, penalty};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
-use crate::methods::{Criterion, Reason};
+use crate::methods::{Criterion, Reason, blames_preconditioner};
 use crate::solve::{Attempt, Job};
 
 const REFINING: &str = "A few very large rows made the residual look small while the others were \
                         still wrong, so those are solved for again.";
 
+/// The right-hand sides of a job, and what has been tried on them.
 pub(super) struct Attempts<'a, T: Scalar> {
     pub(super) frame: &'a Frame<T>,
     pub(super) columns: Vec<Column<'a, T>>,
@@ -39,17 +40,7 @@ pub(super) struct Entry {
 
 impl Entry {
     fn new(step: Step) -> Self {
-        let attempt = Attempt {
-            method: step.method.clone(),
-            preconditioner: step.preconditioner.clone(),
-            why: step.why.to_owned(),
-            outcome: String::new(),
-            reason: None,
-            iterations: 0,
-            relative_residual: None,
-            setup_s: 0.0,
-            solve_s: 0.0,
-        };
+        let attempt = Attempt::new(step.method.clone(), step.preconditioner.clone(), step.why);
         Self { attempt, is_reused: false, warnings: Vec::new(), step, cause: None }
     }
 
@@ -148,7 +139,7 @@ impl<'a, T: Scalar> Attempts<'a, T> {
             let (reason, residual) = (iterate.reason, column.relative(iterate.audit.residual));
             self.log[index].add(reason, iterate.cause, column.spent.iterations - before, residual);
             column.offer(&job.cx.team, iterate);
-            if matches!(reason, Reason::Cancelled | Reason::TimeLimit) {
+            if reason.is_interruption() {
                 self.interruption = Some(reason);
                 break;
             }
@@ -186,8 +177,7 @@ impl<'a, T: Scalar> Attempts<'a, T> {
                 column.spent.iterations - before,
                 residual,
             );
-            self.interruption =
-                reason.filter(|reason| matches!(reason, Reason::Cancelled | Reason::TimeLimit));
+            self.interruption = reason.filter(|reason| reason.is_interruption());
             // If this pairing cannot correct it, a later one may.
             column.is_settled = reason.is_none() || !hides_error(column);
         }
@@ -210,21 +200,20 @@ impl<'a, T: Scalar> Attempts<'a, T> {
     /// Changes what is left to try by what the latest attempt has shown.
     fn replan(&mut self, steps: &mut VecDeque<Step>, job: &Job) {
         let Some(Entry { attempt, cause, .. }) = self.log.last() else { return };
+        let is_free = job.spec.method.is_auto() && job.spec.preconditioner.is_auto();
         if attempt.reason == Some(Reason::Indefinite)
-            && cause.is_some_and(|c| !c.contains("preconditioner"))
+            && cause.is_some_and(|cause| !blames_preconditioner(cause))
         {
             steps.retain(|step| step.method.name() != attempt.method.name());
         }
         if attempt.reason == Some(Reason::Indefinite)
             && attempt.preconditioner.name() == "amg"
-            && job.spec.method.is_auto()
-            && job.spec.preconditioner.is_auto()
+            && is_free
         {
             steps.push_front(Step::indefinite_multigrid());
         }
         if attempt.method.name() == "direct"
-            && job.spec.method.is_auto()
-            && job.spec.preconditioner.is_auto()
+            && is_free
             && self.columns.iter().any(|c| is_open(c, job))
         {
             steps.retain(|step| step.method.name() != "direct");

@@ -39,6 +39,7 @@ pub(super) struct Column<'a, T: Scalar> {
     pub(super) spent: Effort,
 }
 
+/// The work spent on a column over all attempts.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Effort {
     pub(super) iterations: u64,
@@ -46,6 +47,7 @@ pub(super) struct Effort {
     pub(super) products: u64,
 }
 
+/// An x, as [`Column::judge`] found it.
 pub(super) struct Iterate<T> {
     pub(super) x: Vec<T>,
     pub(super) audit: Audit,

@@ -6,7 +6,7 @@ use crate::linalg::{
 };
 use crate::precond::{Hints, Subject};
 use crate::solve::Inputs;
-use crate::solve::inputs::{in_field, missing};
+use crate::solve::inputs::{check_columns, in_field, mismatch, missing};
 use crate::spec::Linear;
 
 /// A·x = b as the user gave it.
@@ -88,7 +88,7 @@ pub(in crate::solve) fn pose(problem: &Linear, inputs: &Inputs, cx: &Context) ->
         let detail = format!(
             "the matrix is {n}×{cols}, but a linear problem needs a square one with entries{hint}"
         );
-        return Err(in_field(Error::new(Code::ShapeMismatch, detail), "matrix"));
+        return Err(mismatch("matrix", detail));
     }
     let _memory = cx.reserve_vectors::<f64>(4, n, "the vectors of this problem")?;
     let vectors = |given, name| inputs.vector_field(given, name, Some(n), cx);
@@ -102,15 +102,8 @@ pub(in crate::solve) fn pose(problem: &Linear, inputs: &Inputs, cx: &Context) ->
         (None, None) => return Err(missing("rhs")),
     };
     let x0 = vectors(&problem.x0, "x0")?;
-    for (block, name) in [(&x0, "x0"), (&exact, "exact")] {
-        if let Some(found) =
-            block.as_ref().map(Dense::cols).filter(|&found| found != 1 && found != rhs.cols())
-        {
-            let detail =
-                format!("`{name}` has {found} columns, but the right-hand side has {}", rhs.cols());
-            return Err(in_field(Error::new(Code::ShapeMismatch, detail), name));
-        }
-    }
+    check_columns(x0.as_ref(), "x0", rhs.cols())?;
+    check_columns(exact.as_ref(), "exact", rhs.cols())?;
     let fits = |grid: &Grid| (1..=3).contains(&grid.0.len()) && grid.points() == n;
     let rule = format!("one to three sizes whose product is {n}, the number of unknowns");
     json::require(problem.grid.as_ref().is_none_or(fits), "/problem/grid", &rule)?;

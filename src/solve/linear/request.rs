@@ -14,6 +14,7 @@ const ORDERED_METHODS: [&str; 5] = ["sor", "adi", "reid", "two_cyclic_cg", "dire
 /// Preconditioners that mean the same in any order of the rows, or that gain from a local one.
 const UNORDERED_PRECONDITIONERS: [&str; 7] = ["none", "jacobi", "amg", "auto", "ic", "ilu", "ilut"];
 
+/// A spec that fits its system.
 pub(super) struct Request<T> {
     /// The user's own matrix.
     pub(super) original: Subject<T>,

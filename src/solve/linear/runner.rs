@@ -78,13 +78,12 @@ impl<'a, T: Scalar> Runner<'a, T> {
     pub(super) fn solve(
         &mut self,
         column: &mut Column<T>,
-        place: Place,
+        mut place: Place,
         job: &mut Job,
     ) -> Result<Iterate<T>> {
         let (team, mut last) = (&job.cx.team, None::<Iterate<T>>);
         let mut goal = Goal { exact: column.exact.as_deref(), ..job.goal() };
         goal.atol *= column.unit;
-        let mut place = place;
         if let (Some(reachable), Some(gap)) = (&column.reachable, column.gap) {
             goal = Goal::residual(0.0, column.tolerance, goal.max_iterations);
             (place.share, place.unseen) =
@@ -174,6 +173,7 @@ impl<'a, T: Scalar> Runner<'a, T> {
     }
 }
 
+/// Passes the samples of a leg on to the history, as its [`Place`] says.
 struct Placed<'a>(&'a mut dyn Trace, Place);
 
 impl Trace for Placed<'_> {

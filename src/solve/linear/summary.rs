@@ -43,7 +43,9 @@ pub(super) fn solution<T: Scalar>(attempts: Attempts<T>, posed: &Posed, job: &Jo
     };
     for (column, iterate) in pairs() {
         log[iterate.attempt].warnings.iter().for_each(|warning| cx.warn(warning));
-        warnings(column, iterate, job).into_iter().for_each(|warning| cx.warn(warning));
+        if let Some(warning) = warning(column, iterate, job) {
+            cx.warn(warning);
+        }
     }
     if job.spec.method.is_auto() || log.len() > 1 {
         report.attempts = log.into_iter().map(|entry| entry.attempt).collect();
@@ -113,7 +115,7 @@ fn block_residuals<T: Scalar>(column: &Column<T>, x: &[T], split: usize, team: &
 }
 
 /// What is wrong with an iterate although it meets the criterion.
-fn warnings<T: Scalar>(column: &Column<T>, iterate: &Iterate<T>, job: &Job) -> Option<String> {
+fn warning<T: Scalar>(column: &Column<T>, iterate: &Iterate<T>, job: &Job) -> Option<String> {
     if column.is_doubtful(iterate) {
         let residual = column.relative(iterate.audit.residual);
         return Some(format!(

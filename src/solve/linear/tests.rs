@@ -1,7 +1,6 @@
 //! What needs a job's surroundings: the cache, the memory budget and cancelling.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
@@ -138,9 +137,8 @@ fn the_time_limit_reaches_every_long_set_up() {
     ] {
         let stop = json!({"max_seconds": 0.15});
         let spec = json!({"problem": model(&[36, 36, 36], 0.0), "preconditioner": preconditioner, "stop": stop});
-        let started = Instant::now();
         let report = run(spec, &Inputs::new(), &Environment::unlimited()).unwrap().report;
         assert_eq!((report.reason, report.relative_residual), (Reason::TimeLimit, 1.0));
-        assert!(started.elapsed() < Duration::from_secs(5), "{preconditioner} did not stop");
+        assert_eq!(report.attempts[0].reason, None, "{preconditioner} finished its set-up");
     }
 }

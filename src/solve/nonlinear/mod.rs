@@ -5,20 +5,17 @@ mod auto;
 
 use std::sync::Arc;
 
-use super::{Attempt, Demand, Inputs, Job, Report, Solution};
+use super::{Attempt, CHECKED_NONZEROS, Demand, Inputs, Job, Report, Solution};
 use crate::base::{Choice, Result, json};
 use crate::expr::System;
 use crate::linalg::{Context, Dense, zeros};
 use crate::methods::nonlinear::{self, Ending, Equations, Jacobian, Monitor, Rule, Setting, Tally};
-use crate::methods::verifier::relative;
+use crate::methods::verifier::{chosen_norm, relative};
 use crate::methods::{Criterion, Patience, Reason};
 use crate::precond;
 use crate::problems::Nonlinear;
 use crate::problems::nonlinear::Compiled;
 use crate::spec::{JobSpec, Reference};
-
-/// Up to this many entries, submission derives the Jacobian to check the method against it.
-const CHECKED_NONZEROS: usize = 2_000_000;
 
 impl Equations for System {
     fn evaluate(&mut self, cx: &Context, u: &[f64], f: &mut [f64]) -> Result<()> {
@@ -110,7 +107,7 @@ pub(super) fn solve(problem: &Nonlinear, job: &mut Job) -> Result<Solution> {
     let mut problem = compile(problem, spec, job.inputs, cx)?;
     let mut f = zeros(problem.x0.len());
     problem.system.evaluate(cx, &problem.x0, &mut f)?;
-    let reference = Rule::norm(spec.stop.max_norm, &f, cx.team.norm(&f));
+    let reference = chosen_norm(&cx.team, &f, spec.stop.max_norm);
     drop(f);
     let mut warnings = cx.take_warnings();
     let mut campaign = Campaign {

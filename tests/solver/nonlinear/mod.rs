@@ -7,16 +7,12 @@ mod papers;
 
 use serde_json::{Value, json};
 
+use crate::support::with;
+
 /// A spec for the nonlinear problem with these fields.
 fn nonlinear(mut fields: Value) -> Value {
     fields["type"] = "nonlinear".into();
     json!({"problem": fields})
-}
-
-/// `spec` with more fields.
-fn with(mut spec: Value, more: Value) -> Value {
-    spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-    spec
 }
 
 fn laplacian(grid: &[usize]) -> Value {

@@ -7,7 +7,6 @@ use super::super::SINGULAR;
 use super::{StepRule, UpdateStorage};
 use crate::linalg::{Scalar, Team, random_vector, zeros};
 use crate::methods::{Estimate, Halt, Monitor, Run, System, divisor};
-use crate::precond::Form;
 
 /// The source restarts (A) unless 0 < τ ≤ this. That can loop for ever, so here the step is cut to
 /// t = 1 and the update is kept.
@@ -91,7 +90,7 @@ pub(super) fn iterate<T: Scalar>(
 /// 1, unless there is no preconditioner and I is no guess at A⁻¹ even in size or sign. Unlike a
 /// Krylov method, a secant method depends on both.
 fn first_factor<T: Scalar>(system: &System<T>, image: &mut [T]) -> f64 {
-    if !matches!(system.m.form(), Form::Identity) {
+    if !system.is_plain() {
         return 1.0;
     }
     let (team, probe) = (system.team, random_vector::<T>(image.len(), 1));
