@@ -107,7 +107,8 @@ pub(super) fn solve(problem: &Nonlinear, job: &mut Job) -> Result<Solution> {
     let mut problem = compile(problem, spec, job.inputs, cx)?;
     let mut f = zeros(problem.x0.len());
     problem.system.evaluate(cx, &problem.x0, &mut f)?;
-    let reference = chosen_norm(&cx.team, &f, spec.stop.max_norm);
+    // The norm of finite entries can overflow, and an infinite tolerance would pass anything.
+    let reference = chosen_norm(&cx.team, &f, spec.stop.max_norm).min(f64::MAX);
     drop(f);
     let mut warnings = cx.take_warnings();
     let mut campaign = Campaign {

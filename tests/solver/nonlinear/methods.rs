@@ -180,3 +180,9 @@ fn the_iteration_limit_keeps_the_iterate() {
     assert_eq!((report.reason, report.iterations), (Reason::MaxIterations, 2));
     assert!(report.relative_residual < 0.1);
 }
+
+#[test]
+fn a_first_norm_that_overflows_does_not_pass_every_iterate() {
+    let solution = solve(nonlinear(json!({"residual": "1e308*(1.05 - u)", "size": 3})));
+    assert!(!solution.report.converged || (peak(&solution) - 1.05).abs() < 1e-7, "{solution:#?}");
+}
