@@ -121,14 +121,29 @@ fn all_attempts_share_the_iteration_limit() {
     assert!(report.relative_residual < 0.5 && report.advice.unwrap().contains("max_iterations"));
 }
 
+/// A large negative definite mesh, numbered at random.
+fn shuffled_mesh() -> Matrix {
+    let mut order: Vec<usize> = (0..LARGE * LARGE).collect();
+    fastrand::Rng::with_seed(1).shuffle(&mut order);
+    square(grid(LARGE, |_| 4.3).into_iter().map(|(i, j, v)| (order[i], order[j], -v)).collect())
+}
+
+#[test]
+fn a_weight_stays_with_its_unknown_in_a_mesh_numbered_at_random() {
+    let a = shuffled_mesh();
+    let weight: Vec<f64> = sines(a.rows()).iter().map(|sine| (3.0 * sine).exp()).collect();
+    let method = json!({"type": "good_broyden", "weight": weight});
+    // A preconditioner with a matrix of its own is never renumbered.
+    let [plain, pinned] =
+        [json!("jacobi"), json!({"type": "jacobi", "matrix": {"part": "matrix"}})].map(|m| {
+            run(&a, json!({"method": method, "preconditioner": m, "stop": {"max_iterations": 3}})).x
+        });
+    assert!(distance(plain.as_real().unwrap(), pinned.as_real().unwrap()) < 1e-10);
+}
+
 #[test]
 fn a_mesh_numbered_at_random_is_solved_in_the_users_numbering() {
-    let n = LARGE * LARGE;
-    let mut order: Vec<usize> = (0..n).collect();
-    fastrand::Rng::with_seed(1).shuffle(&mut order);
-    let a = square(
-        grid(LARGE, |_| 4.3).into_iter().map(|(i, j, v)| (order[i], order[j], -v)).collect(),
-    );
+    let (a, n) = (shuffled_mesh(), LARGE * LARGE);
     let exact = Matrix::from_column(&sines(n)).unwrap();
     let inputs = Inputs::new().with("matrix", a).with("exact", exact.clone());
     for spec in [

@@ -13,6 +13,8 @@ use crate::spec::JobSpec;
 const ORDERED_METHODS: [&str; 5] = ["sor", "adi", "reid", "two_cyclic_cg", "direct"];
 /// Preconditioners that mean the same in any order of the rows, or that gain from a local one.
 const UNORDERED_PRECONDITIONERS: [&str; 7] = ["none", "jacobi", "amg", "auto", "ic", "ilu", "ilut"];
+/// Options that refer to the unknowns in the user's numbering.
+const ORDERED_OPTIONS: [&str; 4] = ["matrix", "offsets", "block_size", "weight"];
 
 /// A spec that fits its system.
 pub(super) struct Request<T> {
@@ -66,7 +68,9 @@ impl<T: Scalar> Request<T> {
             |info: Info| info.class != Class::SaddlePoint && !ORDERED_METHODS.contains(&info.name);
         let may_renumber = info.is_none_or(only_multiplies)
             && UNORDERED_PRECONDITIONERS.contains(&spec.preconditioner.name())
-            && ["matrix", "offsets"].iter().all(|name| spec.preconditioner.option(name).is_none());
+            && ORDERED_OPTIONS.iter().all(|name| {
+                spec.method.option(name).or(spec.preconditioner.option(name)).is_none()
+            });
         Ok(Self { original, scaled, steps, may_renumber, bytes })
     }
 }
