@@ -15,6 +15,8 @@ const ORDINARY: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 const NEAR_FLOOR: f64 = 10.0;
 /// With a rounding floor above this part of ‖b‖, any norm of the residual is small only by luck.
 const BLOWN_UP: f64 = 1e-2;
+/// A relative residual below this is worth more than a fresh start.
+const HEAD_START: f64 = 1e-2;
 
 /// A·x = b with the user's own A. All vectors are the user's times `unit`, a power of two.
 pub(super) struct Column<'a, T: Scalar> {
@@ -138,8 +140,11 @@ impl<'a, T: Scalar> Column<'a, T> {
 
     /// Where the next attempt starts, unless that is zero. An iterate so large that rounding
     /// alone exceeds the tolerance would hold it back.
-    pub(super) fn next_start(&self) -> Option<&[T]> {
-        let best = self.best.as_ref().filter(|best| best.audit.rounding_floor <= self.tolerance);
+    pub(super) fn next_start(&self, is_afresh: bool) -> Option<&[T]> {
+        let best = self.best.as_ref().filter(|best| {
+            best.audit.rounding_floor <= self.tolerance
+                && (!is_afresh || self.relative(best.audit.residual) < HEAD_START)
+        });
         best.map(|best| &best.x[..]).or(self.start.as_deref())
     }
 

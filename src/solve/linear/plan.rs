@@ -29,15 +29,18 @@ pub(super) struct Step {
     pub(super) preconditioner: Choice,
     pub(super) why: &'static str,
     pub(super) patience: Option<Patience>,
+    /// Whether it goes back to the user's start, unless earlier steps have got far.
+    pub(super) starts_afresh: bool,
 }
 
 impl Step {
-    fn new(
-        method: impl Into<Choice>,
-        (preconditioner, why): Candidate,
-        patience: Patience,
-    ) -> Self {
-        Self { method: method.into(), preconditioner, why, patience: Some(patience) }
+    /// A step that runs for as long as the limits allow.
+    fn patient(method: Choice, (preconditioner, why): Candidate) -> Self {
+        Self { method, preconditioner, why, patience: None, starts_afresh: false }
+    }
+
+    fn new(method: impl Into<Choice>, candidate: Candidate, patience: Patience) -> Self {
+        Self { patience: Some(patience), ..Self::patient(method.into(), candidate) }
     }
 
     fn direct(most_flops: Option<f64>, why: &'static str) -> Self {
@@ -76,7 +79,7 @@ impl Step {
     /// The same step, for when nothing else is left to try.
     pub(super) fn persistent(&self) -> Self {
         let why = "Nothing did better than this pairing, so it gets the remaining iterations.";
-        Self { why, patience: None, ..self.clone() }
+        Self::patient(self.method.clone(), (self.preconditioner.clone(), why))
     }
 }
 
@@ -93,9 +96,7 @@ pub(super) fn steps<T: Scalar>(
 ) -> Result<Vec<Step>> {
     let given = &spec.preconditioner;
     let is_open = given.is_auto() && given.option("matrix").is_none();
-    let only = |method: Choice, preconditioner: Choice, why| {
-        vec![Step { method, preconditioner, why, patience: None }]
-    };
+    let only = |method, preconditioner, why| vec![Step::patient(method, (preconditioner, why))];
     Ok(match named {
         Some(info) if info.name == "direct" => only(spec.method.clone(), factors(given)?, ""),
         Some(info) if is_open => for_method(&spec.method, info.need, a, cx),
@@ -126,8 +127,7 @@ fn factors(given: &Choice) -> Result<Choice> {
 fn for_method<T: Scalar>(method: &Choice, need: Need, a: &Subject<T>, cx: &Context) -> Vec<Step> {
     // Only the general preconditioners get stronger down the list, so only they are left early.
     let patience = (need == Need::General).then_some(Patience { window: 100, ..STRONG });
-    let step =
-        |(preconditioner, why)| Step { method: method.clone(), preconditioner, why, patience };
+    let step = |candidate| Step { patience, ..Step::patient(method.clone(), candidate) };
     auto::candidates(a, need, cx).into_iter().map(step).collect()
 }
 
@@ -135,8 +135,7 @@ fn for_preconditioner<T: Scalar>(given: &Choice, a: &Subject<T>, cx: &Context) -
     let analysis = a.analysis(&cx.team);
     let mut steps = Vec::new();
     let mut add = |method: Choice, why, patience| {
-        let step = Step { method, preconditioner: given.clone(), why, patience };
-        steps.push(step);
+        steps.push(Step { patience, ..Step::patient(method, (given.clone(), why)) });
     };
     let fits = |need| precond::check(given, a, need, cx).is_ok();
     if analysis.self_adjoint && fits(Need::Definite) {
@@ -248,7 +247,9 @@ fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
         "Scaling by the diagonal is slow, but cannot be unstable and needs hardly any memory.";
     // MINRES rests on long plateaus while it finds the eigenvalues near zero, and then goes on.
     let patience = if analysis.self_adjoint { Patience { window: 1500, ..WEAK } } else { WEAK };
-    steps.push(by_diagonal(why, patience));
+    // Its count follows the number of eigenvectors in the residual. A smooth or symmetric b has few,
+    // and what a failed preconditioner leaves of it has them all.
+    steps.push(Step { starts_afresh: analysis.self_adjoint, ..by_diagonal(why, patience) });
     steps.extend(factors);
     steps.push(Step::direct(
         None,

@@ -24,6 +24,7 @@ pub(super) struct Runner<'a, T: Scalar> {
     method: Box<dyn Method<T>>,
     is_prepared: bool,
     patience: Option<Patience>,
+    starts_afresh: bool,
     pub(super) set_up: Arc<SetUp<T>>,
     pub(super) is_reused: bool,
     /// The seconds spent iterating since this was last read.
@@ -57,12 +58,12 @@ impl<'a, T: Scalar> Runner<'a, T> {
         let method = methods::find::<T>(&step.method).map_err(|error| error.under("/method"))?;
         let (set_up, _memory, is_reused) = (frame.set_up(&step.preconditioner, method.info(), job))
             .map_err(|error| error.under("/preconditioner"))?;
-        let patience = step.patience;
         Ok(Self {
             frame,
             method,
             is_prepared: false,
-            patience,
+            patience: step.patience,
+            starts_afresh: step.starts_afresh,
             set_up,
             is_reused,
             solve_s: 0.0,
@@ -94,7 +95,10 @@ impl<'a, T: Scalar> Runner<'a, T> {
             let margin = margins.next().unwrap_or(&0.0);
             let leg = Leg {
                 b: column.reachable.as_deref().unwrap_or(&column.b),
-                start: last.as_ref().map(|last| &last.x[..]).or(column.next_start()),
+                start: last
+                    .as_ref()
+                    .map(|last| &last.x[..])
+                    .or(column.next_start(self.starts_afresh)),
                 goal: Goal { rtol: goal.rtol * margin, atol: goal.atol * margin, ..goal },
                 place: Place { is_sequel: last.is_some(), ..place },
             };

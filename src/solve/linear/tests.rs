@@ -91,6 +91,18 @@ fn a_factorisation_beyond_the_budget_is_refused_and_auto_iterates() {
     assert!(report.converged && report.attempts[0].outcome.contains("memory"), "{report:#?}");
 }
 
+#[test]
+fn minres_is_not_slowed_by_the_attempts_that_failed_before_it() {
+    let problem = model(&[24, 24, 24], -1000.0);
+    let [auto, named] = [("auto", "auto"), ("minres", "jacobi")].map(|(method, m)| {
+        let spec = json!({"problem": problem, "method": method, "preconditioner": m});
+        run(spec, &Inputs::new(), &within(&Budget::new(18 << 20), None)).unwrap().report
+    });
+    let last = auto.attempts.last().unwrap();
+    assert!(auto.converged && auto.iterations > last.iterations, "{auto:#?}");
+    assert_eq!((last.method.name(), last.iterations), ("minres", named.iterations));
+}
+
 /// Cancels the job as its set-up number `at` begins.
 struct Canceller {
     control: Arc<Control>,
