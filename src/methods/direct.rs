@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, System};
+use crate::base::{Choice, Result};
 use crate::linalg::Scalar;
-use crate::precond::Need;
+use crate::precond::{self, Need};
 
 /// The corrections that are kept before the driver starts afresh from the true residual.
 const DEPTH: usize = 6;
@@ -60,5 +61,20 @@ impl Algorithm for Direct {
             monitor.step(Estimate::residual(team.axpy_norm(-length, q, &mut r)), x)?;
         }
         Err(Halt::Restart)
+    }
+}
+
+/// The preconditioner that this method runs with when the spec has `given`.
+pub(crate) fn factors(given: &Choice) -> Result<Choice> {
+    match given.name() {
+        "direct" => Ok(given.clone()),
+        "auto" | "none" if given.option("matrix").is_none() => Ok("direct".into()),
+        name => {
+            let detail = format!(
+                "`direct` factors the matrix itself and has no use for `{name}`; leave the \
+                 preconditioner out, or name an iterative method"
+            );
+            Err(precond::unfit(detail).under("/preconditioner"))
+        }
     }
 }

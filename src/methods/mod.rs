@@ -5,7 +5,7 @@
 //! hands it the scaled residual, and sees to starting guesses, restarts, sides and limits.
 
 mod cg;
-mod direct;
+pub(crate) mod direct;
 mod driver;
 mod general;
 mod gradient;

@@ -11,6 +11,11 @@ pub(crate) use large::{FirstChoice, first_choice, is_large};
 /// A preconditioner, and why it is worth trying.
 pub(crate) type Candidate = (Choice, &'static str);
 
+/// Whether `choice` leaves everything open: it is `auto`, with no matrix of its own.
+pub(crate) fn is_open(choice: &Choice) -> bool {
+    choice.is_auto() && choice.option("matrix").is_none_or(serde_json::Value::is_null)
+}
+
 /// The first of the [`candidates`] that accepts the matrix.
 pub(crate) fn choose<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Choice {
     let mut choices = candidates(a, need, cx).into_iter().map(|candidate| candidate.0);

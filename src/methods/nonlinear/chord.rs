@@ -55,7 +55,7 @@ impl Algorithm for Chord {
         let jacobian = Linearised::new(monitor.linearise()?, setting);
         let mut inner = Inner::new(&self.linear, self.max_inner_iterations, setting, &jacobian)?;
         inner.refresh(Update::FROZEN, &jacobian, monitor)?;
-        let forcing = self.forcing.get_or_insert_with(|| Forcing::default_for(inner.linear.name()));
+        let forcing = self.forcing.get_or_insert_with(|| Forcing::usual(inner.prefers_exact));
         let mut d = zeros(monitor.u.len());
         loop {
             let eta = forcing.next(monitor);

@@ -7,7 +7,7 @@ use super::Monitor;
 use crate::base::{Result, json};
 
 const ADAPTIVE: &str = "eisenstat_walker";
-/// The default beside a factorisation, which meets it in one pass.
+/// As good as an exact step. A factorisation meets it in one pass.
 const EXACT: f64 = 1e-10;
 /// Eisenstat and Walker's γ, and the first and the largest η.
 const GAMMA: f64 = 0.9;
@@ -23,8 +23,8 @@ pub(super) enum Forcing {
 }
 
 impl Forcing {
-    pub(super) fn default_for(linear: &str) -> Self {
-        if linear == "direct" { Self::Constant(EXACT) } else { Self::Rule(ADAPTIVE.to_owned()) }
+    pub(super) fn usual(is_exact: bool) -> Self {
+        if is_exact { Self::Constant(EXACT) } else { Self::Rule(ADAPTIVE.to_owned()) }
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -6,7 +6,8 @@ use super::update::{Update, Wear};
 use super::{Monitor, Setting};
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::zeros;
-use crate::methods::{self, Goal, Halt, Outcome, Patience, Reason, Silent, Task, drive};
+use crate::methods::{self, Goal, Halt, Outcome, Patience, Reason, Silent, Task, direct, drive};
+use crate::precond::auto;
 
 /// The most that a factorisation may cost when a preconditioner has failed.
 const RESCUE_FLOPS: f64 = 5e10;
@@ -19,6 +20,8 @@ pub(super) struct Inner<'a> {
     /// The linear method, with the options that it last worked out.
     pub(super) linear: Choice,
     asked: Choice,
+    /// Whether steps are exact unless the spec says otherwise.
+    pub(super) prefers_exact: bool,
     goal: Goal<'static, f64>,
     preconditioner: Choice,
     /// Preconditioners to turn to when that one fails, the next one last.
@@ -44,9 +47,10 @@ impl<'a> Inner<'a> {
     ) -> Result<Self> {
         check_fit(linear, setting, first)?;
         let (given, n) = (setting.preconditioner, first.subject.rows());
-        let is_open = linear.is_auto() && given.is_auto();
+        let is_open = linear.is_auto() && auto::is_open(given);
+        let is_small = is_open && first.is_small();
         let asked = match linear.is_auto() {
-            true if is_open && first.is_small() => "direct".into(),
+            true if is_small && setting.may_factor => "direct".into(),
             true => "gmres".into(),
             false => linear.clone(),
         };
@@ -56,24 +60,26 @@ impl<'a> Inner<'a> {
             reserves.push("none".into());
         }
         if is_open && !is_direct {
-            reserves.extend([
-                "robust_ilut".into(),
-                Choice::new("direct").with("max_flops", RESCUE_FLOPS),
-            ]);
+            let factors = Choice::new("robust_ilut");
+            // A small Jacobian has had the usual incomplete factors already.
+            reserves.push(if is_small {
+                factors.with("drop", 1e-7).with("fill", 40)
+            } else {
+                factors
+            });
+            let complete = Choice::new("direct").with("max_flops", RESCUE_FLOPS);
+            reserves.extend(setting.may_factor.then_some(complete));
         }
         Ok(Self {
             setting,
             linear: asked.clone(),
             asked,
+            prefers_exact: is_direct || is_small,
             goal: Goal {
                 patience: is_open.then_some(PATIENCE),
                 ..Goal::residual(0.0, 0.0, most_iterations)
             },
-            preconditioner: if is_direct && given.name() != "direct" {
-                "direct".into()
-            } else {
-                given.clone()
-            },
+            preconditioner: if is_direct { direct::factors(given)? } else { given.clone() },
             reserves,
             p: None,
             is_fresh: false,

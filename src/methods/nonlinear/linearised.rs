@@ -6,10 +6,10 @@ use super::secant::Secant;
 use super::{Jacobian, Monitor, Setting};
 use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
-use crate::methods::{self, Class, unfit};
-use crate::precond::{self, Built, Hints, Need, Subject};
+use crate::methods::{self, Class, direct, unfit};
+use crate::precond::{self, Built, Hints, Need, Subject, auto};
 
-/// A Jacobian of at most this order is factored unless the spec says otherwise.
+/// Up to this order, exact steps cost little, so they are taken unless the spec says otherwise.
 const SMALL: usize = 5000;
 
 /// A Jacobian, ready for set-ups and solves.
@@ -69,7 +69,9 @@ pub(super) fn check_fit(linear: &Choice, setting: Setting, jacobian: &Linearised
     } else {
         fitting(linear, setting, jacobian)?.info().need
     };
-    if linear.name() != "direct" && !setting.preconditioner.is_auto() {
+    if linear.name() == "direct" {
+        direct::factors(setting.preconditioner)?;
+    } else if !setting.preconditioner.is_auto() {
         precond::check(setting.preconditioner, &jacobian.subject, need, setting.cx)
             .map_err(|error| error.under("/preconditioner"))?;
     }
@@ -97,17 +99,19 @@ pub(super) fn inverse(
     monitor: &mut Monitor,
 ) -> Result<(Secant, f64)> {
     let (asked, identity) = (setting.preconditioner, (Secant::new(None), 1.0));
-    if asked.name() == "none" || (asked.is_auto() && is_plain) {
+    let is_open = auto::is_open(asked);
+    if asked.name() == "none" || (is_open && is_plain) {
         return Ok(identity);
     }
     let inverse = monitor.linearise().and_then(|jacobian| {
         let jacobian = Linearised::new(jacobian, setting);
-        let choice = if asked.is_auto() && jacobian.is_small() { &"direct".into() } else { asked };
+        let is_factored = is_open && setting.may_factor && jacobian.is_small();
+        let choice = if is_factored { &"direct".into() } else { asked };
         let built = jacobian.build(choice, Need::General, setting, monitor)?;
         Ok((Secant::new(Some(built)), jacobian.subject.hints.scale))
     });
     match inverse {
-        Err(error) if asked.is_auto() && !error.is_interruption() => Ok(identity),
+        Err(error) if is_open && !error.is_interruption() => Ok(identity),
         inverse => inverse,
     }
 }

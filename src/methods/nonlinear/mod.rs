@@ -51,6 +51,8 @@ pub(crate) struct Setting<'a> {
     pub(crate) grid: Option<&'a Grid>,
     /// Whether F(u) = u − K(u), where the user has iteration with K in mind.
     pub(crate) is_map: bool,
+    /// Whether an open choice may become a complete factorisation, as only the method `auto` allows.
+    pub(crate) may_factor: bool,
 }
 
 /// The facts about a method that do not depend on its options.

@@ -18,12 +18,12 @@ use crate::precond::Need;
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Newton {
-    /// The linear method. `auto` is `direct` for a small Jacobian, and `gmres` for a large one.
+    /// The linear method. `auto` is `gmres`.
     linear: Choice,
-    /// By default `eisenstat_walker`, or 1e-10 with `direct`.
+    /// By default `eisenstat_walker`, or 1e-10 with `direct` and for a small Jacobian.
     forcing: Option<Forcing>,
     /// `adaptive`, `frozen`, `recompute` (`every`) or `broyden` (`restart`). By default
-    /// `adaptive`, or `recompute` with `direct`.
+    /// `adaptive`, or `recompute` with `direct` and for a small Jacobian.
     preconditioner_update: Option<Choice>,
     /// Armijo backtracking.
     line_search: bool,
@@ -79,8 +79,8 @@ impl Algorithm for Newton {
     fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
         let mut jacobian = Linearised::new(monitor.linearise()?, setting);
         let mut inner = Inner::new(&self.linear, self.max_inner_iterations, setting, &jacobian)?;
-        let forcing = self.forcing.get_or_insert_with(|| Forcing::default_for(inner.linear.name()));
-        let usual = if inner.linear.name() == "direct" { "recompute" } else { "adaptive" };
+        let forcing = self.forcing.get_or_insert_with(|| Forcing::usual(inner.prefers_exact));
+        let usual = if inner.prefers_exact { "recompute" } else { "adaptive" };
         let update = Update::decode(self.preconditioner_update.get_or_insert(usual.into()))?;
         let guard = if self.line_search { Guard::Armijo } else { Guard::Off };
         let mut d = zeros(monitor.u.len());

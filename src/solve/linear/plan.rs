@@ -2,7 +2,7 @@
 
 use crate::base::{Choice, Result};
 use crate::linalg::{Context, Scalar, Symmetry};
-use crate::methods::{Info, Patience};
+use crate::methods::{Info, Patience, direct};
 use crate::precond::auto::{self, Candidate, FirstChoice};
 use crate::precond::{self, Need, Subject};
 use crate::spec::JobSpec;
@@ -95,10 +95,12 @@ pub(super) fn steps<T: Scalar>(
     cx: &Context,
 ) -> Result<Vec<Step>> {
     let given = &spec.preconditioner;
-    let is_open = given.is_auto() && given.option("matrix").is_none();
+    let is_open = auto::is_open(given);
     let only = |method, preconditioner, why| vec![Step::patient(method, (preconditioner, why))];
     Ok(match named {
-        Some(info) if info.name == "direct" => only(spec.method.clone(), factors(given)?, ""),
+        Some(info) if info.name == "direct" => {
+            only(spec.method.clone(), direct::factors(given)?, "")
+        }
         Some(info) if is_open => for_method(&spec.method, info.need, a, cx),
         Some(_) => only(spec.method.clone(), given.clone(), ""),
         None if is_open => automatic(a, cx),
@@ -107,21 +109,6 @@ pub(super) fn steps<T: Scalar>(
         }
         None => for_preconditioner(given, a, cx),
     })
-}
-
-/// The preconditioner of the method `direct`.
-fn factors(given: &Choice) -> Result<Choice> {
-    match given.name() {
-        "direct" => Ok(given.clone()),
-        "auto" | "none" if given.option("matrix").is_none() => Ok("direct".into()),
-        name => {
-            let detail = format!(
-                "`direct` factors the matrix itself and has no use for `{name}`; leave the \
-                 preconditioner out, or name an iterative method"
-            );
-            Err(precond::unfit(detail).under("/preconditioner"))
-        }
-    }
 }
 
 fn for_method<T: Scalar>(method: &Choice, need: Need, a: &Subject<T>, cx: &Context) -> Vec<Step> {

@@ -42,8 +42,13 @@ pub(super) fn check(
         || spec.method.option("linear").is_some();
     if is_named && nonzeros <= CHECKED_NONZEROS {
         let jacobian = Equations::linearise(&mut system, cx, &x0)?;
-        let setting =
-            Setting { cx, preconditioner: &spec.preconditioner, grid: grid.as_ref(), is_map };
+        let setting = Setting {
+            cx,
+            preconditioner: &spec.preconditioner,
+            grid: grid.as_ref(),
+            is_map,
+            may_factor: spec.method.is_auto(),
+        };
         if cx.team.norm(jacobian.stored.values()).is_finite() {
             nonlinear::find(&auto::first(spec).method)?.accepts(setting, jacobian)?;
         }
@@ -166,6 +171,7 @@ impl Campaign<'_, '_> {
             preconditioner: &trial.preconditioner,
             grid: grid.as_ref(),
             is_map: *is_map,
+            may_factor: self.job.spec.method.is_auto(),
         };
         let nudged = trial.is_nudged.then(|| auto::nudged(x0));
         let (start, spent) = (nudged.as_ref().unwrap_or(x0), self.tally.preconditioner_s);

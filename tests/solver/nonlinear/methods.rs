@@ -4,7 +4,7 @@ use krylovd::Reason;
 use serde_json::{Value, json};
 
 use super::{bratu, laplacian, nonlinear, peak, with};
-use crate::support::{assert_solves, solve};
+use crate::support::{assert_solves, refusal, solve};
 
 fn scalar(equation: &str, start: f64) -> Value {
     nonlinear(json!({"equations": [equation], "variables": {"x": start}}))
@@ -44,6 +44,20 @@ fn every_method_solves_bratu_and_its_echo_repeats_the_solve() {
             "{echo}"
         );
     }
+}
+
+#[test]
+fn only_auto_and_direct_factor_the_jacobian_unasked() {
+    for method in ["auto", "direct", "newton", "chord", "broyden", "anderson"] {
+        let report = solve(with(bratu(15, 4.0), json!({"method": method}))).report;
+        let is_factored = report.preconditioner.name() == "direct";
+        assert!(
+            report.converged && is_factored == ["auto", "direct"].contains(&method),
+            "{report:#?}"
+        );
+    }
+    let error = refusal(with(bratu(3, 1.0), json!({"method": "direct", "preconditioner": "ilu"})));
+    assert_eq!(error.pointer.as_deref(), Some("/preconditioner"));
 }
 
 #[test]
