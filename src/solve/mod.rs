@@ -85,7 +85,8 @@ pub(crate) struct Demand {
 
 /// Solves a problem in this process, on all cores unless the spec says otherwise.
 ///
-/// A solve that runs but does not converge is `Ok`: see [`Report::converged`].
+/// A solve that runs but does not converge is `Ok`: see [`Report::converged`]. The spec's `name`,
+/// `priority` and `reuse_setup` matter only to a server.
 ///
 /// ```
 /// let spec = krylovd::JobSpec::from_json(r#"{"problem": {"matrix": [[4, 1], [1, 3]], "rhs": [6, 7]}}"#)?;
