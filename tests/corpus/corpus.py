@@ -14,6 +14,7 @@ import scipy.io
 import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg
+from tally import Tally
 
 RTOL = 1e-8
 # SciPy sums a row in another order, which moves a residual this much at most.
@@ -65,21 +66,15 @@ def load(folder):
                     yield System(f"{name}_b", facts, path, a, b[:, 0].astype(a.dtype))
 
 
-class Corpus:
+class Corpus(Tally):
     def __init__(self, options, scratch):
+        super().__init__()
         self.options, self.scratch = options, scratch
         systems = list(load(options.matrices))
         self.rectangular = [s for s in systems if s.facts["class"] == "rectangular"]
         square = [s for s in systems if s.facts["class"] != "rectangular"]
         self.square = [s for s in square if s.name == s.facts["name"]]
         self.shipped = [s for s in square if s.name != s.facts["name"]]
-        self.passed = self.failed = 0
-
-    def check(self, holds, complaint):
-        self.passed += bool(holds)
-        self.failed += not holds
-        if not holds:
-            print(f"FAILED {complaint}", flush=True)
 
     def call(self, system, arguments):
         """The run, or None if the job was refused or its set-up failed."""
@@ -205,8 +200,7 @@ def main():
         corpus = Corpus(options, Path(scratch))
         for suite in options.only or suites:
             getattr(corpus, suite)()
-    print(f"{corpus.passed} passed, {corpus.failed} failed")
-    return corpus.failed > 0
+    return corpus.finish()
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 import skfem
 from skfem.models.general import divergence
 from skfem.models.poisson import mass, vector_laplace
+from tally import Tally
 
 # SciPy sums a row in another order, which moves a residual by up to 1%.
 TOLERANCE = 1.01e-8
@@ -46,16 +47,10 @@ def cavity(refinements, viscosity):
     return blocks, mass.assemble(pressure) / viscosity
 
 
-class Suite:
+class Suite(Tally):
     def __init__(self, binary, scratch):
+        super().__init__()
         self.binary, self.scratch = binary, scratch
-        self.passed = self.failed = 0
-
-    def check(self, holds, complaint):
-        self.passed += bool(holds)
-        self.failed += not holds
-        if not holds:
-            print(f"FAILED {complaint}", flush=True)
 
     def call(self, spec, parts):
         """The report and x."""
@@ -114,8 +109,7 @@ def main():
         for name in ("stokes64", "tuma2", "aug3dcqp"):
             matrix = sp.csr_array(scipy.io.mmread(Path(sys.argv[2]) / f"{name}.mtx.gz", spmatrix=False))
             suite.whole(name, matrix, matrix @ np.sin(np.arange(1, matrix.shape[0] + 1)))
-    print(f"{suite.passed} passed, {suite.failed} failed")
-    return suite.failed > 0
+    return suite.finish()
 
 
 if __name__ == "__main__":
