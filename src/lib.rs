@@ -18,7 +18,7 @@
 //! Everything documented here stays compatible. Structs and enums may gain members, so start from
 //! `default()` and match with a wildcard. Of the crate's dependencies, only `serde` and `serde_json`
 //! belong to that promise. Without the default feature `server`, the crate is only this library.
-#![warn(missing_docs)]
+#![warn(missing_docs, unreachable_pub)]
 // Some internals serve only the service.
 #![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports))]
 
