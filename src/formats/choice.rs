@@ -8,6 +8,8 @@ use crate::linalg::Matrix;
 const MOST_ITEMS: usize = 10_000;
 const RHS_NAMES: [&str; 4] = ["b", "rhs", "rhs1", "f"];
 const X0_NAMES: [&str; 2] = ["x0", "guess"];
+/// The names of all that goes with a matrix: those above, a solution, and the nodes' coordinates.
+const ROLES: [&str; 8] = ["b", "rhs", "rhs1", "f", "x0", "guess", "x", "coord"];
 
 /// A variable or an archive member. Its faults count only if it is wanted.
 pub(super) struct Item {
@@ -134,7 +136,9 @@ pub(super) fn choose(mut items: Vec<Item>, reading: &Reading) -> Result<Contents
     let label = main.label();
     let mut contents = main.into_contents()?;
     (contents.rhs, contents.x0) = (rhs?.or(contents.rhs), x0?.or(contents.x0));
-    items.retain(|item| !item.is_foreign() && item.shape() != Some((1, 1)));
+    items.retain(|item| {
+        item.is_called(&item.stem, &RHS_NAMES) || !item.is_foreign() && item.shape() != Some((1, 1))
+    });
     if wanted.is_none() && !items.is_empty() {
         let others = listed(items.iter());
         contents.warnings.push(format!(
@@ -154,13 +158,15 @@ fn main_item(items: &[Item], wanted: Option<&str>) -> Result<usize> {
             return Err(Error::new(Code::UnknownName, detail));
         }
     }
+    let has_a = items.iter().any(|item| item.stem == "A");
     let is_attendant = |item: &Item| {
-        item.is_called(&item.stem, &RHS_NAMES)
-            || item.is_called(&item.stem, &X0_NAMES)
+        // In a file of vectors alone, `b` is as likely to be wanted as any other.
+        let may_attend = has_a || !item.is_vector() || item.shape() == Some((1, 1));
+        may_attend && item.is_called(&item.stem, &ROLES)
             || items.iter().any(|main| {
                 main.scope == item.scope
                     && item.name != item.stem
-                    && item.suffix_to(main).is_some_and(is_role)
+                    && item.suffix_to(main).is_some_and(|suffix| ROLES.contains(&suffix))
             })
     };
     let names_folder = |item: &Item| {
@@ -168,9 +174,11 @@ fn main_item(items: &[Item], wanted: Option<&str>) -> Result<usize> {
             .strip_suffix('/')
             .is_some_and(|folder| folder.rsplit('/').next() == Some(&item.stem))
     };
+    // An `A` that cannot be read, such as a pickle, must not leave its `b` to pass for the matrix.
+    let has_no_matrix = items.iter().all(|item| item.is_foreign() || item.is_vector());
     let rules: [&dyn Fn(&Item) -> bool; 6] = [
         &|item| Some(&*item.label()) == wanted,
-        &|item| !item.is_foreign(),
+        &|item| !item.is_foreign() || has_no_matrix && item.stem == "A",
         &|item| item.name == "A" && item.scope.ends_with("Problem.") || names_folder(item),
         &|item| !item.is_vector(),
         &|item| !is_attendant(item),
@@ -189,11 +197,6 @@ fn main_item(items: &[Item], wanted: Option<&str>) -> Result<usize> {
             listed(items.iter().filter(|item| !item.is_foreign()))
         ))),
     }
-}
-
-/// Whether a member `NAME_suffix` serves the matrix `NAME`.
-fn is_role(suffix: &str) -> bool {
-    RHS_NAMES.iter().chain(&X0_NAMES).chain(&["x", "coord"]).any(|role| *role == suffix)
 }
 
 fn listed<'a>(items: impl Iterator<Item = &'a Item>) -> String {

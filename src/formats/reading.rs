@@ -6,7 +6,7 @@ use super::{ReadLimits, ReadOptions};
 use crate::base::{Code, Error, Reservation, Result, human_bytes};
 use crate::linalg::Team;
 
-/// The most layers of compression and archives around a matrix.
+/// The file itself, and four layers of compression and archives within it.
 const MOST_LAYERS: usize = 5;
 /// Rows and columns cost memory even when empty. A file may have this many without entries to
 /// show for them, which admits a point source on a 256³ grid.

@@ -20,12 +20,11 @@ pub(super) struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub(super) fn open(path: &Path, reading: &'a Reading) -> Result<Self> {
-        let named =
-            |error| Error::new(Code::Io, format!("cannot read {}: {error}", path.display()));
-        let file = File::open(path).map_err(named)?;
-        let about = file.metadata().map_err(named)?;
+        let unreadable = |error| Error::new(Code::Io, format!("the file cannot be read: {error}"));
+        let file = File::open(path).map_err(unreadable)?;
+        let about = file.metadata().map_err(unreadable)?;
         if about.is_dir() {
-            return Err(named(ErrorKind::IsADirectory.into()));
+            return Err(unreadable(ErrorKind::IsADirectory.into()));
         }
         reading.admit(0, about.len())?;
         let seekable = about.is_file().then(|| file.try_clone()).transpose()?;

@@ -29,7 +29,7 @@ fn a_row_serves_as_a_right_hand_side() {
 }
 
 #[test]
-fn a_missing_file_is_named() {
+fn a_missing_file_is_refused() {
     let error = krylovd::read("no/such.mtx", &ReadOptions::default()).unwrap_err();
-    assert!(error.code == Code::Io && error.detail.contains("no/such.mtx"), "{error}");
+    assert!(error.code == Code::Io && error.detail.contains("cannot be read"), "{error}");
 }

@@ -142,7 +142,10 @@ impl Format {
         let line = line.trim_ascii_end();
         let ragged = due.iter().find(|field| field.columns.contains(&line.len()));
         if is_cut && ragged.is_some_and(|field| field.columns.start < line.len()) {
-            return Err(invalid("the file is truncated: it ends in the middle of a number"));
+            return Err(invalid(
+                "the file seems truncated, since it ends in the middle of a field; if it is whole, \
+                 end its last line",
+            ));
         }
         let mut read_all = |texts: &mut dyn Iterator<Item = &[u8]>| {
             numbers.clear();

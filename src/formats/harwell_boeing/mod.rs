@@ -10,10 +10,18 @@ use crate::base::Result;
 use crate::linalg::Matrix;
 use fortran::Format;
 
-/// Whether the third line starts with a type and the fourth with a format. `head` is in lower case.
+/// The columns of a count in the header.
+const COUNT_WIDTH: usize = 14;
+
+/// Whether the third line starts with a type and the fourth with a format, or the file is cut
+/// before them. `head` is in lower case.
 pub(super) fn recognises(head: &[u8]) -> bool {
     let ending = if head.contains(&b'\n') { b'\n' } else { b'\r' };
-    let mut lines = head.split(|&byte| byte == ending).skip(2).map(<[u8]>::trim_ascii_start);
+    let lines = head.split(|&byte| byte == ending);
+    if is_cut_before_type(&lines.clone().take(4).collect::<Vec<_>>()) {
+        return true;
+    }
+    let mut lines = lines.skip(2).map(<[u8]>::trim_ascii_start);
     let has_type = matches!(
         lines.next(),
         Some([
@@ -25,6 +33,23 @@ pub(super) fn recognises(head: &[u8]) -> bool {
         ])
     );
     has_type && lines.next().is_none_or(|line| line.is_empty() || line.starts_with(b"("))
+}
+
+/// Whether `lines` are a title, counts in the header's own columns, and at most the letters of a
+/// type. Such a file would otherwise pass for a table of one row.
+fn is_cut_before_type(lines: &[&[u8]]) -> bool {
+    let (title, counts) = match *lines {
+        [title, counts] => (title, counts),
+        [title, counts, kind] if kind.iter().all(u8::is_ascii_alphabetic) => (title, counts),
+        _ => return false,
+    };
+    let counts = counts.trim_ascii_end();
+    let is_count = |field: &[u8]| {
+        field.starts_with(&[b' '; 4]) && field.trim_ascii_start().iter().all(u8::is_ascii_digit)
+    };
+    words(title).any(|word| number::real(word).is_none())
+        && counts.len() > COUNT_WIDTH / 2
+        && counts.chunks(COUNT_WIDTH).all(is_count)
 }
 
 pub(super) fn read(lines: Lines, reading: &Reading) -> Result<Contents> {
@@ -45,7 +70,9 @@ struct Cards<'a> {
 
 impl Cards<'_> {
     fn header_line(&mut self) -> Result<&[u8]> {
-        self.lines.next()?.ok_or_else(|| invalid("the file is truncated: it ends in the header"))
+        let is_cut = self.lines.is_next_cut()?;
+        let line = self.lines.next()?.filter(|_| !is_cut);
+        line.ok_or_else(|| invalid("the file is truncated: it ends in the header"))
     }
 
     fn card(&mut self) -> Result<Card> {
@@ -69,9 +96,7 @@ impl Cards<'_> {
     ) -> Result<()> {
         let (mut numbers, mut left) = (Vec::new(), count);
         while left > 0 {
-            // Looking ahead finds out whether the line to come is ended.
-            self.lines.ahead()?;
-            let is_cut = self.lines.ends_abruptly;
+            let is_cut = self.lines.is_next_cut()?;
             let line = self.lines.next()?.ok_or_else(|| {
                 invalid(format!(
                     "the file ends after {} of the {count} {what} that the header declares: it is \

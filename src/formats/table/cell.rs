@@ -43,13 +43,14 @@ pub(super) struct Marks {
     /// The first line and cell read with a decimal point, and with a decimal comma.
     point: Option<(u64, String)>,
     comma: Option<(u64, String)>,
-    /// Whether some comma could not be between thousands.
+    /// Whether some point, and some comma, could not be between thousands.
+    point_is_sure: bool,
     comma_is_sure: bool,
 }
 
 impl Marks {
     pub(super) fn new(given: Option<DecimalMark>) -> Self {
-        Self { given, point: None, comma: None, comma_is_sure: false }
+        Self { given, point: None, comma: None, point_is_sure: false, comma_is_sure: false }
     }
 
     /// The real part and, if the cell has one, the imaginary part.
@@ -71,13 +72,14 @@ impl Marks {
         let ([body @ .., b'i' | b'j'] | [body @ .., b'i', b'm']) = inner else {
             return Some((self.real(cell, line)?, None));
         };
-        let body: Vec<u8> = body.iter().copied().filter(|&byte| byte != b' ').collect();
-        let is_sign = |&at: &usize| b"+-".contains(&body[at]) && !b"eE+".contains(&body[at - 1]);
+        let ends_number = |text: &[u8]| !matches!(text.trim_ascii_end(), [.., b'e' | b'E' | b'+']);
+        let is_sign = |&at: &usize| b"+-".contains(&body[at]) && ends_number(&body[..at]);
         let Some(at) = (1..body.len()).rfind(is_sign) else {
-            return Some((0.0, Some(self.real(&body, line)?)));
+            return Some((0.0, Some(self.real(body.trim_ascii(), line)?)));
         };
-        let im = body[at..].strip_prefix(b"+").unwrap_or(&body[at..]);
-        Some((self.real(&body[..at], line)?, Some(self.real(im, line)?)))
+        let re = self.real(body[..at].trim_ascii(), line)?;
+        let im = self.real(body[at + 1..].trim_ascii(), line)?;
+        Some((re, Some(if body[at] == b'-' { -im } else { im })))
     }
 
     fn real(&mut self, text: &[u8], line: u64) -> Option<f64> {
@@ -101,7 +103,10 @@ impl Marks {
         };
         let seen = || Some((line, quoted(text)));
         match mark {
-            Some(b'.') if self.point.is_none() => self.point = seen(),
+            Some(b'.') if !self.point_is_sure => {
+                self.point = self.point.take().or_else(seen);
+                self.point_is_sure = !is_grouped(text, b'.');
+            }
             Some(b',') => {
                 self.comma = self.comma.take().or_else(seen);
                 self.comma_is_sure |= !is_grouped(text, b',');
@@ -118,8 +123,20 @@ impl Marks {
 
     /// Refuses a file whose numbers leave the decimal mark in doubt. Semicolons between the cells
     /// are themselves a sign of decimal commas.
-    pub(super) fn settle(self, delimiter: u8) -> Result<()> {
-        let Some((line, cell)) = self.comma.filter(|_| self.given.is_none()) else { return Ok(()) };
+    pub(super) fn settle(self, delimiter: u8, warnings: &mut Vec<String>) -> Result<()> {
+        if self.given.is_some() {
+            return Ok(());
+        }
+        let Some((line, cell)) = self.comma else {
+            if let Some((_, cell)) = self.point.filter(|_| delimiter == b';' && !self.point_is_sure)
+            {
+                warnings.push(format!(
+                    "the point in {cell} was read as a decimal mark; if it sets off thousands, give \
+                     `decimal=comma`"
+                ));
+            }
+            return Ok(());
+        };
         let doubt = match self.point {
             Some((other, pointed)) => format!("{cell} has a comma, but line {other} has {pointed}"),
             None if self.comma_is_sure || delimiter == b';' => return Ok(()),

@@ -3,7 +3,7 @@
 use super::cell::{BLANKS, is_number, split};
 use crate::base::Result;
 use crate::formats::text::number::is_missing;
-use crate::formats::text::{Lines, plain, quoted};
+use crate::formats::text::{Lines, plain_row, quoted};
 use crate::formats::{DecimalMark, Reading, ambiguous, detect, invalid};
 
 /// A file with more lines of text than this before its first number is no table.
@@ -47,8 +47,9 @@ fn margin(cells: &[&[u8]]) -> usize {
 fn is_row(line: &[u8], delimiter: u8, has_labels: bool) -> bool {
     let cells = split(line, delimiter).skip(usize::from(has_labels));
     let mut filled = cells.filter(|cell| !cell.is_empty());
-    // A blank within a cell is more often a delimiter than a gap between thousands.
-    let is_value = |cell: &[u8]| is_number(cell) && (delimiter == b';' || !is_spaced(cell));
+    // A blank may set off thousands only between the delimiters that go with decimal commas.
+    let is_value =
+        |cell: &[u8]| is_number(cell) && (b";\t".contains(&delimiter) || !is_spaced(cell));
     filled.clone().next().is_some() && filled.all(is_value)
 }
 
@@ -59,7 +60,8 @@ fn is_spaced(cell: &[u8]) -> bool {
 /// The delimiter under which `line` is a row of numbers, and whether it starts with a label.
 fn row_form(line: &[u8], above: Option<&[u8]>, delimiters: &[u8]) -> Option<(u8, bool)> {
     let present = |delimiter: &&u8| **delimiter == BLANKS || line.contains(delimiter);
-    delimiters.iter().filter(present).find_map(|&delimiter| {
+    // The last resort keeps the line in one cell, as Julia's `1.0 + 2.0im` needs.
+    delimiters.iter().filter(present).chain(b"\t").find_map(|&delimiter| {
         let (row, heading) = (cells(line, delimiter), cells(above.unwrap_or_default(), delimiter));
         let is_label = |name: &[u8]| LABEL_HEADINGS.iter().any(|l| name.eq_ignore_ascii_case(l.as_bytes()));
         let has_labels = row.len() > 1
@@ -98,9 +100,13 @@ fn check_title(title: &[u8], number: u64, delimiter: u8, width: usize) -> Result
     let is_numeric = |cell: &[u8]| starts_as_number(cell) || is_missing(cell) || is_number(cell);
     let filled = &cells[margin(&cells)..];
     let (len, count) = (filled.len(), filled.iter().filter(|cell| is_numeric(cell)).count());
+    let leading = filled.iter().take_while(|cell| is_number(cell)).count();
     let is_row = match filled {
         [] => false,
         _ if count == len => true,
+        // A whole row, and then a note.
+        _ if leading >= width.max(2) => true,
+        [_, [b'#' | b'%' | b'!', ..], ..] if leading == 1 => true,
         _ if delimiter != BLANKS => 2 * count >= len,
         // A title may well have a number among its words.
         [word, value] if width == 1 => {
@@ -128,7 +134,7 @@ impl Dialect {
         let mut delimiters = vec![b';', b'\t', b'|', b',', BLANKS];
         let (mut titles, mut remark) = (Vec::<(u64, Vec<u8>)>::new(), Vec::new());
         while titles.len() < MOST_TITLES {
-            let Some(line) = lines.next()?.map(|line| plain(line).into_owned()) else { break };
+            let Some(line) = lines.next()?.map(|line| plain_row(line).into_owned()) else { break };
             if let [b's', b'e', b'p', b'=', delimiter] = line[..] {
                 delimiters = vec![delimiter, BLANKS];
             } else if !is_blank(&line) {
@@ -226,7 +232,7 @@ fn has_decimal_commas(first: &[u8], lines: &mut Lines, warnings: &mut Vec<String
     let rows = std::iter::once(first).chain(ahead.split(|&byte| byte == b'\n'));
     let (mut count, mut is_sure) = (0, false);
     for row in rows.filter(|row| !is_blank(row)) {
-        let row = plain(row);
+        let row = plain_row(row);
         let Some(has_comma) = is_decimal(&row) else { return Ok(false) };
         let pads_with_zero = |three: &[u8]| matches!(three, [b',', b'0', b'0'..=b'9']);
         is_sure |= !has_comma || row.windows(3).any(pads_with_zero);

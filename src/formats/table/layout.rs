@@ -31,7 +31,13 @@ pub(super) fn interpret(
             warnings.push(format!("{doubt}; it was kept, so remove it if it is a heading"));
             guess(grid, warnings)?
         }
-        None => guess(grid, warnings)?,
+        None => {
+            let layout = guess(grid, warnings)?;
+            if let Some(what) = first_row_may_be(grid).filter(|_| layout == TableLayout::Dense) {
+                warnings.push(format!("the first row was kept; remove it if it is {what}"));
+            }
+            layout
+        }
     };
     match layout {
         TableLayout::Dense => dense(grid, 0, are_complex_pairs(names), reading),
@@ -71,8 +77,24 @@ fn are_complex_pairs(names: &[String]) -> bool {
 fn has_numeric_heading(grid: &Grid) -> bool {
     grid.width > 1
         && grid.rows() == grid.width + 1
-        && (0..grid.width).all(|j| grid.re[j] == j as f64)
+        && counts_columns(grid)
         && !List::new(grid, None).is_ok_and(|list| list.fills_a_square())
+}
+
+fn counts_columns(grid: &Grid) -> bool {
+    (0..grid.width).all(|j| grid.re[j] == j as f64)
+}
+
+/// What a first row of whole numbers above fractions may be, other than data.
+fn first_row_may_be(grid: &Grid) -> Option<&'static str> {
+    let size = [grid.rows() - 1, grid.width].map(|side| side as f64);
+    if !grid.points_start_second {
+        None
+    } else if counts_columns(grid) {
+        Some("the heading that pandas writes")
+    } else {
+        size.starts_with(&grid.re[..grid.width]).then_some("the size of the rest")
+    }
 }
 
 /// Takes the reading that gives a square matrix without empty rows, if only one does.

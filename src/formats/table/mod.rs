@@ -6,7 +6,7 @@ mod layout;
 mod write;
 
 use super::buffer::Buffer;
-use super::text::{Lines, plain};
+use super::text::{Lines, plain_row};
 use super::{Contents, Reading, invalid};
 use crate::base::Result;
 use cell::Marks;
@@ -94,14 +94,14 @@ pub(super) fn read(mut lines: Lines, reading: &Reading) -> Result<Contents> {
     push(&dialect.first_line, number)?;
     while let Some(line) = lines.next()? {
         number += 1;
-        let line = plain(line);
+        let line = plain_row(line);
         if !dialect::is_blank(&line) {
             push(&line, number)?;
         }
     }
     grid.points_start_second = grid.rows() > 1 && marks.first_point() == Some(grid.line_of(1));
-    marks.settle(dialect.delimiter)?;
     let mut warnings = dialect.warnings;
+    marks.settle(dialect.delimiter, &mut warnings)?;
     let mut contents = layout::interpret(&grid, &dialect.names, reading, &mut warnings)?;
     contents.warnings.append(&mut warnings);
     Ok(contents)

@@ -184,3 +184,17 @@ fn variable_picks_among_several() {
         assert_eq!(pick(&problem_file(true), name).unwrap().matrix.nnz(), nnz);
     }
 }
+
+#[test]
+fn no_variable_stands_in_for_the_one_that_is_meant() {
+    let [b, x] = ["b", "x"].map(|name| small(name, [2, 1], &[6, 7]));
+    assert_holds(mat_file(&[b.clone(), small("n", [1, 1], &[2])]), &column(&[6.0, 7.0]));
+    assert_refused(mat_file(&[b, x]), Code::AmbiguousFile, None, "variable=");
+    let [a, b, x] = ["A", "b", "x"].map(|name| small(name, [2, 2], &[4, 1, 1, 3]));
+    assert_eq!(contents(mat_file(&[x, b, a])).rhs, Some(real(S)));
+    let pickle = npy_file("|O", &[], true, b"");
+    let [a, b] = [matrix_file(&real(S), Format::Npy), npy_file("|u1", &[2], true, &[6, 7])];
+    let lost_matrix = zipped(&[("A.npy", &pickle), ("b.npy", &b)]);
+    assert_refused(lost_matrix, Code::UnsupportedFormat, None, "save_npz");
+    assert!(warns(&contents(zipped(&[("A.npy", &a), ("b.npy", &pickle)])), "`b.npy` passed over"));
+}

@@ -51,3 +51,14 @@ fn a_fault_is_refused_with_its_line() {
         assert_refused(SYSTEM.replace(from, to), Code::InvalidFile, Some(line), cause);
     }
 }
+
+#[test]
+fn a_file_cut_in_its_header_is_refused_as_truncated() {
+    let (first_count, data) = (SYSTEM.find("6").unwrap(), SYSTEM.find(" 1 3 4").unwrap());
+    for len in first_count + 1..data {
+        let error = read_with(&SYSTEM[..len], json!({})).unwrap_err();
+        assert!(error.detail.contains("it ends in the header"), "{len}: {error}");
+    }
+    assert_holds("b\n     6     7\n", &real(&[&[6.0, 7.0]]));
+    assert_holds(format!("{:14}\n{:14}\n", 6, 7), &column(&[6.0, 7.0]));
+}

@@ -107,10 +107,7 @@ fn a_file_cut_anywhere_never_gives_another_matrix() {
         // Nor can the last number of a Matrix Market file be known to be whole.
         let end = file.len() - if file.starts_with(b"%%") { 3 } else { 0 };
         for len in 0..end.min(700) {
-            // Cut in its second line, a Harwell-Boeing file is a table with a heading.
-            if let Ok(found) = read_with(&file[..len], json!({}))
-                && !warns(&found, "heading")
-            {
+            if let Ok(found) = read_with(&file[..len], json!({})) {
                 assert_eq!(found.matrix, whole, "{}", String::from_utf8_lossy(&file[..len]));
             }
         }

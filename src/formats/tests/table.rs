@@ -10,6 +10,7 @@ fn every_dialect_gives_the_same_matrix() {
         "sep=;\nSteifigkeit 2026;\n\na;b\n4,5;\u{2212}1\n1 234,25;3\n",
         "4,5\t-1\n1234,25\t3\n",
         "4,5 -1\n1234,25 3\n",
+        "4,5 -1\n1\u{202f}234,25 3\n",
         "# made by a script\n   4.5D0  -1.0e+00\n\n   1234.25\t3\n",
         "\"4.5\",\"-1\"\n\"1,234.25\",\"3\"\n",
         ",,\n,4.5,-1\n,1234.25,3\n",
@@ -26,9 +27,14 @@ fn every_dialect_gives_the_same_matrix() {
 fn vectors_and_complex_numbers_are_read() {
     assert_holds("b\n6\n\n7\n", &column(&[6.0, 7.0]));
     assert_holds("1,5\n2\n3,25\n", &column(&[1.5, 2.0, 3.25]));
+    assert_holds("1\u{a0}234,5\n3\u{a0}000\n", &column(&[1234.5, 3000.0]));
+    assert_holds("1 234,5\t3 000\n", &real(&[&[1234.5, 3000.0]]));
     assert_holds("1 2 3\n", &real(&[&[1.0, 2.0, 3.0]]));
     let expected = complex(&[&[[1.0, -2e-3]], &[[4.0, 0.0]], &[[0.0, 5.0]]]);
-    for text in ["1-2e-3i\n4\n5i\n", "(1+-2e-3j)\n(4+0j)\n5j\n", "re,im\n1,-2e-3\n4,0\n0,5\n"] {
+    let julia = "1.0 - 0.002im\n4.0 + 0.0im\n0.0 + 5.0im\n";
+    for text in
+        [julia, "1-2e-3i\n4\n5i\n", "(1+-2e-3j)\n(4+0j)\n5j\n", "re,im\n1,-2e-3\n4,0\n0,5\n"]
+    {
         assert_holds(text, &expected);
     }
 }
@@ -73,6 +79,22 @@ fn a_table_with_two_readings_names_the_option_that_settles_it() {
 }
 
 #[test]
+fn a_reading_that_is_only_likely_has_a_warning() {
+    for (text, words) in [
+        ("1.200;-1\n-2;3.000\n", "decimal=comma"),
+        ("0,1\n1.5,2.0\n3.0,4.5\n5.0,6.0\n", "pandas"),
+        ("0\n6.0\n7.0\n", "pandas"),
+        ("2 2\n4.0 1.0\n1.0 3.0\n", "size"),
+        ("2\n6.0\n7.0\n", "size"),
+    ] {
+        assert!(warns(&contents(text), words), "{text}");
+    }
+    for text in ["1.200;-1\n-2;0.500\n", "1.200 -1\n-2 3.000\n", "2.0\n6.0\n7.0\n"] {
+        assert_eq!(contents(text).warnings, [""; 0], "{text}");
+    }
+}
+
+#[test]
 fn a_faulty_row_is_refused_and_never_taken_for_a_heading() {
     for (text, line, cause) in [
         ("4.0,1\n\n1\n", 3, "truncated"),
@@ -81,6 +103,10 @@ fn a_faulty_row_is_refused_and_never_taken_for_a_heading() {
         ("i,j,v\n1,1,\n", 2, "empty"),
         ("4.O,1\n1,3\n", 1, "`4.O`"),
         ("x,1\n1,3\n", 1, "`x`"),
+        ("4.0,1,,,note\n1.0,3\n", 1, "`note`"),
+        ("4 1 the first row\n1 3\n", 1, "`the`"),
+        ("6 # the first\n7\n", 1, "`#`"),
+        ("1\t2\n1\t2.0 3+1i\n", 2, "not a number"),
         ("#N/A\n1\n", 1, "`#N/A`"),
         ("1\n#DIV/0!\n", 2, "`#DIV/0!`"),
         ("b\nabout 1.5\n2\n", 2, "`about`"),

@@ -64,6 +64,12 @@ impl<'a> Lines<'a> {
         Ok(&self.window[self.start..self.whole])
     }
 
+    /// Whether the file ends in the middle of the next line.
+    pub(in crate::formats) fn is_next_cut(&mut self) -> Result<bool> {
+        self.ahead()?;
+        Ok(self.ends_abruptly)
+    }
+
     /// Passes over all of [`Lines::ahead`], which was `count` lines.
     pub(in crate::formats) fn skip_ahead(&mut self, count: u64) {
         self.start = self.whole;

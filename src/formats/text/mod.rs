@@ -67,17 +67,34 @@ pub(super) fn quoted(text: &[u8]) -> String {
 /// The line with the spaces and minus signs of word processors in ASCII, and without the
 /// end-of-file mark of DOS.
 pub(super) fn plain(line: &[u8]) -> Cow<'_, [u8]> {
+    in_ascii(line, ' ')
+}
+
+/// As [`plain`], for a table. Spreadsheets set thousands off with a no-break space; it becomes an
+/// apostrophe, which does the same and separates no cells.
+pub(super) fn plain_row(line: &[u8]) -> Cow<'_, [u8]> {
+    in_ascii(line, '\'')
+}
+
+/// `gap` replaces an unusual space that stands between a digit and just three more.
+fn in_ascii(line: &[u8], gap: char) -> Cow<'_, [u8]> {
     let line = line.strip_suffix(b"\x1a").unwrap_or(line);
     if line.is_ascii() {
         return line.into();
     }
     let text = str::from_utf8(line)
         .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(line).0, Cow::from);
-    let ascii = |letter| match letter {
+    let is_gap = |at: usize, space: char| {
+        let digits = text[at + space.len_utf8()..].bytes().take_while(u8::is_ascii_digit);
+        text[..at].ends_with(|before: char| before.is_ascii_digit()) && digits.count() == 3
+    };
+    let ascii = |(at, letter)| match letter {
         '\u{feff}' | '\u{200b}' => None,
         '\u{2212}' | '\u{2013}' => Some('-'),
-        _ if char::is_whitespace(letter) && !letter.is_ascii() => Some(' '),
+        _ if char::is_whitespace(letter) && !letter.is_ascii() => {
+            Some(if is_gap(at, letter) { gap } else { ' ' })
+        }
         _ => Some(letter),
     };
-    text.chars().filter_map(ascii).collect::<String>().into_bytes().into()
+    text.char_indices().filter_map(ascii).collect::<String>().into_bytes().into()
 }
