@@ -3,6 +3,10 @@
 //!
 //! An entry of L is judged before it is divided by its pivot, so both factors are held to the same
 //! measure, and scaling a row changes nothing.
+//!
+//! A row of U is subtracted from each later row with an entry in its column, so a dense row whose
+//! column is dense too would make the work quadratic. Such a row keeps fewer entries. That changes
+//! L·U by a matrix of rank one, which costs a Krylov method about one iteration.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -16,6 +20,9 @@ use super::pivots::{Pivots, size};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, zeros};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+
+/// The length of a row of U times the rows that read it may always come to this.
+const SMALL_WORK: f64 = 1e5;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -83,6 +90,7 @@ impl Ilut {
         let [mut diagonal, mut inverses] = [(); 2].map(|()| zeros::<T>(n));
         let (mut row, mut kept) = (Row::<T>::new(n), Vec::new());
         let (fill, mean_length) = (self.fill.min(n as f64), a.nnz() as f64 / n as f64);
+        let (readers, most_work) = (entries_below(a), (fill * a.nnz() as f64).max(SMALL_WORK));
         // The entries that earlier rows were allowed and did not use.
         let mut spare = 0.0;
         for i in 0..n {
@@ -118,7 +126,8 @@ impl Ilut {
             // Each side has half of the room, and what the other leaves of its half.
             let (left, right) = kept.split_at_mut(left);
             let left = largest(left, (most / 2).max(most.saturating_sub(right.len())));
-            let right = largest(right, most - left.len());
+            let affordable = (most_work / f64::from(readers[i].max(1))) as usize;
+            let right = largest(right, (most - left.len()).min(affordable));
             allowance.hold(lower.nnz() + upper.nnz() + left.len() + right.len())?;
             left.iter().for_each(|&(k, value)| lower.push(k, value * inverses[k]));
             right.iter().for_each(|&(j, value)| upper.push(j, value * inverses[i]));
@@ -132,6 +141,15 @@ impl Ilut {
         pivots.check_finite(&upper)?;
         Ok((Factors::ldu(&cx.team, lower, &diagonal, upper), pivots))
     }
+}
+
+/// The number of entries below the diagonal in each column.
+fn entries_below<T: Scalar>(a: &Csr<T>) -> Vec<u32> {
+    let mut counts = vec![0; a.cols()];
+    for i in 0..a.rows() {
+        a.entries(i).take_while(|&(j, _)| j < i).for_each(|(j, _)| counts[j] += 1);
+    }
+    counts
 }
 
 /// The `most` largest of `entries`, from left to right.
@@ -182,5 +200,32 @@ impl<T: Scalar> Row<T> {
     fn take_leftmost(&mut self) -> Option<(usize, T)> {
         let j = self.left.pop()?.0 as usize;
         Some((j, self.take(j)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::Triplets;
+
+    #[test]
+    fn a_dense_row_and_column_do_not_make_the_set_up_quadratic() {
+        let (n, cx) = (100_000, Context::for_tests());
+        for hub in [0, n / 2] {
+            let mut entries = Triplets::new();
+            for i in 0..n {
+                entries.push(i, i, 4.0);
+                entries.push(i, hub, 1.0);
+                entries.push(hub, i, 1.0);
+            }
+            let a = entries.assemble(n, n).unwrap();
+            // The factors miss only a part of the hub's row, so they are exact where that is zero.
+            let mut x = zeros(n);
+            x[hub] = 1.0;
+            let (mut image, mut solved) = (zeros(n), zeros(n));
+            a.multiply(&cx.team, &x, &mut image);
+            factor(&a, 1e-4, 10.0, &cx).unwrap().solve(&cx.team, &image, &mut solved);
+            assert!(cx.team.axpy_norm(-1.0, &x, &mut solved) < 1e-8, "{hub}");
+        }
     }
 }
