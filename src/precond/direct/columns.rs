@@ -62,14 +62,13 @@ impl Columns {
             colamd::order(&mut order, &mut inverse, a, Default::default(), stack).ok()
         })?;
         let (mut leftmost, mut entries, mut flops) = (vec![0; m], 0.0, 0.0);
-        let (none, empty) = (Vec::new(), Vec::new());
         let ordered = Self {
             matrix,
             transposed,
             order,
             inverse,
-            counts: none,
-            leftmost: empty,
+            counts: Vec::new(),
+            leftmost: Vec::new(),
             entries,
             flops,
         };
@@ -86,12 +85,37 @@ impl Columns {
                 .for_each(|&j| heights[j as usize] += 1.0);
             for (j, &parent) in tree.into_inner().iter().enumerate() {
                 let (height, width) = (heights[j], f64::from(counts[j]));
-                (entries, flops) = (entries + height + width, flops + 4.0 * height * width);
+                // A front hands on a triangle, so rows beyond its width are used up here.
+                let surplus = (height - width).max(0.0);
+                let height = height - surplus;
+                entries += height + width + surplus * width;
+                flops += 4.0 * height * width + 2.0 * surplus * width * width;
                 if let Some(above) = heights.get_mut(parent as usize) {
                     *above += (height - 1.0).max(0.0);
                 }
             }
         });
         Some(Self { counts, leftmost, entries, flops, ..ordered })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::Triplets;
+
+    /// The predicted operations with `rows` rows, of which row i has the columns `band(i)`.
+    fn flops(rows: usize, cols: usize, band: impl Fn(usize) -> std::ops::Range<usize>) -> f64 {
+        let mut entries = Triplets::new();
+        (0..rows).for_each(|i| band(i).for_each(|j| entries.push(i, j, 1.0)));
+        Columns::analyse(entries.assemble(rows, cols).unwrap()).unwrap().flops
+    }
+
+    #[test]
+    fn a_tall_matrix_costs_what_its_fronts_do() {
+        let n = 10_000;
+        assert!(flops(2 * n, n + 2, |i| i / 2..i / 2 + 3) < 200.0 * n as f64);
+        let dense = flops(1000, 20, |_| 0..20) / (2.0 * 1000.0 * 20.0 * 20.0);
+        assert!((0.9..1.1).contains(&dense), "{dense}");
     }
 }
