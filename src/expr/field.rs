@@ -47,6 +47,11 @@ impl Field {
         Ok(Self { steps: steps.collect::<Result<_>>()? })
     }
 
+    /// Whether it is just the number 0.
+    pub(crate) fn is_zero(&self) -> bool {
+        matches!(self.steps[..], [Instruction::Number(0.0)])
+    }
+
     /// The operations that one point costs.
     pub(crate) fn cost(&self) -> usize {
         self.steps.len()

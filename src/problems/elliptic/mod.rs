@@ -52,12 +52,12 @@ pub(crate) struct Elliptic {
 /// A number, or an expression in `x`, `y` and `z`.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(transparent)]
-pub(crate) struct Formula(Value);
+struct Formula(Value);
 
 /// The differences that stand for v·∇u.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Scheme {
+enum Scheme {
     #[default]
     Central,
     Upwind,
@@ -88,7 +88,7 @@ impl Model for Elliptic {
         let matrix = stencil.assemble(&mut rhs, cx)?;
         match image_of {
             Some(exact) => matrix.multiply(&cx.team, exact, &mut rhs),
-            None if self.is_floating(&stencil) => self.balance(&mut rhs, cx),
+            None if stencil.is_floating() => self.balance(&mut rhs, cx),
             None => {}
         }
         if !matrix.values().iter().chain(&rhs).all(|value| value.is_finite()) {
@@ -179,14 +179,6 @@ impl Elliptic {
         Ok(vector.doubles().to_vec())
     }
 
-    /// Whether the matrix is symmetric and fixes u only up to a constant.
-    fn is_floating(&self, stencil: &Stencil) -> bool {
-        let is_absent =
-            |term: &Option<Formula>| term.as_ref().is_none_or(|f| f.0.as_f64() == Some(0.0));
-        let is_closed = stencil.axes.iter().all(|axis| axis.closed == [true; 2]);
-        is_closed && is_absent(&self.reaction) && is_absent(&self.velocity)
-    }
-
     /// A floating problem needs a source with zero mean. Sampling spoils that by O(h²), and this
     /// takes such a remainder out. A larger one is the user's, and stays.
     fn balance(&self, rhs: &mut [f64], cx: &Context) {
@@ -219,6 +211,15 @@ mod tests {
             let rhs = json::decode::<Elliptic>(fields).unwrap().assemble(&cx).unwrap().rhs;
             assert!((cx.team.norm(&rhs) - norm).abs() < 1e-7);
         }
+    }
+
+    #[test]
+    fn a_floating_problem_is_balanced_however_its_zeros_are_spelled() {
+        let fields = json!({"grid": [20, 20], "neumann": ["all"], "source": "x*x - 1/3",
+            "velocity": [0, "0"], "reaction": "0.0"});
+        let model: Elliptic = json::decode(fields).unwrap();
+        let rhs = model.assemble(&Context::for_tests()).unwrap().rhs;
+        assert!(rhs.iter().sum::<f64>().abs() < 1e-12);
     }
 
     #[test]

@@ -76,6 +76,12 @@ impl Stencil {
         Ok(matrix)
     }
 
+    /// Whether the matrix is symmetric and fixes u only up to a constant.
+    pub(super) fn is_floating(&self) -> bool {
+        let is_still = |axis: &Axis| axis.closed == [true; 2] && axis.velocity.field.is_zero();
+        self.reaction.field.is_zero() && self.axes.iter().all(is_still)
+    }
+
     /// The entries in `rows`.
     fn count(&self, rows: Range<usize>) -> usize {
         let in_run = |run: Run| {
