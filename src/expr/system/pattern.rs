@@ -100,26 +100,25 @@ fn cut(system: &System) -> Vec<Stage> {
     let System { nodes, roots, unknowns, .. } = system;
     let groups = roots.iter().map(|_| Vec::new()).collect();
     let mut stages = vec![Stage { len: *unknowns, groups }];
-    // The stage and the group that each node belongs to.
-    let mut homes = vec![(0, 0); nodes.len()];
-    roots.iter().enumerate().for_each(|(group, &root)| homes[root] = (0, group));
+    // The stage and the group of each node. Unknowns that a product reads directly have none.
+    let mut homes = vec![None; nodes.len()];
+    roots.iter().enumerate().for_each(|(group, &root)| homes[root] = Some((0, group)));
     for (leaf, node) in nodes.iter().enumerate().rev() {
-        let (stage, group) = homes[leaf];
+        let Some((stage, group)) = homes[leaf] else { continue };
         let (matrix, source) = match &node.kind {
-            Kind::Unknowns(first) if stage != usize::MAX => (None, Source::Unknowns(*first)),
+            Kind::Unknowns(first) => (None, Source::Unknowns(*first)),
             Kind::Product(matrix, id) => {
                 let source = if let Kind::Unknowns(first) = nodes[*id].kind {
-                    homes[*id] = (usize::MAX, 0);
                     Source::Unknowns(first)
                 } else {
-                    homes[*id] = (stages.len(), 0);
+                    homes[*id] = Some((stages.len(), 0));
                     stages.push(Stage { len: matrix.cols(), groups: vec![Vec::new()] });
                     Source::Stage(stages.len() - 1)
                 };
                 (Some(Arc::clone(matrix)), source)
             }
             _ => {
-                node.arguments().iter().for_each(|&id| homes[id] = (stage, group));
+                node.arguments().iter().for_each(|&id| homes[id] = Some((stage, group)));
                 continue;
             }
         };

@@ -51,8 +51,8 @@ impl<T: Scalar> Band<T> {
                     band.exchange(k, rows.end, n);
                 }
                 let pivot = band.get(k, k);
-                let size = if definite { pivot.re() } else { pivot.abs() };
-                if !(size > 1e-14 * a.get(k, k).abs() && pivot.recip().is_finite()) {
+                let strength = if definite { pivot.re() } else { pivot.abs() };
+                if !(strength > 1e-14 * a.get(k, k).abs() && pivot.recip().is_finite()) {
                     return Ok(Err(k));
                 }
                 band.eliminate(k, rows.end);

@@ -11,6 +11,7 @@ mod fill;
 mod five_point;
 mod ic;
 mod mic;
+mod pace;
 mod splitting;
 mod ssor;
 mod stone;
@@ -24,6 +25,7 @@ use crate::linalg::{Context, Scalar};
 
 pub(crate) use blocks::Blocks;
 pub(crate) use directions::Directions;
+pub(super) use pace::Pace;
 pub(crate) use splitting::{Sweeps, point_factors};
 pub(crate) use ssor::check_omega;
 
@@ -62,27 +64,4 @@ pub(crate) fn check_diagonal<T: Scalar>(
          {{\"type\": \"jacobi\", \"absolute\": true}}",
         i + 1
     )))
-}
-
-/// Polls a [`Context`] whenever a loop has done a millisecond or so of work.
-struct Pace<'a> {
-    cx: &'a Context<'a>,
-    work: usize,
-}
-
-impl<'a> Pace<'a> {
-    fn new(cx: &'a Context<'a>) -> Self {
-        Self { cx, work: 0 }
-    }
-
-    /// Counts `work` more entries touched.
-    #[inline]
-    fn add(&mut self, work: usize) -> Result<()> {
-        self.work += work;
-        if self.work < 1 << 19 {
-            return Ok(());
-        }
-        self.work = 0;
-        self.cx.poll()
-    }
 }

@@ -57,12 +57,12 @@ impl Recipe for Ssor {
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let (size, analysis) = (self.block.size(a, &cx.team)?, a.analysis(&cx.team));
-        let signs = analysis.positive_diagonals.max(analysis.negative_diagonals);
-        let is_open = self.omega.is_none() && analysis.self_adjoint && signs == a.rows();
+        let may_be_definite = analysis.self_adjoint && analysis.has_one_signed_diagonal(a.rows());
+        let is_estimated = self.omega.is_none() && may_be_definite;
         let mut omega = self.omega.unwrap_or(1.0);
-        if is_open || size > 1 {
+        if is_estimated || size > 1 {
             let mut splitting = Splitting::new(&a.matrix, size, need, cx)?;
-            if is_open {
+            if is_estimated {
                 omega = estimate_omega(a, &mut splitting, cx)?;
             }
             if size > 1 {

@@ -48,7 +48,7 @@ pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
 /// A way to factor a matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Factorisation {
+enum Factorisation {
     /// For a definite or semidefinite matrix.
     Cholesky,
     /// For a symmetric or Hermitian matrix.
@@ -144,6 +144,7 @@ impl Direct {
                 Ok(Some(factors)) => {
                     let factors = Refined::new(factors, Arc::clone(a), cx)?;
                     if factors.residual < best.as_ref().map_or(f64::MAX, |best| best.1.residual) {
+                        // The old reservation goes before the new one is made.
                         _memory = None;
                         _memory = Some(cx.reserve(factors.bytes(), "the factors")?);
                         best = Some((kind, factors));

@@ -2,16 +2,14 @@
 
 use crate::base::{Reservation, Result};
 use crate::linalg::{Context, Csr};
-
-/// The entries of work between two polls: a few milliseconds.
-const POLL_WORK: usize = 1 << 18;
+use crate::precond::classical::Pace;
 
 /// Polls by the work done, and reserves memory ahead of the entries stored.
 pub(super) struct Allowance<'a> {
     cx: &'a Context<'a>,
     what: &'a str,
     entry_bytes: usize,
-    work: usize,
+    pace: Pace<'a>,
     entries: usize,
     reservations: Vec<Reservation>,
 }
@@ -19,18 +17,13 @@ pub(super) struct Allowance<'a> {
 impl<'a> Allowance<'a> {
     /// `entry_bytes` is the most memory that one entry of `what` comes to take.
     pub(super) fn new(cx: &'a Context<'a>, what: &'a str, entry_bytes: usize) -> Self {
-        Self { cx, what, entry_bytes, work: 0, entries: 0, reservations: Vec::new() }
+        Self { cx, what, entry_bytes, pace: Pace::new(cx), entries: 0, reservations: Vec::new() }
     }
 
     /// Counts `work` more entries as visited.
     #[inline]
     pub(super) fn spend(&mut self, work: usize) -> Result<()> {
-        self.work += work + 1;
-        if self.work < POLL_WORK {
-            return Ok(());
-        }
-        self.work = 0;
-        self.cx.poll()
+        self.pace.add(work + 1)
     }
 
     /// Makes sure of the memory for `entries` in all.
