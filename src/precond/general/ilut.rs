@@ -6,7 +6,7 @@
 //!
 //! A row of U is subtracted from each later row with an entry in its column, so a dense row whose
 //! column is dense too would make the work quadratic. Such a row keeps fewer entries. That changes
-//! L·U by a matrix of rank one, which costs a Krylov method about one iteration.
+//! L·U by a matrix of rank one, which a Krylov method soon makes up for.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
