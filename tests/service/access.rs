@@ -81,6 +81,15 @@ fn a_shared_matrix_can_be_used_but_not_changed() {
 }
 
 #[test]
+fn a_set_up_is_reused_only_for_the_user_who_made_it() {
+    let server = Server::start(&[]);
+    let (ann, bo) = (server.user("ann"), server.user("bo"));
+    let spec = with(line(500), "preconditioner", "ic");
+    let reused = [&ann, &bo, &ann].map(|user| user.solve(&spec)["result"]["setup_reused"].take());
+    assert_eq!(reused, [false, false, true]);
+}
+
+#[test]
 fn an_open_server_refuses_foreign_pages() {
     let server = Server::start(&["--allow-host=solver.test", "--cors-origin=https://lab.test"]);
     let status = |name, value| server.with_header(name, value).post("/v1/jobs", &small()).status;

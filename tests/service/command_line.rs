@@ -98,6 +98,7 @@ impl Desk {
             let (status, out, notes) = solve(arguments);
             assert!(status == 2 && out.is_empty() && notes.contains(word), "{arguments}: {notes}");
         }
+        assert_eq!(solve("absent.mtx").2.matches("absent.mtx").count(), 1);
         assert_eq!(solve("--spec line.json -o x.json").0, 0);
         self.x()
     }
