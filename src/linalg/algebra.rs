@@ -1,9 +1,9 @@
 //! New sparse matrices from old: sums, products, parts and permutations.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
-use super::{Csr, RowWriter, Scalar, Team, zeros};
+use super::sort::sort_row;
+use super::{Accumulators, Csr, Scalar, Team};
 
 impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
     /// The entries for which `change(i, j, value)` gives a new value.
@@ -25,6 +25,28 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
         })
     }
 
+    /// The entries left of the diagonal.
+    pub(crate) fn strictly_lower(&self, team: &Team) -> Self {
+        self.row_parts(team, |i, columns| 0..columns.partition_point(|&j| (j as usize) < i))
+    }
+
+    /// The entries right of the diagonal.
+    pub(crate) fn strictly_upper(&self, team: &Team) -> Self {
+        self.row_parts(team, |i, columns| {
+            columns.partition_point(|&j| j as usize <= i)..columns.len()
+        })
+    }
+
+    fn row_parts(&self, team: &Team, part: impl Fn(usize, &[u32]) -> Range<usize> + Sync) -> Self {
+        let (shape, len) = ((self.rows(), self.cols()), |i| part(i, self.row(i).0).len());
+        Self::from_sized_rows(team, shape, self.row_weight(), len, |i, columns, values| {
+            let (row, kept) = (self.row(i), part(i, self.row(i).0));
+            for (k, at) in kept.enumerate() {
+                (columns[k], values[k]) = (row.0[at], row.1[at]);
+            }
+        })
+    }
+
     /// A contiguous block, indexed from its own corner.
     pub(crate) fn block(&self, team: &Team, rows: Range<usize>, cols: Range<usize>) -> Self {
         Self::from_rows(team, (rows.len(), cols.len()), self.row_weight(), |range, out| {
@@ -41,17 +63,22 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
     pub(crate) fn select(&self, team: &Team, rows: &[u32], cols: &[u32]) -> Self {
         let mut place = vec![u32::MAX; self.cols()];
         cols.iter().enumerate().for_each(|(new, &old)| place[old as usize] = new as u32);
-        Self::from_rows(team, (rows.len(), cols.len()), self.row_weight(), |range, out| {
-            out.reserve(rows[range.clone()].iter().map(|&i| self.span(i as usize).len()).sum());
-            let mut row = Vec::new();
-            for &i in &rows[range] {
-                row.clear();
-                row.extend(self.entries(i as usize).map(|(j, value)| (place[j], value)));
-                row.retain(|entry| entry.0 != u32::MAX);
-                row.sort_unstable_by_key(|entry| entry.0);
-                row.iter().for_each(|&(j, value)| out.push(j as usize, value));
-                out.end_row();
+        let kept = |i: usize| {
+            let moved = self.entries(rows[i] as usize).map(|(j, value)| (place[j], value));
+            moved.filter(|entry| entry.0 != u32::MAX)
+        };
+        let len = |i: usize| {
+            if cols.len() == self.cols() {
+                self.span(rows[i] as usize).len()
+            } else {
+                kept(i).count()
             }
+        };
+        let shape = (rows.len(), cols.len());
+        Self::from_sized_rows(team, shape, self.row_weight(), len, |i, columns, values| {
+            self.prefetch_ahead(&rows[i..], true);
+            kept(i).enumerate().for_each(|(at, entry)| (columns[at], values[at]) = entry);
+            sort_row(columns, values);
         })
     }
 }
@@ -92,92 +119,11 @@ impl<T: Scalar> Csr<T> {
         Self::from_rows(team, (self.rows(), other.cols()), weight, |range, out| {
             let mut row = pool.take();
             for i in range {
-                for (k, left) in self.entries(i) {
-                    row.add_row(left, other.row(k));
-                }
+                row.add_product(self.row(i), other);
                 row.drain(|j, value| out.push(j, value));
                 out.end_row();
             }
             pool.give_back(row);
         })
-    }
-}
-
-/// Sums the terms of one sparse row, in time proportional to their number.
-pub(crate) struct Accumulator<T> {
-    sums: Vec<T>,
-    present: Vec<bool>,
-    columns: Vec<u32>,
-    len: usize,
-}
-
-/// Lends accumulators to the chunks of a parallel loop, so that each thread makes only one.
-pub(crate) struct Accumulators<T> {
-    cols: usize,
-    spare: Mutex<Vec<Accumulator<T>>>,
-}
-
-impl<T: Scalar> Accumulators<T> {
-    pub(crate) fn new(cols: usize) -> Self {
-        Self { cols, spare: Mutex::default() }
-    }
-
-    pub(crate) fn take(&self) -> Accumulator<T> {
-        let spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        spare.unwrap_or_else(|| Accumulator::new(self.cols))
-    }
-
-    /// The accumulator must be drained.
-    pub(crate) fn give_back(&self, accumulator: Accumulator<T>) {
-        self.spare.lock().unwrap_or_else(PoisonError::into_inner).push(accumulator);
-    }
-}
-
-impl<T: Scalar> Accumulator<T> {
-    pub(crate) fn new(cols: usize) -> Self {
-        Self { sums: zeros(cols), present: vec![false; cols], columns: zeros(cols + 1), len: 0 }
-    }
-
-    /// Takes no branch on whether `j` is new, which a processor could not predict.
-    #[inline(always)]
-    pub(crate) fn add(&mut self, j: usize, term: T) {
-        self.sums[j] += term;
-        self.columns[self.len] = j as u32;
-        self.len += usize::from(!std::mem::replace(&mut self.present[j], true));
-    }
-
-    /// Adds `factor` times a row of a matrix.
-    #[inline(always)]
-    pub(crate) fn add_row(&mut self, factor: T, (columns, values): (&[u32], &[T])) {
-        let (sums, mut len) = (&mut self.sums[..], self.len);
-        let (present, listed) = (&mut self.present[..sums.len()], &mut self.columns[..]);
-        for (&j, &value) in columns.iter().zip(values) {
-            sums[j as usize] += factor * value;
-            listed[len] = j;
-            len += usize::from(!std::mem::replace(&mut present[j as usize], true));
-        }
-        self.len = len;
-    }
-
-    /// Hands over the sums from left to right, and starts a new row.
-    #[inline]
-    pub(crate) fn drain(&mut self, mut take: impl FnMut(usize, T)) {
-        let columns = &mut self.columns[..std::mem::take(&mut self.len)];
-        columns.sort_unstable();
-        for j in columns.iter().map(|&j| j as usize) {
-            self.present[j] = false;
-            take(j, std::mem::replace(&mut self.sums[j], T::ZERO));
-        }
-    }
-
-    /// Writes the sums as a row of `out`, unsorted, and starts a new row.
-    #[inline]
-    pub(crate) fn drain_into(&mut self, out: &mut RowWriter<T>) {
-        let columns = &self.columns[..std::mem::take(&mut self.len)];
-        let (sums, present) = (&mut self.sums[..], &mut self.present[..]);
-        out.push_row(columns, |j| {
-            present[j] = false;
-            std::mem::replace(&mut sums[j], T::ZERO)
-        });
     }
 }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Scalar, Team, zeros};
+use super::disjoint::Disjoint;
+use super::simd::prefetch;
+use super::{Scalar, Team, vectorised};
 use crate::base::{Code, Error, Result};
 
 /// A sparse matrix with 32-bit indices. In each row the columns rise strictly and are in range.
@@ -85,7 +87,10 @@ impl<T: Copy> Csr<T> {
         assert!(
             indptr[indptr.len() - 1] as usize == indices.len() && indices.len() == values.len()
         );
-        let widest = indices.iter().fold(0, |most, &j| most.max(j));
+        let widest = vectorised(
+            #[inline(always)]
+            || indices.iter().fold(0, |most, &j| most.max(j)),
+        );
         assert!(indices.is_empty() || (widest as usize) < cols, "a column is out of range");
         let matrix = Self { cols, indptr, indices, values };
         debug_assert!((0..matrix.rows()).all(|i| matrix.row(i).0.is_sorted_by(|a, b| a < b)));
@@ -153,6 +158,21 @@ impl<T: Copy> Csr<T> {
         indices.iter().zip(values).map(|(&j, &value)| (j as usize, value))
     }
 
+    /// For a loop that visits scattered `rows` in turn: asks for the ones that it will soon reach.
+    #[inline(always)]
+    pub(super) fn prefetch_ahead(&self, rows: &[u32], with_values: bool) {
+        if let (Some(&soon), Some(&later)) = (rows.get(6), rows.get(12)) {
+            prefetch(&self.indptr[later as usize]);
+            let span = self.span(soon as usize);
+            for at in [span.start, span.start.midpoint(span.end), span.end] {
+                prefetch(self.indices.as_ptr().wrapping_add(at));
+                if with_values {
+                    prefetch(self.values.as_ptr().wrapping_add(at));
+                }
+            }
+        }
+    }
+
     /// Where entry (i, j) lies in [`Csr::values`], if it is stored.
     #[inline]
     pub(crate) fn position(&self, i: usize, j: usize) -> Option<usize> {
@@ -174,6 +194,12 @@ impl<T: Copy> Csr<T> {
     pub(crate) fn with_values<U: Copy>(&self, values: Vec<U>) -> Csr<U> {
         assert_eq!(values.len(), self.nnz());
         Csr { cols: self.cols, indptr: self.indptr.clone(), indices: self.indices.clone(), values }
+    }
+
+    /// Replaces all the values.
+    pub(crate) fn set_values(&mut self, values: Vec<T>) {
+        assert_eq!(values.len(), self.nnz());
+        self.values = values;
     }
 
     /// The same pattern with `change` applied to each value.
@@ -201,13 +227,45 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
         Self::join(team, cols, pieces)
     }
 
+    /// Builds a matrix in parallel and in place: `write` fills in the columns and the values of
+    /// row `i`, which has `len(i)` entries. `weight` is the rough work per row.
+    pub(crate) fn from_sized_rows(
+        team: &Team,
+        (rows, cols): (usize, usize),
+        weight: usize,
+        len: impl Fn(usize) -> usize + Sync,
+        write: impl Fn(usize, &mut [u32], &mut [T]) + Sync,
+    ) -> Self {
+        let mut indptr = team.zeros::<u32>(rows + 1);
+        team.for_chunks(&mut indptr[1..], weight, |range, lens| {
+            range.zip(lens).for_each(|(i, own)| *own = len(i) as u32);
+        });
+        let mut nnz = 0u32;
+        for end in &mut indptr {
+            nnz = nnz.checked_add(*end).expect("over 2³² entries");
+            *end = nnz;
+        }
+        let (mut indices, mut values) = (team.zeros(nnz as usize), team.zeros(nnz as usize));
+        let shared = (Disjoint::new(&mut indices), Disjoint::new(&mut values));
+        team.map_ranges(rows, weight, |range| {
+            for i in range {
+                let span = indptr[i] as usize..indptr[i + 1] as usize;
+                // SAFETY: rows do not overlap, and each is in one chunk.
+                let (columns, values) =
+                    unsafe { (shared.0.part(span.clone()), shared.1.part(span)) };
+                write(i, columns, values);
+            }
+        });
+        Self::from_sorted(cols, indptr, indices, values)
+    }
+
     /// Stacks runs of rows, the first on top.
     pub(crate) fn join(team: &Team, cols: usize, pieces: Vec<RowWriter<T>>) -> Self {
         let nnz: usize = pieces.iter().map(RowWriter::nnz).sum();
         assert!(u32::try_from(nnz).is_ok(), "over 2³² entries");
         let mut indptr = Vec::with_capacity(1 + pieces.iter().map(|p| p.ends.len()).sum::<usize>());
         indptr.push(0);
-        let (mut indices, mut values) = (zeros(nnz), zeros(nnz));
+        let (mut indices, mut values) = (team.zeros(nnz), team.zeros(nnz));
         let (mut indices_left, mut values_left) = (&mut indices[..], &mut values[..]);
         let mut copies = Vec::with_capacity(pieces.len());
         for piece in pieces {
@@ -259,11 +317,7 @@ impl<T: Scalar> Csr<T> {
     }
 
     pub(crate) fn diagonal(&self, team: &Team) -> Vec<T> {
-        let mut diagonal = zeros(self.rows().min(self.cols));
-        team.for_chunks(&mut diagonal, 4, |range, part| {
-            range.zip(part).for_each(|(i, entry)| *entry = self.get(i, i));
-        });
-        diagonal
+        team.tabulate(self.rows().min(self.cols), |i| self.get(i, i))
     }
 
     /// Row `i` times `x`.

@@ -4,6 +4,7 @@
 //! on the data alone, so the number of threads never changes a result.
 #![allow(unsafe_code)]
 
+mod accumulator;
 mod algebra;
 pub(crate) mod analysis;
 mod assemble;
@@ -23,13 +24,14 @@ pub(crate) mod pages;
 mod random;
 mod scalar;
 mod simd;
+mod sort;
 mod team;
 mod transpose;
 mod triangular;
 mod tridiagonal;
 mod vector;
 
-pub(crate) use algebra::{Accumulator, Accumulators};
+pub(crate) use accumulator::{Accumulator, Accumulators};
 pub(crate) use analysis::{Analysis, Symmetry};
 pub(crate) use assemble::Triplets;
 pub(crate) use context::{Context, Operands};
@@ -37,7 +39,7 @@ pub(crate) use csr::{Csr, RowWriter};
 pub use dense::Dense;
 pub(crate) use gram_schmidt::orthonormal;
 pub(crate) use grid::Grid;
-pub(crate) use layout::{Fusion, Lane, Layout, Tuned, conjugate};
+pub(crate) use layout::{Balanced, Fusion, Lane, Layout, Tuned, conjugate};
 pub use matrix::Matrix;
 pub(crate) use matrix::Storage;
 pub(crate) use operator::Operator;

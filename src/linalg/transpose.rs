@@ -34,7 +34,8 @@ impl<T: bytemuck::Pod + Send + Sync> Csr<T> {
                 }
             }
         });
-        let (mut indices, mut values) = (zeros::<u32>(self.nnz()), zeros::<T>(self.nnz()));
+        let (mut indices, mut values) =
+            (team.zeros::<u32>(self.nnz()), team.zeros::<T>(self.nnz()));
         let (mut indices_left, mut values_left, mut parts) =
             (&mut indices[..], &mut values[..], Vec::new());
         let mut total = 0;

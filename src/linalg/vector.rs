@@ -1,6 +1,7 @@
 //! Vector kernels. Each is one pass over memory; [`Team::pass`] fuses any elementwise step.
 
 use std::array::from_fn;
+use std::mem::MaybeUninit;
 
 use super::{Scalar, Team, power_of_two_near, vectorised};
 
@@ -13,6 +14,45 @@ pub(crate) fn zeros<T: bytemuck::Zeroable>(len: usize) -> Vec<T> {
 }
 
 impl Team {
+    /// A zero vector that is about to be written in full. All threads touch its pages.
+    pub(crate) fn zeros<T: bytemuck::Zeroable + Send>(&self, len: usize) -> Vec<T> {
+        let mut vector = Vec::with_capacity(len);
+        self.pad(&mut vector, len);
+        vector
+    }
+
+    /// `entry(i)` for each `i < len`, made by all threads.
+    pub(crate) fn tabulate<T: bytemuck::Zeroable + Send>(
+        &self,
+        len: usize,
+        entry: impl Fn(usize) -> T + Sync,
+    ) -> Vec<T> {
+        let mut vector = self.zeros(len);
+        self.for_chunks(&mut vector, 2, |range, part| {
+            range.zip(part).for_each(|(i, own)| *own = entry(i))
+        });
+        vector
+    }
+
+    /// Lengthens `vector` to `len` with zeros, on all threads.
+    pub(crate) fn pad<T: bytemuck::Zeroable + Send>(&self, vector: &mut Vec<T>, len: usize) {
+        /// The size of a huge page, which one thread must fault in.
+        const PAGE: usize = 2 << 20;
+        let Some(more) = len.checked_sub(vector.len()) else { return };
+        vector.reserve_exact(more);
+        let spare = &mut vector.spare_capacity_mut()[..more];
+        let clear = |part: &mut [MaybeUninit<T>]| {
+            part.iter_mut().for_each(|entry| *entry = MaybeUninit::zeroed())
+        };
+        if size_of_val(spare) < PAGE {
+            clear(spare);
+        } else {
+            self.for_chunks(spare, 1, |_, part| clear(part));
+        }
+        // SAFETY: the new entries are zeroed, which is a valid `T`.
+        unsafe { vector.set_len(len) };
+    }
+
     /// One parallel, vectorised pass: `step` changes the entries of `write` given those of `read`,
     /// and what it returns is summed.
     ///
@@ -69,7 +109,7 @@ impl Team {
 
     /// A copy of `x`, made by all threads.
     pub(crate) fn cloned<T: bytemuck::Pod + Send + Sync>(&self, x: &[T]) -> Vec<T> {
-        let mut y = zeros(x.len());
+        let mut y = self.zeros(x.len());
         self.copy(x, &mut y);
         y
     }
@@ -121,7 +161,11 @@ impl Team {
 
 /// The sum of `term` over two slices of equal length, on this thread.
 #[inline(always)]
-pub(super) fn lane_sum<X: Copy, T: Scalar>(x: &[X], y: &[X], term: impl Fn(X, X) -> T) -> T {
+pub(super) fn lane_sum<X: Copy, Y: Copy, T: Scalar>(
+    x: &[X],
+    y: &[Y],
+    term: impl Fn(X, Y) -> T,
+) -> T {
     let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
     let mut sums = [T::ZERO; LANES];
     for (x, y) in x.iter().zip(y) {
@@ -179,7 +223,8 @@ fn pass_chunk<T: Scalar, const W: usize, const R: usize, const S: usize>(
             write[k][at..at + LANES].copy_from_slice(&written[k]);
         }
     }
-    let mut totals = sums.map(|lanes| lanes.into_iter().sum::<T>());
+    // Left to see the totals, the compiler vectorises across the sums instead of along the lanes.
+    let mut totals = std::hint::black_box(sums).map(|lanes| lanes.into_iter().sum::<T>());
     for at in whole..len {
         let mut entries = from_fn(|k| write[k][at]);
         let terms = step(&mut entries, from_fn(|k| read[k][at]));

@@ -2,7 +2,7 @@
 
 use super::Preconditioner;
 use crate::base::Result;
-use crate::linalg::{Context, Operator, Scalar, Tridiagonal, zeros};
+use crate::linalg::{Context, Operator, Scalar, Tridiagonal};
 
 /// Once the Lanczos polynomial is this large at zero, the least Ritz value has converged, and
 /// rounding errors in a null space are about to draw it there.
@@ -20,15 +20,29 @@ pub(crate) fn extremes<T: Scalar>(
     steps: usize,
 ) -> Result<Option<(f64, f64)>> {
     let team = &cx.team;
+    let multiply = |v: &[T], w: &mut [T]| a.apply_dot(team, v, w, v);
+    extremes_of(cx, &multiply, &|u, v| m.apply(team, u, v), start, steps)
+}
+
+/// As [`extremes`], where `multiply(v, w)` writes w = A·v and returns vᴴw, and `precondition(u, v)`
+/// writes v = M⁻¹u.
+pub(super) fn extremes_of<T: Scalar>(
+    cx: &Context,
+    multiply: &dyn Fn(&[T], &mut [T]) -> T,
+    precondition: &dyn Fn(&[T], &mut [T]),
+    start: &[T],
+    steps: usize,
+) -> Result<Option<(f64, f64)>> {
+    let team = &cx.team;
     let _memory = cx.reserve_vectors::<T>(4, start.len(), "a Lanczos estimate")?;
-    let [mut old, mut w, mut v] = [(); 3].map(|()| zeros::<T>(start.len()));
+    let [mut old, mut w, mut v] = [(); 3].map(|()| team.zeros::<T>(start.len()));
     let mut u = team.cloned(start);
     let mut matrix = Tridiagonal::with_capacity(steps);
     let (mut largest, mut known) = (0.0f64, None);
     let (mut at_zero, mut settled) = ([0.0, 1.0f64], None);
     for step in 0..steps.min(start.len()) {
         cx.poll()?;
-        m.apply(team, &u, &mut v);
+        precondition(&u, &mut v);
         let beta = team.dot(&u, &v).re().sqrt();
         if !beta.is_finite() || beta <= 1e-10 * largest {
             break;
@@ -40,7 +54,7 @@ pub(crate) fn extremes<T: Scalar>(
             }
         }
         team.update([&mut u, &mut v], [], move |[u, v], []| (*u, *v) = (*u / beta, *v / beta));
-        let alpha = a.apply_dot(team, &v, &mut w, &v).re();
+        let alpha = multiply(&v, &mut w).re();
         team.update([&mut old], [&w, &u], move |[old], [w, u]| *old = w - u * alpha - *old * beta);
         std::mem::swap(&mut old, &mut u);
         matrix.push(alpha, beta);

@@ -2,12 +2,12 @@
 //! self-adjoint matrix only the upper half, whose second reading comes from the cache.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::lane::{Lane, conjugate};
 use super::{Part, Window};
 use crate::linalg::disjoint::Disjoint;
-use crate::linalg::{Csr, Scalar, Split, Team, zeros};
+use crate::linalg::{Csr, Scalar, Team, zeros};
 
 /// Rows summed in registers at a time.
 const STRIP: usize = 32;
@@ -38,24 +38,22 @@ pub(super) fn offsets<T: Scalar>(
     part: Part,
     most: usize,
 ) -> Option<Vec<isize>> {
-    let too_many = AtomicBool::new(false);
+    // A flag for each diagonal, from the bottom left corner to the top right.
+    let seen: Vec<_> = (0..a.rows() + a.cols()).map(|_| AtomicBool::new(false)).collect();
+    let count = AtomicUsize::new(0);
     let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
         let (mut found, mut above) = (Vec::new(), &[][..]);
-        for i in range {
+        for i in range.take_while(|_| count.load(Relaxed) <= most) {
             let row = a.row(i).0;
-            let repeats = row.len() == above.len()
-                && row.iter().zip(above).all(|(j, k): (_, &u32)| *j == k + 1);
-            above = row;
-            if repeats {
+            let above: &[u32] = std::mem::replace(&mut above, row);
+            if row.len() == above.len() && row.iter().zip(above).all(|(&j, &k)| j == k + 1) {
                 continue;
             }
-            for offset in row.iter().map(|&j| j as isize - i as isize).filter(|&o| part.holds(o)) {
-                if let Err(place) = found.binary_search(&offset) {
-                    found.insert(place, offset);
-                }
-                if found.len() > most || too_many.load(Relaxed) {
-                    too_many.store(true, Relaxed);
-                    return found;
+            for offset in row.iter().map(|&j| j as isize - i as isize) {
+                let flag = &seen[a.rows().wrapping_add_signed(offset)];
+                if !flag.load(Relaxed) && !flag.swap(true, Relaxed) && part.holds(offset) {
+                    count.fetch_add(1, Relaxed);
+                    found.push(offset);
                 }
             }
         }
@@ -63,8 +61,7 @@ pub(super) fn offsets<T: Scalar>(
     });
     let mut all = pieces.concat();
     all.sort_unstable();
-    all.dedup();
-    (all.len() <= most && !too_many.into_inner()).then_some(all)
+    (all.len() <= most).then_some(all)
 }
 
 impl<X: Lane> Diagonals<X> {
@@ -79,23 +76,23 @@ impl<X: Lane> Diagonals<X> {
         let (rows, cols) = (a.rows(), a.cols());
         // The odd stride keeps the diagonals off each other's cache sets.
         let stride = rows.next_multiple_of(1024) + 80;
-        let mut values = zeros::<X>(stride * offsets.len());
-        let (shared, split) = (Disjoint::new(&mut values), Split::new(rows, a.row_weight()));
-        team.for_each(split.count(), &|chunk| {
-            let range = split.range(chunk);
-            // SAFETY: each chunk takes its own rows of every diagonal.
-            let own = |k| unsafe { shared.part(k * stride + range.start..k * stride + range.end) };
-            let mut parts: Vec<_> = (0..offsets.len()).map(own).collect();
-            for (place, i) in range.clone().enumerate() {
-                let mut k = offsets.len();
-                for (j, value) in
-                    a.entries(i).rev().filter(|&(j, _)| part.holds(j as isize - i as isize))
-                {
-                    k -= 1;
-                    while offsets[k] != j as isize - i as isize {
-                        k -= 1;
+        let mut values = team.zeros::<X>(stride * offsets.len());
+        // The diagonal of each offset from the lowest on, counted from 1.
+        let mut numbers = zeros::<u16>(offsets[offsets.len() - 1].abs_diff(offsets[0]) + 1);
+        (1..).zip(offsets).for_each(|(k, offset)| numbers[offset.abs_diff(offsets[0])] = k);
+        let shared = Disjoint::new(&mut values);
+        team.map_ranges(rows, a.row_weight(), |range| {
+            for i in range {
+                let (columns, values) = a.row(i);
+                let lowest = i as isize + offsets[0];
+                let below = columns.iter().filter(|&&j| (j as isize) < lowest).count();
+                for (&j, &value) in columns[below..].iter().zip(&values[below..]) {
+                    if let Some(&k @ 1..) = numbers.get((j as isize - lowest) as usize) {
+                        let at = usize::from(k - 1) * stride + i;
+                        // SAFETY: each chunk writes its own rows of the diagonals.
+                        let own = unsafe { shared.part(at..at + 1) };
+                        own[0] = entry(i, j as usize, value);
                     }
-                    parts[k][place] = entry(i, j, value);
                 }
             }
         });

@@ -1,6 +1,7 @@
 //! Storage chosen from the matrix. Products are bound by memory traffic, so the layout with the
 //! fewest bytes wins: diagonals, sliced ELLPACK, or CSR where rows are too uneven for slices.
 
+mod balanced;
 mod diagonals;
 mod lane;
 mod sliced;
@@ -10,6 +11,7 @@ mod wavefront;
 use std::ops::Range;
 
 use super::{Csr, Scalar, Team, vectorised};
+pub(crate) use balanced::Balanced;
 use diagonals::Diagonals;
 pub(crate) use lane::{Lane, conjugate};
 use sliced::{Sliced, Slicing};

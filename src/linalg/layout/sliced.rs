@@ -6,7 +6,8 @@
 use super::Window;
 use super::lane::Lane;
 use crate::linalg::disjoint::Disjoint;
-use crate::linalg::{Csr, Scalar, Split, Team, zeros};
+use crate::linalg::simd::stream_from;
+use crate::linalg::{Csr, Scalar, Split, Team};
 
 const SLICE: usize = 8;
 
@@ -87,7 +88,8 @@ impl<X: Lane, I: Offset> Sliced<X, I> {
         slicing: Slicing,
     ) -> Self {
         let Slicing { slices, steps, .. } = slicing;
-        let (mut offsets, mut values) = (zeros::<[I; SLICE]>(steps), zeros::<[X; SLICE]>(steps));
+        let (mut offsets, mut values) =
+            (team.zeros::<[I; SLICE]>(steps), team.zeros::<[X; SLICE]>(steps));
         let shared = (Disjoint::new(&mut offsets), Disjoint::new(&mut values));
         let split = Split::new(slices.len(), SLICE * a.row_weight());
         team.for_each(split.count(), &|chunk| {
@@ -145,6 +147,8 @@ impl<X: Lane, I: Offset> Sliced<X, I> {
         let x = &x.entries[slice.first_col as usize - x.first..=slice.last_col as usize - x.first];
         let mut sums = [X::zeroed(); SLICE];
         for (offsets, values) in self.offsets[slice.span()].iter().zip(&self.values[slice.span()]) {
+            stream_from(offsets);
+            stream_from(values);
             for lane in 0..SLICE {
                 // SAFETY: no offset passes the slice's last column, which `x` includes.
                 let x = unsafe { *x.get_unchecked(offsets[lane].into() as usize) };

@@ -1,7 +1,7 @@
 //! Groups strongly coupled nodes into aggregates, each of which becomes a coarse node.
 
 use super::Settings;
-use crate::linalg::{Accumulators, Csr, Scalar, Team, zeros};
+use crate::linalg::{Accumulators, Csr, Scalar, Team};
 
 /// The label of a node in no aggregate. The smoother alone deals with it.
 pub(super) const ISOLATED: u32 = u32::MAX;
@@ -26,12 +26,8 @@ pub(super) struct Strength<T> {
 
 impl<T: Scalar> Strength<T> {
     pub(super) fn new(team: &Team, a: &Csr<T>, inverse_diagonal: &[T], settings: Settings) -> Self {
-        let (mut scales, mut factors) = (zeros::<f64>(a.rows()), zeros::<T>(a.rows()));
-        team.for_chunks(&mut scales, 2, |range, part| {
-            part.iter_mut()
-                .zip(&inverse_diagonal[range])
-                .for_each(|(scale, d)| *scale = d.abs().sqrt());
-        });
+        let scales = team.tabulate(a.rows(), |i| inverse_diagonal[i].abs().sqrt());
+        let mut factors = team.zeros::<T>(a.rows());
         team.for_chunks(&mut factors, a.row_weight(), |range, part| {
             for (i, factor) in range.zip(part) {
                 let (mut strongest, mut total) = (0.0f64, 0.0);
@@ -70,7 +66,7 @@ impl<T: Scalar> Strength<T> {
         let strong = |i: usize| {
             a.entries(i).filter(move |&(j, value)| self.of(i, j, value) >= 1.0).map(|(j, _)| j)
         };
-        let (mut roots, mut count) = (vec![ISOLATED; a.rows()], 0);
+        let (mut roots, mut count) = (team.tabulate(a.rows(), |_| ISOLATED), 0);
         for i in 0..a.rows() {
             if roots[i] != ISOLATED || self.factors[i] == T::ZERO {
                 continue;
@@ -83,7 +79,7 @@ impl<T: Scalar> Strength<T> {
                 count += 1;
             }
         }
-        let mut labels = zeros::<u32>(a.rows());
+        let mut labels = team.zeros::<u32>(a.rows());
         team.for_chunks(&mut labels, a.row_weight(), |range, part| {
             for (i, label) in range.zip(part) {
                 *label = roots[i];

@@ -40,6 +40,7 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
     pub(super) fn new(hierarchy: Hierarchy<T>, settings: Settings, cx: &Context) -> Result<Self> {
         let Hierarchy { levels, mut coarsest, diagonal_range: (_, greatest), memory: _memory } =
             hierarchy;
+        let team = &cx.team;
         let scale = if greatest > 0.0 { 1.0 / power_of_two_near(greatest) } else { 1.0 };
         coarsest.iter_mut().for_each(|coarsest| coarsest.scale(scale));
         let (mut stages, mut work, count) = (Vec::new(), Vec::new(), levels.len());
@@ -56,15 +57,15 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
             visits *= if twice { 2.0 } else { 1.0 };
             let second = [(); 2].map(|()| zeros(if twice { coarse } else { 0 }));
             work.push(Work {
-                x: zeros(rows),
-                spare: zeros(rows),
+                x: team.zeros(rows),
+                spare: team.zeros(rows),
                 coarse_b: zeros(coarse),
                 coarse_x: zeros(coarse),
                 second,
             });
-            stages.push(Stage::new(&cx.team, level, scale, settings));
+            stages.push(Stage::new(team, level, scale, settings));
         }
-        let fine = zeros(stages.first().map_or(0, Stage::rows));
+        let fine = team.zeros(stages.first().map_or(0, Stage::rows));
         let stretch = if settings.coarsening == Coarsening::Pairwise && !settings.is_two_sided {
             STRETCH
         } else {

@@ -50,7 +50,7 @@ pub(super) fn coarsen<T: Scalar>(
             let (mut row, mut out) = (pool.take(), RowWriter::new());
             out.reserve(rows.len() * (3 * p.row_weight()).min(p.cols()));
             for i in rows {
-                a.entries(i).for_each(|(k, left)| row.add_row(left, p.row(k)));
+                row.add_product(a.row(i), p);
                 row.drain_into(&mut out);
             }
             pool.give_back(row);

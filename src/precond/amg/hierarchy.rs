@@ -7,7 +7,7 @@ use super::prolong::Modes;
 use super::transfer::Transfer;
 use super::{Settings, galerkin, smoother};
 use crate::base::{Reservation, Result};
-use crate::linalg::{Context, Csr, Operator, Scalar};
+use crate::linalg::{Context, Csr, Operator, Scalar, Team};
 use crate::precond::Subject;
 
 /// A level this small is solved densely.
@@ -48,13 +48,11 @@ impl<T: Scalar> Hierarchy<T> {
         let width = given.len().max(settings.block_size).min(24);
         let mut memory =
             vec![cx.reserve_vectors::<T>(3 * width, a.rows(), "the modes of `amg`")?];
-        let mut modes = Modes::new(a.rows(), settings.block_size, given);
+        let mut modes = Modes::new(team, a.rows(), settings.block_size, given);
         let mut diagonal = a.diagonal(team);
         // The size of the fine diagonal entries behind each unknown, against which zero is judged.
-        let mut sizes: Vec<f64> = diagonal.iter().map(|d| d.abs()).collect();
-        let nonzero = sizes.iter().filter(|size| **size > 0.0);
-        let diagonal_range = nonzero
-            .fold((f64::MAX, 0.0f64), |(least, most), &size| (least.min(size), most.max(size)));
+        let mut sizes = team.tabulate(a.rows(), |i| diagonal[i].abs());
+        let diagonal_range = nonzero_range(team, &sizes);
         let mut levels = Vec::new();
         while a.rows() > COARSEST {
             smoother::invert(team, &a, &sizes, settings.self_adjoint, &mut diagonal);
@@ -93,4 +91,14 @@ impl<T: Scalar> Hierarchy<T> {
             self.coarsest.as_ref().is_none_or(|coarsest| coarsest.least_pivot > 1e-8);
         !T::COMPLEX && !self.levels.is_empty() && greatest < 1e10 * least && is_well_conditioned
     }
+}
+
+/// The least and the greatest of the `sizes` that are not zero.
+fn nonzero_range(team: &Team, sizes: &[f64]) -> (f64, f64) {
+    const EMPTY: (f64, f64) = (f64::MAX, 0.0);
+    let hull = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
+    let parts = team.map_ranges(sizes.len(), 1, |range| {
+        sizes[range].iter().filter(|size| **size > 0.0).map(|&size| (size, size)).fold(EMPTY, hull)
+    });
+    parts.into_iter().fold(EMPTY, hull)
 }

@@ -14,31 +14,29 @@ pub(super) struct Modes<T> {
 
 impl<T: Scalar> Modes<T> {
     /// The given vectors, or else a constant for each unknown of a node.
-    pub(super) fn new(rows: usize, block_size: usize, given: &[Vec<T>]) -> Self {
+    pub(super) fn new(team: &Team, rows: usize, block_size: usize, given: &[Vec<T>]) -> Self {
         const MOST: usize = 24;
         let starts = (block_size > 1).then(|| (0..=rows as u32).step_by(block_size).collect());
         let count = if given.is_empty() { block_size } else { given.len() }.min(MOST);
-        let entries = match given {
-            [] if count == 1 => vec![T::ONE; rows],
-            [] => (0..rows * count)
-                .map(|at| T::real(f64::from(at / count % block_size == at % count)))
-                .collect(),
-            _ => (0..rows * count).map(|at| given[at % count][at / count]).collect(),
-        };
+        let entries = team.tabulate(rows * count, |at| match given {
+            [] if count == 1 => T::ONE,
+            [] => T::real(f64::from(at / count % block_size == at % count)),
+            _ => given[at % count][at / count],
+        });
         Self { count, entries, starts }
     }
 
     /// The tentative prolongator, whose orthonormal columns span the modes on each aggregate, and
     /// the modes in the coarse unknowns.
-    pub(super) fn restrict(&self, aggregates: &Aggregates) -> (Csr<T>, Self) {
+    pub(super) fn restrict(&self, team: &Team, aggregates: &Aggregates) -> (Csr<T>, Self) {
         let labels = match &self.starts {
-            None if self.count == 1 => return self.restrict_single(aggregates),
+            None if self.count == 1 => return self.restrict_single(team, aggregates),
             None => aggregates.labels.clone(),
             Some(starts) => (starts.windows(2).zip(&aggregates.labels))
                 .flat_map(|(node, &label)| (node[0]..node[1]).map(move |_| label))
                 .collect(),
         };
-        let members = one_per_row(&labels, aggregates.count, |_, _| 0u8).transpose();
+        let members = one_per_row(team, &labels, aggregates.count, |_, _| 0u8).transpose();
         let mut columns = crate::linalg::RowWriter::new();
         let (mut entries, mut starts) = (Vec::new(), vec![0]);
         for k in 0..aggregates.count {
@@ -61,7 +59,7 @@ impl<T: Scalar> Modes<T> {
         )
     }
 
-    fn restrict_single(&self, aggregates: &Aggregates) -> (Csr<T>, Self) {
+    fn restrict_single(&self, team: &Team, aggregates: &Aggregates) -> (Csr<T>, Self) {
         let mut squares = zeros::<f64>(aggregates.count);
         for (&label, entry) in
             aggregates.labels.iter().zip(&self.entries).filter(|(k, _)| **k != ISOLATED)
@@ -71,26 +69,26 @@ impl<T: Scalar> Modes<T> {
         let norms: Vec<T> = squares.iter().map(|square| T::real(square.sqrt())).collect();
         let inverses: Vec<f64> =
             norms.iter().map(|norm| 1.0 / norm.re().max(f64::MIN_POSITIVE)).collect();
-        let tentative =
-            one_per_row(&aggregates.labels, aggregates.count, |i, k| self.entries[i] * inverses[k]);
+        let tentative = one_per_row(team, &aggregates.labels, aggregates.count, |i, k| {
+            self.entries[i] * inverses[k]
+        });
         (tentative, Self { count: 1, entries: norms, starts: None })
     }
 }
 
 /// The matrix with `value(i, label)` in column `label` of each row that has one.
-fn one_per_row<V: Copy>(labels: &[u32], cols: usize, value: impl Fn(usize, usize) -> V) -> Csr<V> {
-    let (mut indices, mut values) =
-        (Vec::with_capacity(labels.len()), Vec::with_capacity(labels.len()));
-    let mut indptr = Vec::with_capacity(labels.len() + 1);
-    indptr.push(0);
-    for (i, &label) in labels.iter().enumerate() {
-        if label != ISOLATED {
-            indices.push(label);
-            values.push(value(i, label as usize));
+fn one_per_row<V: bytemuck::Pod + Send + Sync>(
+    team: &Team,
+    labels: &[u32],
+    cols: usize,
+    value: impl Fn(usize, usize) -> V + Sync,
+) -> Csr<V> {
+    let len = |i: usize| usize::from(labels[i] != ISOLATED);
+    Csr::from_sized_rows(team, (labels.len(), cols), 2, len, |i, columns, values| {
+        if let ([column], [entry]) = (columns, values) {
+            (*column, *entry) = (labels[i], value(i, labels[i] as usize));
         }
-        indptr.push(indices.len() as u32);
-    }
-    Csr::from_sorted(cols, indptr, indices, values)
+    })
 }
 
 fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {

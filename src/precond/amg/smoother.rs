@@ -2,7 +2,8 @@
 
 use super::coarsest::NULL_PIVOT;
 use crate::base::Result;
-use crate::linalg::{Context, Csr, Scalar, Team, Tridiagonal, random_vector, zeros};
+use crate::linalg::{Context, Csr, Scalar, Team, random_vector};
+use crate::precond::spectrum::extremes_of;
 
 /// Turns the diagonal into the D⁻¹ of the Jacobi steps, with zero where it is lost in the rounding
 /// of entries of these `sizes`.
@@ -50,38 +51,20 @@ pub(super) fn radius<T: Scalar>(
     if !self_adjoint || (bound <= 2.0 + 1e-9 && a.row_weight() <= 7) {
         return Ok(bound);
     }
-    // Lanczos on |D|⁻¹A, in the inner product that makes it self-adjoint.
-    let (mut u, [mut old, mut v, mut w]) =
-        (random_vector::<T>(a.rows(), 1), [(); 3].map(|()| zeros::<T>(a.rows())));
-    let unscale = |d: T| if d == T::ZERO { 0.0 } else { 1.0 / d.abs().sqrt() };
-    let [square] = team.pass([&mut u], [inverse_diagonal], move |[u], [d]| {
-        *u = *u * unscale(d);
-        [T::real(u.abs2() * d.abs())]
+    // This start has an even share of each eigenvector of |D|⁻¹A, however the rows are scaled.
+    let mut start = random_vector::<T>(a.rows(), 1);
+    team.update([&mut start], [inverse_diagonal], |[u], [d]| {
+        *u = *u * if d == T::ZERO { 0.0 } else { 1.0 / d.abs().sqrt() }
     });
-    let (mut beta, mut matrix) = (square.re().sqrt(), Tridiagonal::with_capacity(STEPS));
-    for _ in 0..STEPS {
-        cx.poll()?;
-        if beta.is_nan() || beta <= 1e-10 {
-            break;
-        }
-        let inverse = 1.0 / beta;
-        team.update([&mut u, &mut v], [inverse_diagonal], move |[u, v], [d]| {
-            (*u, *v) = (*u * inverse, *u * (inverse * d.abs()))
-        });
-        multiply(&v, &mut w);
-        let alpha = team.dot(&v, &w).re();
-        matrix.push(alpha, beta);
-        let [square] =
-            team.pass([&mut old], [&w, &u, inverse_diagonal], move |[old], [w, u, d]| {
-                *old = w - u * alpha - *old * beta;
-                [T::real(old.abs2() * d.abs())]
-            });
-        std::mem::swap(&mut old, &mut u);
-        beta = square.re().sqrt();
-    }
-    Ok(matrix
-        .extremes()
-        .map_or(bound, |(least, greatest)| bound.min(MARGIN * greatest.max(-least)).max(1.0)))
+    let multiply = |v: &[T], w: &mut [T]| {
+        multiply(v, w);
+        team.dot(v, w)
+    };
+    let divide = |u: &[T], v: &mut [T]| {
+        team.update([v], [u, inverse_diagonal], |[v], [u, d]| *v = u * d.abs())
+    };
+    let ends = extremes_of(cx, &multiply, &divide, &start, STEPS)?;
+    Ok(ends.map_or(bound, |(least, greatest)| bound.min(MARGIN * greatest.max(-least)).max(1.0)))
 }
 
 fn gershgorin<T: Scalar>(team: &Team, a: &Csr<T>, inverse_diagonal: &[T]) -> f64 {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::hierarchy::Level;
 use super::{Settings, smoother};
-use crate::linalg::{Csr, Lane, Layout, Scalar, Team, conjugate, vectorised, zeros};
+use crate::linalg::{Csr, Lane, Layout, Scalar, Team, conjugate, vectorised};
 
 pub(super) struct Stage<T, X> {
     forward: Smoothed<X>,
@@ -33,9 +33,16 @@ impl<T: Scalar, X: Lane> Stage<T, X> {
     /// Holds `scale` times the level's matrix.
     pub(super) fn new(team: &Team, level: Level<T>, scale: f64, settings: Settings) -> Self {
         let Level { a, inverse_diagonal: given, radius, transfer } = level;
-        let mut inverse_diagonal = zeros::<X>(a.rows());
+        let mut inverse_diagonal = team.zeros::<X>(a.rows());
         each(team, &mut inverse_diagonal, [&given], |d, [given]| *d = X::narrow(given / scale));
-        let laid_out = transfer.as_ref().map(|(p, r)| lay_out(team, p, r));
+        drop(given);
+        // What the adjoint cycle will not need is freed at once, so that its pages are used again.
+        let (laid_out, transfer) = if settings.self_adjoint {
+            let lay_out = |matrix: Csr<T>| Layout::new(team, &matrix, 1.0, false);
+            (transfer.map(|(p, r)| (lay_out(p), lay_out(r))), None)
+        } else {
+            (transfer.as_ref().map(|(p, r)| lay_out(team, p, r)), transfer)
+        };
         let layout = Layout::new(team, &a, scale, settings.self_adjoint);
         Self {
             forward: Smoothed { a: layout, inverse_diagonal, transfer: laid_out },

@@ -48,7 +48,7 @@ impl<T: Scalar> Transfer<T> {
             aggregate(team, mean.as_ref().unwrap_or(a), inverse, modes, settings);
         drop(mean);
         cx.poll()?;
-        let (tentative, coarse_modes) = modes.restrict(&aggregates);
+        let (tentative, coarse_modes) = modes.restrict(team, &aggregates);
         if tentative.cols() == 0 || 10 * tentative.cols() > 9 * a.rows() {
             return Ok(None);
         }
