@@ -1,62 +1,92 @@
 //! Solves with triangular factors, as incomplete factorisations and SSOR make them.
 
+mod rounding;
 mod schedule;
+mod substitute;
 mod sweep;
 
 use std::sync::OnceLock;
 
-use super::{Csr, Scalar, Team};
+use super::{Csr, Lane, Scalar, Team};
 use sweep::Sweep;
 
 /// M = (I + L)·D·(I + U), with L strictly lower and U strictly upper triangular.
 pub(crate) struct Factors<T> {
-    down: Sweep<T, true>,
-    up: Sweep<T, false>,
+    sweeps: Stored<T>,
     self_adjoint: bool,
     adjoint: OnceLock<Box<Factors<T>>>,
+}
+
+enum Stored<T> {
+    Exact(Sweeps<T, T>),
+    /// Only the entries of L and U are rounded, so M⁻¹ is still linear to double precision.
+    Rounded(Sweeps<T, f32>),
+}
+
+type Sweeps<T, X> = (Sweep<T, X, true>, Sweep<T, X, false>);
+
+/// Evaluates `$body` with `$down` and `$up` bound to the sweeps in their own precision.
+macro_rules! with_sweeps {
+    ($factors:expr, $down:pat, $up:pat => $body:expr) => {
+        match &$factors.sweeps {
+            Stored::Exact(($down, $up)) => $body,
+            Stored::Rounded(($down, $up)) => $body,
+        }
+    };
+}
+
+fn sweeps<T: Scalar, X: Lane>(team: &Team, lu: [&Csr<T>; 2], diagonal: &[T]) -> Sweeps<T, X> {
+    assert!(lu.iter().all(|triangle| triangle.rows() == diagonal.len()));
+    team.join(lu[0].nnz() + lu[1].nnz(), || Sweep::new(lu[0], &[]), || Sweep::new(lu[1], diagonal))
 }
 
 impl<T: Scalar> Factors<T> {
     /// No entry of `diagonal` may be zero.
     pub(crate) fn ldu(team: &Team, lower: Csr<T>, diagonal: &[T], upper: Csr<T>) -> Self {
-        assert!(lower.rows() == diagonal.len() && upper.rows() == diagonal.len());
-        let (down, up) = team.join(
-            lower.nnz() + upper.nnz(),
-            || Sweep::new(&lower, &[]),
-            || Sweep::new(&upper, diagonal),
-        );
-        Self { down, up, self_adjoint: false, adjoint: OnceLock::new() }
+        Self::of(Stored::Exact(sweeps(team, [&lower, &upper], diagonal)))
     }
 
     /// M = (I + L)·D·(I + L)ᴴ.
     pub(crate) fn ldl(team: &Team, lower: Csr<T>, diagonal: &[T]) -> Self {
         let upper = lower.adjoint_on(team);
-        Self::mirrored(team, lower, diagonal, upper)
+        Self::ldu(team, lower, diagonal, upper).mirrored(diagonal)
     }
 
-    /// M = (I + U)ᴴ·D·(I + U).
-    pub(crate) fn udu(team: &Team, upper: Csr<T>, diagonal: &[T]) -> Self {
-        Self::mirrored(team, upper.adjoint_on(team), diagonal, upper)
+    /// As [`Factors::ldu`], for factors that have dropped fill. Where that error dwarfs the
+    /// rounding they are stored in single precision, which makes a solve faster.
+    pub(crate) fn incomplete(team: &Team, lower: Csr<T>, diagonal: &[T], upper: Csr<T>) -> Self {
+        if rounding::is_harmless(team, [&lower, &upper], diagonal) {
+            Self::of(Stored::Rounded(sweeps(team, [&lower, &upper], diagonal)))
+        } else {
+            Self::ldu(team, lower, diagonal, upper)
+        }
     }
 
-    fn mirrored(team: &Team, lower: Csr<T>, diagonal: &[T], upper: Csr<T>) -> Self {
-        let self_adjoint = diagonal.iter().all(|d| d.im() == 0.0);
-        Self { self_adjoint, ..Self::ldu(team, lower, diagonal, upper) }
+    /// Notes that U = Lᴴ, so that M is its own adjoint if `diagonal` is real.
+    pub(crate) fn mirrored(self, diagonal: &[T]) -> Self {
+        Self { self_adjoint: diagonal.iter().all(|d| d.im() == 0.0), ..self }
+    }
+
+    fn of(sweeps: Stored<T>) -> Self {
+        Self { sweeps, self_adjoint: false, adjoint: OnceLock::new() }
     }
 
     /// Whether every entry of D is real and positive.
     pub(crate) fn has_positive_diagonal(&self) -> bool {
-        self.up.inverse_diagonal().iter().all(|d| d.re() > 0.0 && d.im().abs() <= 1e-8 * d.re())
+        let inverses = with_sweeps!(self, _, up => &up.inverse_diagonal);
+        inverses.iter().all(|d| d.re() > 0.0 && d.im().abs() <= 1e-8 * d.re())
     }
 
     pub(crate) fn bytes(&self) -> u64 {
-        self.down.bytes() + self.up.bytes()
+        with_sweeps!(self, down, up => down.bytes() + up.bytes())
     }
 
     /// `z = M⁻¹r`.
     pub(crate) fn solve(&self, team: &Team, r: &[T], z: &mut [T]) {
-        self.down.solve(team, r, z);
-        self.up.solve(team, r, z);
+        with_sweeps!(self, down, up => {
+            down.solve(team, r, z);
+            up.solve(team, r, z);
+        });
     }
 
     /// `z = M⁻ᴴr`. The first call builds the transposed factors.
@@ -65,7 +95,8 @@ impl<T: Scalar> Factors<T> {
             return self.solve(team, r, z);
         }
         let build = || {
-            let ((lower, diagonal), (upper, _)) = (self.up.adjoint(), self.down.adjoint());
+            let ((lower, diagonal), (upper, _)) =
+                with_sweeps!(self, down, up => (up.adjoint(), down.adjoint()));
             Box::new(Self::ldu(team, lower, &diagonal, upper))
         };
         self.adjoint.get_or_init(build).solve(team, r, z);
@@ -112,6 +143,37 @@ mod tests {
         check(60_000, |i| {
             vec![behind(i, 1, 1000), behind(i, 1000, 60_000), behind(i + 1, 1000, 60_000)]
         });
+        let block =
+            |i: usize| [1, 2, 3, 79, 80, 81, 1900, 2000, 2100].map(|back| behind(i, back, 40_000));
+        check(40_000, |i| {
+            block(i).into_iter().filter(|&j| i - j > 100 || j / 2000 == i / 2000).collect()
+        });
         check(40_000, |i| (1..7).map(|k| (i * 7919 + i * i * k) % 40_009).collect());
+    }
+
+    #[test]
+    fn only_factors_that_drop_fill_are_rounded() {
+        let (team, n) = (Team::of(2), 120_000);
+        let factors = |far: usize, size: f64| {
+            let mut triplets = Triplets::new();
+            (far..n).for_each(|i| {
+                [1, far].into_iter().for_each(|back| triplets.push(i, i - back, size))
+            });
+            let (lower, ones) = (triplets.assemble(n, n).unwrap(), vec![1.0; n]);
+            [Factors::incomplete, Factors::ldu]
+                .map(|new| new(&team, lower.clone(), &ones, lower.transpose()))
+        };
+        let is_rounded = |factors: &Factors<f64>| matches!(factors.sweeps, Stored::Rounded(_));
+        assert!(!is_rounded(&factors(2, 0.3)[0]), "a full band drops nothing");
+        assert!(!is_rounded(&factors(300, 1e-3)[0]), "the fill is negligible");
+        assert!(!is_rounded(&factors(300, 1e40)[0]), "the entries are out of range");
+        let [rounded, exact] = factors(300, 0.3);
+        assert!(is_rounded(&rounded) && rounded.bytes() < exact.bytes());
+        let (r, [mut z, mut y, mut expected]) =
+            (random_vector(n, 1), [(); 3].map(|()| vec![0.0; n]));
+        rounded.solve(&team, &r, &mut z);
+        rounded.solve_adjoint(&team, &r, &mut y);
+        exact.solve(&team, &r, &mut expected);
+        assert!((0..n).all(|i| (z[i] - expected[i]).abs() < 1e-6 && (z[i] - y[i]).abs() < 1e-13));
     }
 }

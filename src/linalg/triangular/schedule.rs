@@ -1,33 +1,42 @@
 //! Orders the rows of a triangular solve so that threads can share it.
 //!
 //! On a grid, the rows fall into segments (lines or planes) that begin with no near dependency.
-//! Each segment is cut into a few runs, and the like runs of several segments make a task. A task's
-//! level is one more than the highest among the tasks it reads, so the levels form a pipeline. The
-//! arithmetic of a row never changes, so neither does the result. A matrix without such structure is
-//! solved in sequence: sharing its scattered rows among caches costs more than it gains.
+//! Each segment is cut into a few stretches, and the like stretches of several segments make a
+//! task. A task's level is one more than the highest among the tasks it reads, so the levels form a
+//! pipeline. The arithmetic of a row never depends on the threads, so neither does the result. A
+//! matrix without such structure is solved in sequence: sharing its scattered rows among caches
+//! costs more than it gains.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use crate::linalg::Team;
 
 /// Below this many entries a solve is over before a second thread could help.
 const LEAST_ENTRIES: usize = 100_000;
 const FEWEST_SEGMENTS: usize = 12;
 const SHORTEST_SEGMENT: usize = 128;
-/// The runs of a segment, which is also the most tasks in a level.
-const RUNS: usize = 4;
-/// A task of this many entries pays for the wait at the end of its level.
+/// The stretches of a segment, which is also the most tasks in a level.
+const WIDTH: usize = 4;
+/// A task of this many entries pays for claiming it and for its wait.
 const TASK_ENTRIES: usize = 8000;
 
 /// Rows are numbered in the order of the sweep here, so a row reads only lower numbers.
 pub(super) struct Schedule {
     /// In the order of execution.
-    pub(super) runs: Vec<Range<usize>>,
-    pub(super) tasks: Vec<Task>,
+    pub(super) stretches: Vec<Range<usize>>,
+    pub(super) tasks: Tasks,
 }
 
-pub(super) struct Task {
-    pub(super) runs: Range<usize>,
-    /// The number of tasks in earlier levels, all of which must be done first.
-    pub(super) after: usize,
+/// Pieces of work, in an order in which each reads only earlier ones.
+pub(super) struct Tasks(Vec<Task>);
+
+struct Task {
+    pieces: Range<usize>,
+    /// This many tasks, from the first on, must be done before it starts.
+    after: usize,
 }
 
 impl Schedule {
@@ -39,55 +48,56 @@ impl Schedule {
     ) -> Self {
         let pipelined = || {
             let segments = segments(rows, &reads)?;
-            let deepest = (TASK_ENTRIES * RUNS * segments.len())
-                .div_ceil(entries + rows)
-                .min(segments.len() / 8);
-            // Where a run reads the next run of the segment before, tasks cannot span segments.
-            Self::pipeline(&segments, deepest, &reads)
-                .or_else(|| Self::pipeline(&segments, 1, &reads))
+            let fitting = (TASK_ENTRIES * WIDTH * segments.len()).div_ceil(entries + rows);
+            // Where a stretch reads the next one of the segment before, tasks cannot span
+            // segments, and only every second stretch can be under way.
+            Self::pipeline(&segments, WIDTH, fitting.min(segments.len() / 8), &reads)
+                .or_else(|| Self::pipeline(&segments, 2 * WIDTH, 1, &reads))
+                .filter(|schedule| schedule.tasks.0.len() * TASK_ENTRIES <= 3 * (entries + rows))
         };
         (entries + rows >= LEAST_ENTRIES).then(pipelined).flatten().unwrap_or_else(|| Self {
-            runs: std::iter::once(0..rows).collect(),
-            tasks: vec![Task { runs: 0..1, after: 0 }],
+            stretches: std::iter::once(0..rows).collect(),
+            tasks: Tasks(vec![Task { pieces: 0..1, after: 0 }]),
         })
     }
 
-    /// Tasks that span `depth` segments, if they have an order and enough of them share a level.
+    /// Tasks that take one of `width` stretches from each of `depth` segments, if they have an
+    /// order and enough of them share a level.
     fn pipeline<I: Iterator<Item = usize>>(
         segments: &[Range<usize>],
+        width: usize,
         depth: usize,
         reads: impl Fn(usize) -> I,
     ) -> Option<Self> {
+        // A task's rank is its level and then its number. The tasks run in the order of rank.
         const UNSOLVED: u32 = u32::MAX;
-        let mut level_of_row = vec![UNSOLVED; segments.last()?.end];
-        let mut tasks = Vec::new();
-        for (group, k) in
-            segments.chunks(depth).flat_map(|group| (0..RUNS).map(move |k| (group, k)))
+        let count = segments.len().div_ceil(depth) * width;
+        let count = u32::from(u16::try_from(count).ok().filter(|&count| count < u16::MAX)?);
+        let mut rank_of_row = vec![UNSOLVED; segments.last()?.end];
+        let mut ranked = Vec::new();
+        for (number, (group, k)) in
+            (0..).zip(segments.chunks(depth).flat_map(|group| (0..width).map(move |k| (group, k))))
         {
-            let cut = |segment: &Range<usize>, k: usize| segment.start + segment.len() * k / RUNS;
-            let runs: Vec<_> =
-                group.iter().map(|segment| cut(segment, k)..cut(segment, k + 1)).collect();
-            runs.iter().for_each(|run| level_of_row[run.clone()].fill(0));
-            let read = runs.iter().cloned().flatten().flat_map(&reads);
-            let level = read.fold(0, |level, j| level.max(level_of_row[j])).checked_add(1)?;
-            runs.iter().for_each(|run| level_of_row[run.clone()].fill(level));
-            tasks.push((level as usize, runs));
+            let cut = |segment: &Range<usize>, k: usize| segment.start + segment.len() * k / width;
+            let own: Vec<_> = group.iter().map(|rows| cut(rows, k)..cut(rows, k + 1)).collect();
+            own.iter().for_each(|rows| rank_of_row[rows.clone()].fill(0));
+            let read = own.iter().cloned().flatten().flat_map(&reads);
+            let latest = read.fold(0, |latest, j| latest.max(rank_of_row[j]));
+            let rank = (latest / count + 1).checked_mul(count)? + number;
+            own.iter().for_each(|rows| rank_of_row[rows.clone()].fill(rank));
+            ranked.push((rank, latest, own));
         }
-        tasks.sort_by_key(|task| task.0);
-        if tasks.len() < 2 * tasks.last()?.0 || tasks.len() * TASK_ENTRIES > 64 * level_of_row.len()
-        {
+        ranked.sort_by_key(|task| task.0);
+        if count < 2 * (ranked.last()?.0 / count) {
             return None;
         }
-        let mut schedule = Self { runs: Vec::new(), tasks: Vec::new() };
-        for level in tasks.chunk_by(|a, b| a.0 == b.0) {
-            let after = schedule.tasks.len();
-            for (_, runs) in level {
-                let first = schedule.runs.len();
-                schedule.runs.extend_from_slice(runs);
-                schedule.tasks.push(Task { runs: first..schedule.runs.len(), after });
-            }
+        let (mut stretches, mut tasks) = (Vec::new(), Vec::new());
+        for (_, latest, own) in &ranked {
+            let after = ranked.partition_point(|task| task.0 <= *latest);
+            tasks.push(Task { pieces: stretches.len()..stretches.len() + own.len(), after });
+            stretches.extend_from_slice(own);
         }
-        Some(schedule)
+        Some(Self { stretches, tasks: Tasks(tasks) })
     }
 }
 
@@ -106,4 +116,53 @@ fn segments<I: Iterator<Item = usize>>(
         (0..rows).filter(|&i| sizes[i] as usize >= far).chain([rows]).collect();
     (starts.len() * SHORTEST_SEGMENT <= rows)
         .then(|| starts.windows(2).map(|pair| pair[0]..pair[1]).collect())
+}
+
+#[repr(align(128))]
+struct Counter(AtomicUsize);
+
+impl Tasks {
+    /// Follows a finer cut of the work, in which piece k has become `starts[k]..starts[k + 1]`.
+    pub(super) fn renumber(&mut self, starts: &[usize]) {
+        for Task { pieces, .. } in &mut self.0 {
+            *pieces = starts[pieces.start]..starts[pieces.end];
+        }
+    }
+
+    /// Calls `work` on the pieces of each task, once all the tasks that it reads are done.
+    pub(super) fn run(&self, team: &Team, work: &(dyn Fn(Range<usize>) + Sync)) {
+        const IDLE: usize = usize::MAX;
+        if self.0.len() == 1 || team.threads() == 1 {
+            return self.0.iter().for_each(|task| work(task.pieces.clone()));
+        }
+        // Tasks are claimed in order, and each thread shows a number no higher than its task's. So
+        // all claimed tasks below the least number shown are done.
+        let claimed = Counter(AtomicUsize::new(0));
+        let shown = [(); WIDTH].map(|()| Counter(AtomicUsize::new(IDLE)));
+        team.together(&|member| {
+            let Some(Counter(own)) = shown.get(member) else { return };
+            own.store(0, SeqCst);
+            loop {
+                let k = claimed.0.fetch_add(1, SeqCst);
+                let Some(task) = self.0.get(k) else { return own.store(IDLE, SeqCst) };
+                own.store(k, SeqCst);
+                wait_until(|| shown.iter().all(|other| other.0.load(SeqCst) >= task.after));
+                work(task.pieces.clone());
+            }
+        });
+    }
+}
+
+/// Spins for about as long as a task takes. After that the thread waited for has lost its core,
+/// and this one gives up its own.
+fn wait_until(ready: impl Fn() -> bool) {
+    let mut tries = 0u32;
+    while !ready() {
+        tries = tries.saturating_add(1);
+        match tries {
+            ..1000 => std::hint::spin_loop(),
+            1000..1010 => std::thread::yield_now(),
+            _ => std::thread::sleep(Duration::from_micros(50)),
+        }
+    }
 }

@@ -1,312 +1,254 @@
-//! One triangular solve, with its rows stored in the order in which they are solved.
+//! One triangular factor, with its rows stored in the order in which they are solved.
 
-use std::array::from_fn;
 use std::ops::Range;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::Duration;
 
-use super::schedule::{Schedule, Task};
-use crate::linalg::disjoint::Disjoint;
-use crate::linalg::{Csr, Scalar, Team, Triplets, zeros};
+use super::schedule::{Schedule, Tasks};
+use crate::linalg::{Csr, Lane, Scalar, Triplets, zeros};
 
-/// Solves (I + L)·z = r going `DOWN`, or else (I + U)·z = D⁻¹z going up.
-pub(super) struct Sweep<T, const DOWN: bool> {
-    rows: usize,
-    runs: Vec<Run>,
-    tasks: Vec<Task>,
-    /// For each row: the entry that couples it to the row solved just before. That unknown stays
-    /// in a register, which shortens the chain of dependent operations.
-    adjacent: Vec<T>,
-    /// For each row, going up: its entry of D⁻¹.
-    inverse_diagonal: Vec<T>,
-    /// For each row: the number of its other entries.
-    counts: Vec<u32>,
-    columns: Vec<u32>,
-    values: Vec<T>,
-}
-
-/// Consecutive rows, in the order of the sweep.
-#[derive(Clone, Copy)]
-struct Run {
-    first: usize,
-    len: usize,
-    /// Where its rows, its values and its columns begin in the arrays.
-    slot: usize,
-    value: usize,
-    column: usize,
-    /// Whether each row has the columns of the one before, moved on by one. Only the first row's
-    /// are then stored, and the loop over a row is unrolled.
-    is_stencil: bool,
-}
-
-/// The fewest rows, and the most entries beside the adjacent one, of a stencil run.
+/// The fewest rows of a stencil run, and its most entries in a row beside the adjacent one.
 const STENCIL_ROWS: usize = 16;
-const STENCIL_WIDTH: usize = 3;
+pub(super) const STENCIL_WIDTH: usize = 3;
+pub(super) const QUAD: usize = 4;
 
-#[repr(align(128))]
-struct Counter(AtomicUsize);
+/// I + L for a solve going `DOWN`, or else D·(I + U) for one going up. Entries are held as `X`.
+///
+/// Rows are counted in the order of the sweep, except in a [`Quad`].
+pub(super) struct Sweep<T, X, const DOWN: bool> {
+    pub(super) rows: usize,
+    pub(super) runs: Vec<Run>,
+    pub(super) tasks: Tasks,
+    /// For each row, going up: its entry of D⁻¹.
+    pub(super) inverse_diagonal: Vec<T>,
+    /// For each row of a stencil: its distant entries, the furthest first, then the adjacent one.
+    pub(super) values: Vec<X>,
+    /// For each listed row: the number of its quads.
+    pub(super) counts: Vec<u32>,
+    pub(super) quads: Vec<Quad<X>>,
+}
 
-impl<T: Scalar, const DOWN: bool> Sweep<T, DOWN> {
-    /// `triangle` must be strictly lower going down, and strictly upper going up.
-    pub(super) fn new(triangle: &Csr<T>, diagonal: &[T]) -> Self {
-        let rows = triangle.rows();
-        let flip = |i: usize| if DOWN { i } else { rows - 1 - i };
-        let nearest_first = |i: usize| {
-            let (columns, values) = triangle.row(flip(i));
-            (0..columns.len()).map(move |k| {
-                let at = if DOWN { columns.len() - 1 - k } else { k };
-                (flip(columns[at] as usize), values[at])
-            })
-        };
-        // The solve reads without bounds checks, and its threads rely on this order.
-        let is_strict = (0..rows).all(|i| nearest_first(i).next().is_none_or(|(j, _)| j < i));
-        assert!(triangle.cols() == rows && is_strict, "a factor is not strictly triangular");
-        let schedule = Schedule::new(rows, triangle.nnz(), |i| nearest_first(i).map(|(j, _)| j));
-        let mut sweep = Self {
-            rows,
-            runs: Vec::with_capacity(schedule.runs.len()),
-            tasks: schedule.tasks,
-            adjacent: zeros(rows),
-            inverse_diagonal: Vec::with_capacity(diagonal.len()),
-            counts: Vec::with_capacity(rows),
-            columns: Vec::with_capacity(triangle.nnz()),
-            values: Vec::with_capacity(triangle.nnz()),
-        };
-        let mut starts = Vec::with_capacity(schedule.runs.len() + 1);
-        for run in schedule.runs {
-            starts.push(sweep.runs.len());
-            let is_adjacent = |i: usize, j: usize| j + 1 == i && i > run.start;
-            let distant =
-                |i: usize| nearest_first(i).rev().filter(move |&(j, _)| !is_adjacent(i, j));
-            let distances = |i: usize| distant(i).map(move |(j, _)| i - j);
-            let mut first = run.start;
-            while first < run.end {
-                let is_narrow =
-                    (1..=STENCIL_WIDTH).contains(&distances(first).take(STENCIL_WIDTH + 1).count());
-                let alike = (first + 1..run.end)
-                    .take_while(|&i| is_narrow && distances(i).eq(distances(first)));
-                let rows = first..alike.last().unwrap_or(first) + 1;
-                let is_stencil = rows.len() >= STENCIL_ROWS;
-                sweep.open_run(rows.clone(), is_stencil, first > run.start);
-                for i in rows.clone() {
-                    let (slot, before) = (sweep.counts.len(), sweep.values.len());
-                    for (j, value) in distant(i) {
-                        sweep.values.push(value);
-                        if !is_stencil || i == first {
-                            sweep.columns.push(flip(j) as u32);
-                        }
-                    }
-                    if let Some((_, value)) =
-                        nearest_first(i).next().filter(|&(j, _)| is_adjacent(i, j))
-                    {
-                        sweep.adjacent[slot] = value;
-                    }
-                    sweep.counts.push((sweep.values.len() - before) as u32);
-                    sweep.inverse_diagonal.extend(diagonal.get(flip(i)).map(|d| d.recip()));
-                }
-                first = rows.end;
-            }
-        }
-        starts.push(sweep.runs.len());
-        sweep
-            .tasks
-            .iter_mut()
-            .for_each(|task| task.runs = starts[task.runs.start]..starts[task.runs.end]);
-        sweep
+/// Consecutive rows of one shape.
+pub(super) struct Run {
+    pub(super) rows: Range<usize>,
+    /// Where it begins in `inverse_diagonal`.
+    pub(super) slot: usize,
+    pub(super) shape: Shape,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Shape {
+    /// Each row reads the rows at the first `width` of `distances`, and perhaps the one before it.
+    Stencil {
+        width: usize,
+        distances: [u32; STENCIL_WIDTH],
+        /// Whether the first row reads the one before it.
+        is_joined: bool,
+        first_value: usize,
+    },
+    Listed {
+        first_count: usize,
+        first_quad: usize,
+    },
+}
+
+/// Entries of one row, the furthest first. The row's first quad is padded with zeros.
+#[derive(Clone, Copy)]
+pub(super) struct Quad<X> {
+    pub(super) values: [X; QUAD],
+    pub(super) columns: [u32; QUAD],
+}
+
+/// A strict triangle, read in the order of a sweep.
+#[derive(Clone, Copy)]
+struct Rows<'a, T, const DOWN: bool>(&'a Csr<T>);
+
+impl<T: Scalar, const DOWN: bool> Rows<'_, T, DOWN> {
+    #[inline(always)]
+    fn flip(self, i: usize) -> usize {
+        if DOWN { i } else { self.0.rows() - 1 - i }
     }
 
-    /// Makes `rows` the next run, or part of the last if neither is a stencil and it `continues` it.
-    fn open_run(&mut self, rows: Range<usize>, is_stencil: bool, continues: bool) {
-        match self.runs.last_mut() {
-            Some(last) if continues && !is_stencil && !last.is_stencil => last.len += rows.len(),
-            _ => {
-                let (slot, value, column) =
-                    (self.counts.len(), self.values.len(), self.columns.len());
-                self.runs.push(Run {
-                    first: rows.start,
-                    len: rows.len(),
-                    slot,
-                    value,
-                    column,
-                    is_stencil,
-                });
-            }
-        }
+    /// The rows that row `i` reads, the furthest first, each with its entry.
+    #[inline(always)]
+    fn entries(self, i: usize) -> impl DoubleEndedIterator<Item = (usize, T)> + ExactSizeIterator {
+        let (columns, values) = self.0.row(self.flip(i));
+        (0..columns.len()).map(move |k| {
+            let at = if DOWN { k } else { columns.len() - 1 - k };
+            (self.flip(columns[at] as usize), values[at])
+        })
     }
 
     #[inline(always)]
-    fn flip(&self, i: usize) -> usize {
+    fn reads_adjacent(self, i: usize) -> bool {
+        self.entries(i).next_back().is_some_and(|(j, _)| j + 1 == i)
+    }
+
+    /// The number and the distances of the distant entries of row `i`, if they are few.
+    #[inline(always)]
+    fn stencil(self, i: usize) -> Option<(usize, [u32; STENCIL_WIDTH])> {
+        let width = self.entries(i).len() - usize::from(self.reads_adjacent(i));
+        let mut distances = [0; STENCIL_WIDTH];
+        for (distance, (j, _)) in distances.get_mut(..width)?.iter_mut().zip(self.entries(i)) {
+            *distance = (i - j) as u32;
+        }
+        Some((width, distances))
+    }
+}
+
+impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
+    /// `triangle` must be strictly lower going down, and strictly upper going up.
+    pub(super) fn new(triangle: &Csr<T>, diagonal: &[T]) -> Self {
+        let (given, rows) = (Rows::<T, DOWN>(triangle), triangle.rows());
+        // The solve reads without bounds checks, and its threads rely on this order.
+        let is_strict = |i: usize| given.entries(i).next_back().is_none_or(|(j, _)| j < i);
+        assert!(triangle.cols() == rows && (0..rows).all(is_strict), "a factor is not triangular");
+        let Schedule { stretches, mut tasks } =
+            Schedule::new(rows, triangle.nnz(), |i| given.entries(i).rev().map(|(j, _)| j));
+        let (mut shapes, mut starts) = (Shapes::default(), vec![0]);
+        for stretch in stretches {
+            shapes.add(given, stretch);
+            starts.push(shapes.runs.len());
+        }
+        tasks.renumber(&starts);
+        let mut sweep = Self {
+            rows,
+            runs: Vec::new(),
+            tasks,
+            inverse_diagonal: Vec::with_capacity(diagonal.len()),
+            values: Vec::with_capacity(shapes.values),
+            counts: Vec::with_capacity(shapes.counts),
+            quads: Vec::with_capacity(shapes.quads),
+        };
+        for run in &shapes.runs {
+            match run.shape {
+                Shape::Stencil { width, .. } => sweep.store_stencil(given, run, width),
+                Shape::Listed { .. } => sweep.store_listed(given, run),
+            }
+            if !DOWN {
+                let inverses = run.rows.clone().map(|i| diagonal[given.flip(i)].recip());
+                sweep.inverse_diagonal.extend(inverses);
+            }
+        }
+        Self { runs: shapes.runs, ..sweep }
+    }
+
+    fn store_stencil(&mut self, given: Rows<T, DOWN>, run: &Run, width: usize) {
+        let first = self.values.len();
+        self.values.resize(first + run.rows.len() * (width + 1), X::zeroed());
+        for (i, row) in run.rows.clone().zip(self.values[first..].chunks_exact_mut(width + 1)) {
+            row.iter_mut().zip(given.entries(i)).for_each(|(x, (_, value))| *x = X::narrow(value));
+        }
+    }
+
+    fn store_listed(&mut self, given: Rows<T, DOWN>, run: &Run) {
+        for i in run.rows.clone() {
+            let (len, first) = (given.entries(i).len(), self.quads.len());
+            let count = len.div_ceil(QUAD);
+            self.counts.push(count as u32);
+            let Some((furthest, _)) = given.entries(i).next() else { continue };
+            let columns = [given.flip(furthest) as u32; QUAD];
+            self.quads.resize(first + count, Quad { values: [X::zeroed(); QUAD], columns });
+            for (at, (j, value)) in (count * QUAD - len..).zip(given.entries(i)) {
+                let quad = &mut self.quads[first + at / QUAD];
+                quad.values[at % QUAD] = X::narrow(value);
+                quad.columns[at % QUAD] = given.flip(j) as u32;
+            }
+        }
+    }
+
+    /// The index in a vector of row `i`.
+    #[inline(always)]
+    pub(super) fn index(&self, i: usize) -> usize {
         if DOWN { i } else { self.rows - 1 - i }
     }
 
-    /// The index `steps` further in the direction of the sweep.
-    #[inline(always)]
-    fn advance(i: usize, steps: usize) -> usize {
-        if DOWN { i + steps } else { i - steps }
-    }
-
     pub(super) fn bytes(&self) -> u64 {
-        let scalars = self.adjacent.len() + self.inverse_diagonal.len() + self.values.len();
-        (scalars * size_of::<T>()
-            + 4 * (self.rows + self.columns.len())
-            + size_of_val(&self.runs[..])) as u64
-    }
-
-    pub(super) fn inverse_diagonal(&self) -> &[T] {
-        &self.inverse_diagonal
+        let entries = size_of_val(&self.values[..]) + size_of_val(&self.quads[..]);
+        let rows = size_of_val(&self.inverse_diagonal[..]) + size_of_val(&self.counts[..]);
+        (entries + rows + size_of_val(&self.runs[..])) as u64
     }
 
     /// The conjugate transposes of the triangle and of D.
     pub(super) fn adjoint(&self) -> (Csr<T>, Vec<T>) {
         let (mut triplets, mut diagonal) = (Triplets::new(), zeros(self.inverse_diagonal.len()));
-        for run in &self.runs {
-            let mut before = 0;
-            for k in 0..run.len {
-                let (i, slot) = (run.first + k, run.slot + k);
-                let (row, count) = (self.flip(i), self.counts[slot] as usize);
-                let (moved, column) =
-                    if run.is_stencil { (k, run.column) } else { (0, run.column + before) };
-                for (&j, value) in
-                    self.columns[column..][..count].iter().zip(&self.values[run.value + before..])
-                {
-                    triplets.push(Self::advance(j as usize, moved), row, value.conj());
-                }
-                before += count;
-                if self.adjacent[slot] != T::ZERO {
-                    triplets.push(self.flip(i - 1), row, self.adjacent[slot].conj());
-                }
-                if let Some(inverse) = self.inverse_diagonal.get(slot) {
-                    diagonal[row] = inverse.recip().conj();
-                }
-            }
-        }
-        // A factor that has overflowed is refused here; its own solve reports that.
-        let triangle = triplets
-            .assemble(self.rows, self.rows)
-            .unwrap_or_else(|_| Csr::zero(self.rows, self.rows));
-        (triangle, diagonal)
-    }
-
-    /// Going down it reads `r`; going up it works on `z` in place.
-    pub(super) fn solve(&self, team: &Team, r: &[T], z: &mut [T]) {
-        assert!(r.len() == self.rows && z.len() == self.rows);
-        let z = Disjoint::new(z);
-        if self.tasks.len() == 1 || team.threads() == 1 {
-            // SAFETY: the runs are in an order in which each reads only finished rows.
-            return unsafe { self.solve_runs(&self.runs, r, &z) };
-        }
-        let (claimed, done) = (Counter(AtomicUsize::new(0)), Counter(AtomicUsize::new(0)));
-        team.together(&|_| {
-            while let Some(task) = self.tasks.get(claimed.0.fetch_add(1, Relaxed)) {
-                wait_until(|| done.0.load(Acquire) >= task.after);
-                // SAFETY: tasks are claimed in order and none finishes before its level opens, so
-                // all earlier levels are done. Other tasks of this level touch other rows.
-                unsafe { self.solve_runs(&self.runs[task.runs.clone()], r, &z) };
-                done.0.fetch_add(1, Release);
-            }
-        });
-    }
-
-    /// # Safety
-    /// The rows that `runs` read must be finished, and no other thread may touch their own.
-    unsafe fn solve_runs(&self, runs: &[Run], r: &[T], z: &Disjoint<T>) {
-        let (z, mut previous) = (z.as_ptr(), T::ZERO);
-        for run in runs {
-            let (values, columns) = (&self.values[run.value..], &self.columns[run.column..]);
-            // SAFETY: `new` has filled the arrays for every row of the run, with columns below
-            // `rows`, which is the length of `z`. The caller rules out races.
-            previous = unsafe {
-                match (run.is_stencil, self.counts.get(run.slot)) {
-                    (true, Some(1)) => {
-                        self.solve_rows(run, r, z, previous, Self::stencil::<1>(values, columns, z))
-                    }
-                    (true, Some(2)) => {
-                        self.solve_rows(run, r, z, previous, Self::stencil::<2>(values, columns, z))
-                    }
-                    (true, _) => self.solve_rows(
-                        run,
-                        r,
-                        z,
-                        previous,
-                        Self::stencil::<STENCIL_WIDTH>(values, columns, z),
-                    ),
-                    (false, _) => {
-                        let (counts, mut end) = (&self.counts[run.slot..][..run.len], 0);
-                        self.solve_rows(run, r, z, previous, |k, sum| {
-                            let first = end;
-                            end += counts[k] as usize;
-                            let term = |at| {
-                                *values.get_unchecked(at)
-                                    * *z.add(*columns.get_unchecked(at) as usize)
-                            };
-                            (first..end).fold(sum, |sum, at: usize| sum - term(at))
-                        })
+        let mut mirror = |i: usize, column: usize, value: X| {
+            triplets.push(column, self.index(i), value.widen::<T>().conj());
+        };
+        for Run { rows, slot, shape } in &self.runs {
+            match *shape {
+                Shape::Stencil { width, distances, first_value, .. } => {
+                    for (i, row) in rows.clone().zip(self.values[first_value..].chunks(width + 1)) {
+                        for (&distance, &value) in distances[..width].iter().chain(&[1]).zip(row) {
+                            mirror(i, self.index(i.saturating_sub(distance as usize)), value);
+                        }
                     }
                 }
-            };
-        }
-    }
-
-    /// Subtracts the distant terms of row `k` of a stencil run from a sum.
-    ///
-    /// # Safety
-    /// The result may be called only for the rows of that run, under the terms of `solve_runs`.
-    #[inline(always)]
-    unsafe fn stencil<const WIDTH: usize>(
-        values: &[T],
-        columns: &[u32],
-        z: *mut T,
-    ) -> impl Fn(usize, T) -> T {
-        let (rows, columns) =
-            (values.as_chunks::<WIDTH>().0, from_fn::<_, WIDTH, _>(|w| columns[w] as usize));
-        move |k, mut sum| {
-            for (w, &column) in columns.iter().enumerate() {
-                // SAFETY: row `k` exists, and has these columns moved on by `k`.
-                sum -= unsafe { rows.get_unchecked(k)[w] * *z.add(Self::advance(column, k)) };
+                Shape::Listed { first_count, first_quad } => {
+                    let mut quads = self.quads[first_quad..].iter();
+                    for (i, &count) in rows.clone().zip(&self.counts[first_count..]) {
+                        for quad in quads.by_ref().take(count as usize) {
+                            let entries = quad.columns.into_iter().zip(quad.values);
+                            entries.for_each(|(j, value)| mirror(i, j as usize, value));
+                        }
+                    }
+                }
             }
-            sum
-        }
-    }
-
-    /// Solves the rows of `run` after one whose unknown is `previous`, and returns the last.
-    ///
-    /// # Safety
-    /// As for `solve_runs`.
-    #[inline(always)]
-    unsafe fn solve_rows(
-        &self,
-        run: &Run,
-        r: &[T],
-        z: *mut T,
-        mut previous: T,
-        mut less_distant: impl FnMut(usize, T) -> T,
-    ) -> T {
-        let (first, adjacent) = (self.flip(run.first), &self.adjacent[run.slot..][..run.len]);
-        let inverses = if DOWN { adjacent } else { &self.inverse_diagonal[run.slot..][..run.len] };
-        for (k, (&adjacent, &inverse)) in adjacent.iter().zip(inverses).enumerate() {
-            let i = Self::advance(first, k);
-            // SAFETY: `i` is a row of the run, so below the length of `r` and `z`, and this thread's.
-            unsafe {
-                let start = if DOWN { *r.get_unchecked(i) } else { *z.add(i) * inverse };
-                previous = less_distant(k, start) - adjacent * previous;
-                *z.add(i) = previous;
+            for (i, inverse) in rows.clone().zip(self.inverse_diagonal.iter().skip(*slot)) {
+                diagonal[self.index(i)] = inverse.recip().conj();
             }
         }
-        previous
+        // Assembly drops the padding. It refuses a factor that has overflowed, as its solve reports.
+        let triangle = triplets.assemble(self.rows, self.rows);
+        (triangle.unwrap_or_else(|_| Csr::zero(self.rows, self.rows)), diagonal)
     }
 }
 
-/// Spins for about as long as a task takes. After that the thread waited for has lost its core,
-/// and this one gives up its own.
-fn wait_until(ready: impl Fn() -> bool) {
-    let mut tries = 0u32;
-    while !ready() {
-        tries = tries.saturating_add(1);
-        match tries {
-            ..1000 => std::hint::spin_loop(),
-            1000..1010 => std::thread::yield_now(),
-            _ => std::thread::sleep(Duration::from_micros(50)),
+/// The runs found so far, and the room that they need.
+#[derive(Default)]
+struct Shapes {
+    runs: Vec<Run>,
+    slots: usize,
+    values: usize,
+    counts: usize,
+    quads: usize,
+}
+
+impl Shapes {
+    /// Cuts a stretch of rows into runs.
+    fn add<T: Scalar, const DOWN: bool>(&mut self, given: Rows<T, DOWN>, stretch: Range<usize>) {
+        let (mut listed, mut first) = (stretch.start, stretch.start);
+        while first < stretch.end {
+            let stencil = given.stencil(first);
+            let differs = |&i: &usize| stencil.is_none() || given.stencil(i) != stencil;
+            let end = (first + 1..stretch.end).find(differs).unwrap_or(stretch.end);
+            if let Some((width, distances)) = stencil.filter(|_| end - first >= STENCIL_ROWS) {
+                self.add_listed(given, listed..first);
+                let (is_joined, first_value) = (given.reads_adjacent(first), self.values);
+                self.push(first..end, Shape::Stencil { width, distances, is_joined, first_value });
+                self.values += (end - first) * (width + 1);
+                listed = end;
+            }
+            first = end;
         }
+        self.add_listed(given, listed..stretch.end);
+    }
+
+    fn add_listed<T: Scalar, const DOWN: bool>(
+        &mut self,
+        given: Rows<T, DOWN>,
+        rows: Range<usize>,
+    ) {
+        if !rows.is_empty() {
+            let shape = Shape::Listed { first_count: self.counts, first_quad: self.quads };
+            self.counts += rows.len();
+            self.quads +=
+                rows.clone().map(|i| given.entries(i).len().div_ceil(QUAD)).sum::<usize>();
+            self.push(rows, shape);
+        }
+    }
+
+    fn push(&mut self, rows: Range<usize>, shape: Shape) {
+        let slot = self.slots;
+        self.slots += rows.len();
+        self.runs.push(Run { rows, slot, shape });
     }
 }

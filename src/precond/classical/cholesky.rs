@@ -5,13 +5,15 @@ use std::borrow::Cow;
 
 use super::{Pace, fill};
 use crate::base::{Code, Error, Result};
-use crate::linalg::{Context, Csr, Factors, Scalar, Symmetry};
+use crate::linalg::{Context, Csr, Factors, Scalar, Symmetry, Team, zeros};
 use crate::precond::Subject;
 
 /// A pivot below this share of its diagonal entry is rounding error.
 const LEAST_PIVOT: f64 = 1e-10;
 /// The first shift that is tried, unless a large `mic` starts lower.
 const FIRST_SHIFT: f64 = 1e-3;
+/// A row this many times as long as what may update it is searched, not walked.
+const LONG_ROW: usize = 40;
 
 /// A Hermitian or complex symmetric matrix, about to be factored.
 pub(super) struct Elimination<T> {
@@ -22,6 +24,12 @@ pub(super) struct Elimination<T> {
     hermitian: bool,
     /// Whether dropped fill moves to the diagonals of both its rows.
     modified: bool,
+}
+
+/// The entries of U on the pattern, and those of D.
+struct Eliminated<T> {
+    values: Vec<T>,
+    pivots: Vec<T>,
 }
 
 impl<T: Scalar> Elimination<T> {
@@ -38,7 +46,7 @@ impl<T: Scalar> Elimination<T> {
             let half = T::real(0.5);
             matrix = Cow::Owned(matrix.combine(team, half, &matrix.adjoint(), half));
         }
-        let (upper, diagonal) = (fill::upper(team, &matrix), matrix.diagonal(team));
+        let (upper, diagonal) = (matrix.strictly_upper(team), matrix.diagonal(team));
         Self { name, upper, diagonal, hermitian, modified }
     }
 
@@ -48,9 +56,9 @@ impl<T: Scalar> Elimination<T> {
     }
 
     /// Factors A + shift·diag(A). If a pivot fails it raises `shift` until none does, and warns.
-    pub(super) fn factor(&self, shift: &mut f64, cx: &Context) -> Result<Factors<T>> {
+    pub(super) fn factor(self, shift: &mut f64, cx: &Context) -> Result<Factors<T>> {
         let row = match self.attempt(*shift, LEAST_PIVOT, cx)? {
-            Ok(factors) => return Ok(factors),
+            Ok(eliminated) => return Ok(self.finish(eliminated, &cx.team)),
             Err(row) => row,
         };
         let (name, n) = (self.name, self.diagonal.len() as f64);
@@ -58,14 +66,14 @@ impl<T: Scalar> Elimination<T> {
         let mut extra = if self.modified { FIRST_SHIFT.min(10.0 / n) } else { FIRST_SHIFT };
         while extra < 1e30 {
             // The least shift that works leaves a pivot near zero, so a margin is asked for.
-            if let Ok(factors) = self.attempt(*shift + extra, 0.5 * extra, cx)? {
+            if let Ok(eliminated) = self.attempt(*shift + extra, 0.5 * extra, cx)? {
                 *shift += extra;
                 cx.warn(format!(
                     "`{name}` met a pivot that was not positive in row {} (index {row}), so it \
                      shifted the diagonal by {shift:.2e} times itself",
                     row + 1
                 ));
-                return Ok(factors);
+                return Ok(self.finish(eliminated, &cx.team));
             }
             extra *= if (FIRST_SHIFT..16.0).contains(&extra) { 2.0 } else { 8.0 };
         }
@@ -78,13 +86,20 @@ impl<T: Scalar> Elimination<T> {
     }
 
     /// The factors, or the first row whose pivot is below `least` times its diagonal entry.
-    fn attempt(&self, shift: f64, least: f64, cx: &Context) -> Result<Result<Factors<T>, usize>> {
-        let (pattern, mut pace) = (&self.upper, Pace::new(cx));
+    fn attempt(
+        &self,
+        shift: f64,
+        least: f64,
+        cx: &Context,
+    ) -> Result<Result<Eliminated<T>, usize>> {
+        let (team, pattern, mut pace) = (&cx.team, &self.upper, Pace::new(cx));
         let mirror = |value: T| if self.hermitian { value.conj() } else { value };
         let on_diagonal = |value: T| if self.hermitian { T::real(value.re()) } else { value };
-        let mut values = cx.team.cloned(pattern.values());
+        let mut values = team.cloned(pattern.values());
         let mut pivots: Vec<T> =
             self.diagonal.iter().map(|&d| on_diagonal(d) * (1.0 + shift)).collect();
+        // The pivot row, spread out, so that another row can be updated with no test of its pattern.
+        let mut spread = zeros::<T>(pivots.len());
         for (k, &entry) in self.diagonal.iter().enumerate() {
             let share = (pivots[k] * entry.recip()).re();
             if !(share > least && share.is_finite()) {
@@ -93,55 +108,49 @@ impl<T: Scalar> Elimination<T> {
             let (inverse, span, columns) = (pivots[k].recip(), pattern.span(k), pattern.row(k).0);
             let (done, later) = values.split_at_mut(span.end);
             let row = &mut done[span.clone()];
+            columns.iter().zip(&*row).for_each(|(&j, &value)| spread[j as usize] = value);
             // All fill is first charged to the diagonal, and what is kept is then refunded.
             let row_sum = self.modified.then(|| row.iter().copied().sum::<T>());
             for (place, j) in columns.iter().map(|&j| j as usize).enumerate() {
                 let multiplier = mirror(row[place]) * inverse;
                 pivots[j] -= on_diagonal(multiplier * row_sum.unwrap_or(row[place]));
                 let (tail, targets) = (&columns[place + 1..], pattern.row(j).0);
-                let target_values = &mut later[pattern.span(j).start - span.end..];
-                for_common(tail, targets, |from, to| {
-                    let update = multiplier * row[place + 1 + from];
-                    target_values[to] -= update;
+                let target_values = &mut later[pattern.span(j).start - span.end..][..targets.len()];
+                let mut update = |target: u32, value: &mut T| {
+                    let update = multiplier * spread[target as usize];
+                    *value -= update;
                     if self.modified {
                         pivots[j] += on_diagonal(update);
-                        pivots[targets[to] as usize] += on_diagonal(update);
+                        pivots[target as usize] += on_diagonal(update);
                     }
-                });
-                pace.add(4 + tail.len().min(targets.len()))?;
+                };
+                if targets.len() > LONG_ROW * tail.len() {
+                    // Walking a dense row for each short one would make the work quadratic.
+                    for (&target, at) in tail.iter().map(|t| (t, targets.binary_search(t))) {
+                        at.into_iter().for_each(|at| update(target, &mut target_values[at]));
+                    }
+                } else {
+                    let reached = targets.iter().take_while(|&&t| t <= columns[columns.len() - 1]);
+                    reached.zip(target_values).for_each(|(&t, value)| update(t, value));
+                }
+                pace.add(4 + targets.len().min(LONG_ROW * tail.len()))?;
             }
+            columns.iter().for_each(|&j| spread[j as usize] = T::ZERO);
             row.iter_mut().for_each(|value| *value *= inverse);
         }
-        let has_zeros = values.contains(&T::ZERO);
-        let mut upper = pattern.with_values(values);
-        if has_zeros {
-            upper = upper.filter_map(&cx.team, |_, _, value| (value != T::ZERO).then_some(value));
-        }
-        Ok(Ok(if self.hermitian {
-            Factors::udu(&cx.team, upper, &pivots)
-        } else {
-            Factors::ldu(&cx.team, upper.transpose(), &pivots, upper)
-        }))
+        Ok(Ok(Eliminated { values, pivots }))
     }
-}
 
-/// Calls `visit` with the places in `left` and `right` of each index that is in both rising lists.
-/// A long list is searched, not walked, so that one dense row does not make the work quadratic.
-#[inline(always)]
-fn for_common(left: &[u32], right: &[u32], mut visit: impl FnMut(usize, usize)) {
-    let skip = |list: &[u32], from: usize, wanted: u32| match list.get(from + 16) {
-        Some(&ahead) if ahead < wanted => from + list[from..].partition_point(|&j| j < wanted),
-        _ => from + 1,
-    };
-    let (mut p, mut q) = (0, 0);
-    while p < left.len() && q < right.len() {
-        match left[p].cmp(&right[q]) {
-            std::cmp::Ordering::Less => p = skip(left, p, right[q]),
-            std::cmp::Ordering::Greater => q = skip(right, q, left[p]),
-            std::cmp::Ordering::Equal => {
-                visit(p, q);
-                (p, q) = (p + 1, q + 1);
-            }
+    fn finish(self, Eliminated { values, pivots }: Eliminated<T>, team: &Team) -> Factors<T> {
+        let mut upper = self.upper;
+        upper.set_values(values);
+        if upper.values().contains(&T::ZERO) {
+            upper = upper.filter_map(team, |_, _, value| (value != T::ZERO).then_some(value));
         }
+        let lower = if self.hermitian { upper.adjoint_on(team) } else { upper.transpose_on(team) };
+        // Rounding would spoil the row sums that a modified factor keeps.
+        let new = if self.modified { Factors::ldu } else { Factors::incomplete };
+        let factors = new(team, lower, &pivots, upper);
+        if self.hermitian { factors.mirrored(&pivots) } else { factors }
     }
 }

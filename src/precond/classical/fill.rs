@@ -14,11 +14,6 @@ pub(super) fn bytes<T: Scalar>(rows: usize, entries: usize) -> u64 {
     Csr::<T>::bytes_for(rows, entries).saturating_mul(4).saturating_add(diagonals)
 }
 
-/// No fill.
-pub(super) fn upper<T: Scalar>(team: &Team, a: &Csr<T>) -> Csr<T> {
-    a.filter_map(team, |i, j, value| (j > i).then_some(value))
-}
-
 /// Fill on the diagonals at `offsets`, which rise and are positive.
 pub(super) fn on_diagonals<T: Scalar>(
     team: &Team,

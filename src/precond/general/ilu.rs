@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::allowance::Allowance;
 use super::pivots::{Pivots, definite_if_needed};
 use crate::base::Result;
-use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, zeros};
+use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, Team};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
@@ -43,16 +43,13 @@ impl Recipe for Ilu {
         let (team, matrix) = (&cx.team, &*a.matrix);
         let mut allowance = Allowance::new(cx, "the fill of `ilu`", 2 * (8 + size_of::<T>()));
         let [mut lower, mut upper] = match self.level {
-            0 => [
-                matrix.filter_map(team, |i, j, value| (j < i).then_some(value)),
-                matrix.filter_map(team, |i, j, value| (j > i).then_some(value)),
-            ],
+            0 => [matrix.strictly_lower(team), matrix.strictly_upper(team)],
             level => pattern(matrix, level, &mut allowance)?.map(|levels| levels.map(|_| T::ZERO)),
         };
         let diagonal = definite_if_needed(a, need, cx, Self::INFO.name, |shift, pivots| {
-            eliminate(matrix, shift, [&mut lower, &mut upper], pivots, &mut allowance)
+            eliminate(team, matrix, shift, [&mut lower, &mut upper], pivots, &mut allowance)
         })?;
-        Ok(Box::new(Factors::ldu(team, lower, &diagonal, upper)))
+        Ok(Box::new(Factors::incomplete(team, lower, &diagonal, upper)))
     }
 }
 
@@ -98,13 +95,14 @@ fn pattern<T: Scalar>(a: &Csr<T>, most: u32, allowance: &mut Allowance) -> Resul
 
 /// Writes the factors of A + shift·diag(A) over the values of `lower` and `upper`, and returns D.
 fn eliminate<T: Scalar>(
+    team: &Team,
     a: &Csr<T>,
     shift: f64,
     [lower, upper]: [&mut Csr<T>; 2],
     pivots: &mut Pivots,
     allowance: &mut Allowance,
 ) -> Result<Vec<T>> {
-    let [mut row, mut diagonal, mut inverses] = [(); 3].map(|()| zeros::<T>(a.rows()));
+    let [mut row, mut diagonal, mut inverses] = [(); 3].map(|()| team.zeros::<T>(a.rows()));
     for i in 0..a.rows() {
         // Updates outside the pattern land in `row` too, and are wiped before that place is used.
         lower.row(i).0.iter().chain(upper.row(i).0).for_each(|&j| row[j as usize] = T::ZERO);
