@@ -6,6 +6,7 @@ mod chandra;
 mod formats;
 mod hard_cases;
 mod kelley;
+mod large;
 mod least_squares;
 mod nonlinear;
 mod operands;

@@ -6,6 +6,7 @@
 //! and the second does the work of a reorthogonalisation (Thomas and others 2023). The second pass
 //! subtracts the projection. Vectors are not normalised; their lengths are kept beside them.
 
+use super::krylov_basis::KrylovBasis;
 use crate::linalg::basis::Products;
 use crate::linalg::{Scalar, Team, zeros};
 
@@ -13,9 +14,7 @@ use crate::linalg::{Scalar, Team, zeros};
 const CANCELLATION: f64 = 1e-6;
 
 pub(super) struct Arnoldi<T> {
-    len: usize,
-    /// Each is filled when it is first needed, so a long cycle that ends early touches few pages.
-    vectors: Vec<Vec<T>>,
+    pub(super) basis: KrylovBasis<T>,
     lengths: Vec<f64>,
     /// The cosines vᵢᴴvₖ for i < k, column after column.
     cosines: Vec<T>,
@@ -33,8 +32,7 @@ impl<T: Scalar> Arnoldi<T> {
     /// Room for `steps` steps on `n` unknowns.
     pub(super) fn new(n: usize, steps: usize) -> Self {
         Self {
-            len: n,
-            vectors: (0..=steps).map(|_| Vec::with_capacity(n)).collect(),
+            basis: KrylovBasis::new(n, steps),
             lengths: zeros(steps + 1),
             cosines: zeros(packed(steps + 1)),
             products: Products::new(n, steps + 1),
@@ -45,14 +43,8 @@ impl<T: Scalar> Arnoldi<T> {
 
     /// Begins a new basis with the vector that `write` gives, and returns its norm.
     pub(super) fn start(&mut self, team: &Team, write: impl FnOnce(&mut [T])) -> f64 {
-        self.vectors[0].resize(self.len, T::ZERO);
-        write(&mut self.vectors[0]);
-        self.lengths[0] = team.norm(&self.vectors[0]);
+        self.lengths[0] = self.basis.start(team, write);
         self.lengths[0]
-    }
-
-    pub(super) fn vectors(&self) -> &[Vec<T>] {
-        &self.vectors
     }
 
     pub(super) fn lengths(&self) -> &[f64] {
@@ -68,9 +60,7 @@ impl<T: Scalar> Arnoldi<T> {
         apply: impl FnOnce(&[T], &mut [T]),
         column: &mut [T],
     ) -> f64 {
-        let (known, new) = self.vectors.split_at_mut(j + 1);
-        new[0].resize(self.len, T::ZERO);
-        apply(&known[j], &mut new[0]);
+        self.basis.write_image(team, j, apply);
         column.fill(T::ZERO);
         // The stored vector times `unit` is what is left of the unit vector's image.
         let mut unit = 1.0 / self.lengths[j];
@@ -85,21 +75,22 @@ impl<T: Scalar> Arnoldi<T> {
                 *entry += *weight * unit;
                 *weight = -*weight / *length;
             }
-            let (known, new) = self.vectors.split_at_mut(j + 1);
-            self.lengths[j + 1] = team.add_combination(weights, known, 1.0 / before, &mut new[0]);
+            self.lengths[j + 1] = self.basis.reduce_image(team, j, weights, 1.0 / before);
             unit *= before;
             if self.lengths[j + 1] > CANCELLATION {
                 break;
             }
         }
+        self.basis.accept_image(j);
         self.lengths[j + 1] * unit
     }
 
     /// Leaves the coordinates of vector `j + 1` along the unit vectors before it in `weights`, and
     /// returns its norm.
     fn project(&mut self, team: &Team, j: usize) -> f64 {
-        let Self { vectors, lengths, cosines, products, projections, weights, .. } = self;
-        let sums = products.of(team, &vectors[..j + 2], [&vectors[j], &vectors[j + 1]]);
+        let Self { basis, lengths, cosines, products, projections, weights } = self;
+        let vectors = basis.with_image(j);
+        let sums = products.of(team, vectors, [&vectors.tail[0], &vectors.tail[1]]);
         for i in 0..=j {
             projections[i] = sums[i][1] / lengths[i];
             if i < j {
@@ -133,7 +124,7 @@ mod tests {
         for j in 0..steps {
             arnoldi.extend(&team, j, |v, w| team.multiply(&diagonal, v, w), &mut vec![0.0; j + 1]);
         }
-        let (vectors, lengths) = (arnoldi.vectors(), arnoldi.lengths());
+        let (vectors, lengths) = (arnoldi.basis.vectors().head, arnoldi.lengths());
         for (i, k) in (0..=steps).flat_map(|k| (0..k).map(move |i| (i, k))) {
             let cosine = team.dot(&vectors[i], &vectors[k]) / lengths[i] / lengths[k];
             assert!(cosine.abs() < 1e-9, "vectors {i} and {k}: {cosine:e}");

@@ -97,7 +97,7 @@ impl Algorithm for BicgstabL {
                 team.add_combination(&y.map(|y| -y * scale)[1..=l], &r, 1.0, x);
                 let [_, norm] = [&mut u, &mut r].map(|powers| {
                     let (first, rest) = powers.split_at_mut(1);
-                    team.add_combination(&y[1..=l], rest, 1.0, &mut first[0])
+                    team.add_combination(&y[1..=l], &rest, 1.0, &mut first[0])
                 });
                 if !is_counted {
                     monitor.step(Estimate::residual(norm), x)?;

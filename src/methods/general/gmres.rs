@@ -1,7 +1,8 @@
 //! Restarted GMRES (Kelley 1995, sections 3.4 and 3.5), and its flexible form (Saad 1993).
 //!
 //! A step minimises ‖b − Ax‖ over the Krylov space of its cycle. An iteration is one Arnoldi step;
-//! the product that a restart needs is not counted.
+//! the product that a restart needs is not counted. On a large system that converges slowly the
+//! basis is held in single precision, for as long as each restart bears out its cycle's estimate.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -16,6 +17,14 @@ use crate::precond::{Form, Need};
 const DEFAULT_RESTART: usize = 30;
 /// A cycle that gains less than this part of the residual would only be repeated.
 const LEAST_GAIN: f64 = 1e-12;
+/// From this many unknowns, reading the basis is most of a step, and rounding it pays.
+const BEYOND_CACHE: usize = 100_000;
+/// A longer cycle is chosen for the sudden gain that it may end with, which rounding would limit.
+const LONGEST_ROUNDED: usize = 64;
+/// A cycle that leaves more than this part of the residual is far from the limit of rounding.
+const SLOW: f64 = 1e-4;
+/// Rounding stops if the true residual misses the promised one by this part of it, or of the gain.
+const DRIFT: f64 = 0.01;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -114,16 +123,20 @@ fn cycles<T: Scalar>(
         (0..steps).filter(|_| is_flexible).map(|_| Vec::with_capacity(n)).collect();
     let (mut arnoldi, mut small) = (Arnoldi::new(n, steps), Hessenberg::new(steps));
     let advance = |small: &mut Hessenberg<T>, arnoldi: &Arnoldi<T>, images: &[_], x: &mut [T]| {
-        let directions = if is_flexible { images } else { arnoldi.vectors() };
+        let directions = if is_flexible { images.into() } else { arnoldi.basis.vectors() };
         team.add_combination(small.solve(arnoldi.lengths()), directions, 1.0, x);
     };
+    let mut may_round = !T::COMPLEX && n >= BEYOND_CACHE && steps <= LONGEST_ROUNDED;
     let mut norm = arnoldi.start(team, |r| team.copy(b, r));
     loop {
         small.start(norm);
         for j in 0..steps {
+            if may_round && !arnoldi.basis.is_rounded() && small.is_slow(steps) {
+                arnoldi.basis.round_from(team, Some(j + 1));
+            }
             let apply = |v: &[T], w: &mut [T]| match images.get_mut(j) {
                 Some(z) => {
-                    z.resize(n, T::ZERO);
+                    team.pad(z, n);
                     m.apply(team, v, z);
                     a.apply(team, z, w);
                 }
@@ -146,8 +159,18 @@ fn cycles<T: Scalar>(
             }
         }
         advance(&mut small, &arnoldi, &images, x);
-        let next = arnoldi.start(team, |r| a.residual(team, b, x, r));
-        if next == 0.0 || next > (1.0 - LEAST_GAIN) * norm {
+        let was_rounded = arnoldi.basis.is_rounded();
+        arnoldi.basis.round_from(team, was_rounded.then_some(0));
+        let residual = |r: &mut [T]| a.residual(team, b, x, r);
+        let (mut next, promised) = (arnoldi.start(team, residual), small.residual());
+        if was_rounded && (next - promised).abs() > DRIFT * promised.min(norm - promised) {
+            may_round = false;
+            arnoldi.basis.round_from(team, None);
+            next = arnoldi.start(team, residual);
+        } else if next > (1.0 - LEAST_GAIN) * norm {
+            return Err(Halt::Restart);
+        }
+        if next == 0.0 {
             return Err(Halt::Restart);
         }
         norm = next;
@@ -208,6 +231,15 @@ impl<T: Scalar> Hessenberg<T> {
 
     fn residual(&self) -> f64 {
         self.rhs[self.rotations.len()].abs()
+    }
+
+    /// Whether a cycle of `steps` would be [`SLOW`] at the pace of its last few, and has enough of
+    /// them left for rounding to spare memory.
+    fn is_slow(&self, steps: usize) -> bool {
+        const FEW: usize = 3;
+        let Some(recent) = self.rotations.last_chunk::<FEW>() else { return false };
+        let pace: f64 = recent.iter().map(|&(_, sine)| sine).product();
+        self.rotations.len() + 4 <= steps && pace.powf(steps as f64 / FEW as f64) > SLOW
     }
 
     /// The weights of the minimiser, for basis vectors of these `lengths`.

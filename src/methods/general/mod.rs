@@ -10,6 +10,7 @@ mod cgs;
 mod cocg;
 mod gmres;
 mod idr;
+mod krylov_basis;
 mod tfqmr;
 
 use super::{Entry, Halt, System, divisor};
