@@ -48,7 +48,8 @@ pub(super) fn check_nullspace<T: Scalar>(a: &Subject<T>, team: &Team) -> Result<
 
 /// The left null vectors that show without a factorisation. They are orthogonal to each other.
 pub(super) struct Evident<T> {
-    /// For each row, the set of rows that add up to zero which it is in, if any.
+    /// For each row, the set of rows that add up to zero which it is in, if any. It may be
+    /// empty if none is.
     sets: Vec<Option<u32>>,
     given: Vec<Vec<T>>,
 }
@@ -69,6 +70,9 @@ impl<T: Scalar> Evident<T> {
 
     /// The part of b that may be reached and the size of the rest, if that exceeds `tolerance`.
     pub(super) fn split(&self, b: &[T], tolerance: f64, team: &Team) -> Option<(Vec<T>, f64)> {
+        if self.given.is_empty() && self.sets.iter().all(Option::is_none) {
+            return None;
+        }
         let mut reachable = team.cloned(b);
         project(team, &self.given, &mut reachable);
         let members =
@@ -94,27 +98,42 @@ fn cancelling_rows<T: Scalar>(a: &Csr<T>) -> Vec<Option<u32>> {
         }
         i
     }
+    let mut is_spoilt = uncancelled_columns(a);
+    // A column that does not cancel spoils its whole group. One pass usually reaches every row.
+    let spoils = |i: usize| {
+        let columns = a.row(i).0;
+        let is_reached = columns.iter().any(|&j| is_spoilt[j as usize]);
+        columns.iter().for_each(|&j| is_spoilt[j as usize] |= is_reached);
+        is_reached
+    };
+    if (0..a.rows()).all(spoils) {
+        return Vec::new();
+    }
     let n = a.rows() as u32;
-    let mut parents: Vec<u32> = (0..n).collect();
-    // A row that uses each column, the column's sum, and the size of its terms.
-    let mut columns = vec![(None, T::ZERO, 0.0); a.cols()];
+    let (mut parents, mut first_rows) = ((0..n).collect::<Vec<_>>(), vec![None; a.cols()]);
     for i in 0..n {
         let mut own = i;
-        for (j, value) in a.entries(i as usize) {
-            let (row, sum, size) = &mut columns[j];
-            (*sum, *size) = (*sum + value, *size + value.abs());
-            let other = root(&mut parents, *row.get_or_insert(i));
+        for &j in a.row(i as usize).0 {
+            let other = root(&mut parents, *first_rows[j as usize].get_or_insert(i));
             parents[own.max(other) as usize] = own.min(other);
             own = own.min(other);
         }
     }
     let mut cancels = vec![true; a.rows()];
-    for (row, sum, size) in columns {
-        if let Some(row) = row.filter(|_| sum.abs() > CANCELLED * size) {
-            cancels[root(&mut parents, row) as usize] = false;
-        }
+    for row in first_rows.into_iter().zip(is_spoilt).filter_map(|(row, spoilt)| row.filter(|_| spoilt)) {
+        cancels[root(&mut parents, row) as usize] = false;
     }
     (0..n).map(|i| Some(root(&mut parents, i)).filter(|&set| cancels[set as usize])).collect()
+}
+
+/// For each column, whether its entries fail to add up to zero.
+fn uncancelled_columns<T: Scalar>(a: &Csr<T>) -> Vec<bool> {
+    let mut totals = vec![(T::ZERO, 0.0); a.cols()];
+    for (&j, &value) in a.indices().iter().zip(a.values()) {
+        let (sum, size) = &mut totals[j as usize];
+        (*sum, *size) = (*sum + value, *size + value.abs());
+    }
+    totals.iter().map(|(sum, size)| sum.abs() > CANCELLED * size).collect()
 }
 
 /// Looks for proofs with a damped QR factorisation.
