@@ -6,6 +6,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::disjoint::Disjoint;
+use super::simd::stream_from;
 use super::{Lane, Scalar, Split, Team, vectorised};
 
 /// The vectors that are read side by side.
@@ -153,6 +154,7 @@ fn group_products<T: Scalar, X: Lane, const G: usize, const K: usize>(
             let mut sums = [[[T::ZERO; LANES]; K]; G];
             for at in 0..blocks {
                 for (sums, vector) in sums.iter_mut().zip(group) {
+                    stream_from(&vector[at]);
                     let v: [T; LANES] = from_fn(|lane| vector[at][lane].widen::<T>().conj());
                     for (sums, other) in sums.iter_mut().zip(others) {
                         *sums = from_fn(|lane| sums[lane] + v[lane] * other[at][lane]);

@@ -21,8 +21,8 @@ pub(super) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
-/// Asks for what lies a page beyond `entry`, in an array that is read from end to end.
+/// Asks for what lies a little beyond `entry`, in an array that is read from end to end.
 #[inline(always)]
 pub(super) fn stream_from<T>(entry: &T) {
-    prefetch(std::ptr::from_ref(entry).wrapping_byte_add(4096));
+    prefetch(std::ptr::from_ref(entry).wrapping_byte_add(2048));
 }

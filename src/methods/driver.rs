@@ -68,7 +68,7 @@ pub(crate) fn drive<T: Scalar>(
     let _memory = cx.reserve(Task::bytes(method, x.len().max(b.len())), &what)?;
     let counted = Counted::new(task.a);
     let side = method.side().filter(|_| !matches!(m.form(), Form::Identity));
-    let sided = side.map(|side| Sided::new(&counted, m, side));
+    let sided = side.map(|side| Sided::new(team, &counted, m, side));
     let (framing, system) = match (&sided, side) {
         (Some(sided), Some(side)) => (
             if side == Side::Left { Framing::Left } else { Framing::Right(m) },
@@ -101,7 +101,8 @@ fn run_with_restarts<T: Scalar>(
     m: &dyn Preconditioner<T>,
     monitor: &mut Monitor<T>,
 ) -> Result<(Reason, Option<&'static str>)> {
-    let (mut rhs, mut correction) = (zeros(system.a.rows()), zeros(system.a.cols()));
+    let (mut rhs, mut correction) =
+        (system.team.zeros(system.a.rows()), system.team.zeros(system.a.cols()));
     let (mut breakdowns, mut idle, mut least) = (0, 0, monitor.measured());
     loop {
         let start = monitor.measured();

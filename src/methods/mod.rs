@@ -28,7 +28,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::base::{Code, Error, Result};
-use crate::linalg::{Context, Operator, Scalar, Team, random_vector, zeros};
+use crate::linalg::{Context, Operator, Scalar, Team, random_vector};
 use crate::precond::{Form, Need, Preconditioner, Subject};
 
 pub(crate) use driver::{Outcome, Task, drive};
@@ -61,7 +61,7 @@ pub(crate) struct System<'a, T> {
 impl<'a, T: Scalar> System<'a, T> {
     /// `N` zero vectors as long as x.
     pub(crate) fn vectors<const N: usize>(&self) -> [Vec<T>; N] {
-        std::array::from_fn(|_| zeros(self.a.cols()))
+        std::array::from_fn(|_| self.team.zeros(self.a.cols()))
     }
 
     /// The shadow residual of a two-sided method: b at first, and a new random vector after each

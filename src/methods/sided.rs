@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use super::Side;
-use crate::linalg::{Operator, Scalar, Team, Tuned, zeros};
+use crate::linalg::{Operator, Scalar, Team, Tuned};
 use crate::precond::Preconditioner;
 
 /// M⁻¹A or A·M⁻¹.
@@ -16,9 +16,14 @@ pub(super) struct Sided<'a, T> {
 }
 
 impl<'a, T: Scalar> Sided<'a, T> {
-    pub(super) fn new(a: &'a dyn Operator<T>, m: &'a dyn Preconditioner<T>, side: Side) -> Self {
+    pub(super) fn new(
+        team: &Team,
+        a: &'a dyn Operator<T>,
+        m: &'a dyn Preconditioner<T>,
+        side: Side,
+    ) -> Self {
         let len = if side == Side::Left { a.rows() } else { a.cols() };
-        Self { a, m, side, between: Mutex::new(zeros(len)) }
+        Self { a, m, side, between: Mutex::new(team.zeros(len)) }
     }
 
     fn with_scratch<R>(&self, work: impl FnOnce(&mut [T]) -> R) -> R {

@@ -112,7 +112,7 @@ impl<'a, T: Scalar> Verifier<'a, T> {
             }
             Criterion::Error => exact_norm,
         };
-        Self { team, a, m, b, goal, b_norm, reference, exact_norm, r: zeros(b.len()), scratch }
+        Self { team, a, m, b, goal, b_norm, reference, exact_norm, r: team.zeros(b.len()), scratch }
     }
 
     /// Recomputes the residual of `x` and applies the criterion. `correction` is the method's

@@ -295,7 +295,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
 
     /// Keeps `current` as the best iterate.
     fn save(&mut self, residual: f64) {
-        self.best.resize(self.current.len(), T::ZERO);
+        self.cx.team.pad(&mut self.best, self.current.len());
         std::mem::swap(&mut self.best, &mut self.current);
         (self.best_residual, self.saved_at) = (residual, self.sample.iteration);
         (self.is_current, self.is_measured) = (false, false);

@@ -1,7 +1,7 @@
 //! The driver's side of the monitor: the start, the end of each run, and the iterate handed back.
 
 use super::{Framing, Halt, Monitor, SAVE_INTERVAL, SMALL, Sample, Trace};
-use crate::linalg::{Context, Scalar, Tridiagonal, power_of_two_near, zeros};
+use crate::linalg::{Context, Scalar, Tridiagonal, power_of_two_near};
 use crate::methods::verifier::{Measurement, Verifier, relative};
 use crate::methods::{Criterion, divisor};
 use crate::precond::Preconditioner;
@@ -34,7 +34,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         };
         trace.record(sample);
         let to_beat = if verifier.goal.must_move { f64::INFINITY } else { measured.residual };
-        let lifted = zeros(if matches!(framing, Framing::Right(_)) { x.len() } else { 0 });
+        let lifted = cx.team.zeros(if matches!(framing, Framing::Right(_)) { x.len() } else { 0 });
         Self {
             cx,
             verifier,
@@ -42,7 +42,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             framing,
             growth_limit,
             scale: 1.0,
-            current: zeros(x.len()),
+            current: cx.team.zeros(x.len()),
             is_current: false,
             lifted,
             measured,

@@ -26,7 +26,7 @@ impl Pivots {
     ///
     /// One that has vanished gives way to the row's largest modulus. That changes M by a matrix of
     /// rank one, which costs about an iteration, where a tiny substitute would make it unstable.
-    #[inline]
+    #[inline(always)]
     pub(super) fn guard<T: Scalar>(
         &mut self,
         a: &Csr<T>,
@@ -37,10 +37,12 @@ impl Pivots {
         if !pivot.is_finite() {
             return Err(self.overflow(i));
         }
-        let largest = a.row(i).1.iter().fold(0.0, |most, &value| size(value).max(most));
-        if size(pivot) > (CANCELLED * size(entry)).max(NEGLIGIBLE * largest) {
+        let row = a.row(i).1;
+        let outweighs = |part: f64, value: T| size(pivot) > part * size(value);
+        if outweighs(CANCELLED, entry) && row.iter().all(|&value| outweighs(NEGLIGIBLE, value)) {
             return Ok(pivot);
         }
+        let largest = row.iter().fold(0.0, |most, &value| size(value).max(most));
         if self.replaced == 0 {
             self.first_row = i;
         }

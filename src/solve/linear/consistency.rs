@@ -120,7 +120,9 @@ fn cancelling_rows<T: Scalar>(a: &Csr<T>) -> Vec<Option<u32>> {
         }
     }
     let mut cancels = vec![true; a.rows()];
-    for row in first_rows.into_iter().zip(is_spoilt).filter_map(|(row, spoilt)| row.filter(|_| spoilt)) {
+    for row in
+        first_rows.into_iter().zip(is_spoilt).filter_map(|(row, spoilt)| row.filter(|_| spoilt))
+    {
         cancels[root(&mut parents, row) as usize] = false;
     }
     (0..n).map(|i| Some(root(&mut parents, i)).filter(|&set| cancels[set as usize])).collect()

@@ -184,9 +184,5 @@ fn better_order<T: Scalar>(a: &Subject<T>, cx: &Context) -> Option<Vec<u32>> {
 }
 
 fn gather<T: Scalar>(team: &Team, order: &[u32], v: &[T]) -> Vec<T> {
-    let mut gathered = zeros(order.len());
-    team.for_chunks(&mut gathered, 4, |range, part| {
-        part.iter_mut().zip(&order[range]).for_each(|(entry, &i)| *entry = v[i as usize]);
-    });
-    gathered
+    team.tabulate(order.len(), |k| v[order[k] as usize])
 }

@@ -134,7 +134,7 @@ impl<'a, T: Scalar> Runner<'a, T> {
         let (b, exact) = (enter(leg.b, 1.0), leg.goal.exact.map(|exact| enter(exact, 1.0 / scale)));
         let mut x = leg
             .start
-            .map_or_else(|| zeros(b.len()), |start| enter(start, 1.0 / scale).into_owned());
+            .map_or_else(|| team.zeros(b.len()), |start| enter(start, 1.0 / scale).into_owned());
         let is_plain = matches!(m.form(), Form::Identity);
         let is_in_units_of_b = match leg.goal.criterion {
             Criterion::Residual => true,
