@@ -50,7 +50,7 @@ impl<'a, T: Scalar> Task<'a, T> {
     /// The system before any side is applied, as [`Method::prepare`] takes it.
     pub(crate) fn system(&self) -> System<'a, T> {
         let Self { cx, a, m, b, subject, .. } = *self;
-        System { cx, team: &cx.team, a, m, b, subject, breakdowns: 0 }
+        System { cx, team: &cx.team, a, m, b, subject, breakdowns: 0, is_restarted: false }
     }
 }
 
@@ -97,13 +97,13 @@ pub(crate) fn drive<T: Scalar>(
 
 fn run_with_restarts<T: Scalar>(
     method: &dyn Method<T>,
-    system: System<T>,
+    mut system: System<T>,
     m: &dyn Preconditioner<T>,
     monitor: &mut Monitor<T>,
 ) -> Result<(Reason, Option<&'static str>)> {
     let (mut rhs, mut correction) =
         (system.team.zeros(system.a.rows()), system.team.zeros(system.a.cols()));
-    let (mut breakdowns, mut idle, mut least) = (0, 0, monitor.measured());
+    let (mut idle, mut least) = (0, monitor.measured());
     loop {
         let start = monitor.measured();
         if start.passes {
@@ -118,9 +118,9 @@ fn run_with_restarts<T: Scalar>(
         } else if monitor.iterations() >= monitor.verifier.goal.max_iterations {
             return Ok((Reason::MaxIterations, None));
         }
-        let Err(halt) = monitor.begin_run(m, &mut rhs).and_then(|()| {
-            method.run(&System { b: &rhs, breakdowns, ..system }, &mut correction, monitor)
-        });
+        let Err(halt) = monitor
+            .begin_run(m, &mut rhs)
+            .and_then(|()| method.run(&System { b: &rhs, ..system }, &mut correction, monitor));
         let is_formed = matches!(halt, Halt::Stop(_) | Halt::Restart);
         monitor.end_run(start, &correction, is_formed);
         let end = monitor.measured();
@@ -140,13 +140,14 @@ fn run_with_restarts<T: Scalar>(
             Halt::Breakdown(cause) if idle >= IDLE_RESTARTS => {
                 return Ok((Reason::Breakdown, Some(cause)));
             }
-            Halt::Breakdown(_) => breakdowns += 1,
+            Halt::Breakdown(_) => system.breakdowns += 1,
             Halt::Indefinite(cause) => return Ok((Reason::Indefinite, Some(cause))),
             Halt::Stalled(cause) => return Ok((Reason::Stagnation, Some(cause))),
             Halt::Inconsistent(cause) => return Ok((Reason::Inconsistent, Some(cause))),
             Halt::NonFinite => return Ok((Reason::NonFinite, None)),
             Halt::Error(error) => return Ok((Reason::of_interruption(error)?, None)),
         }
+        system.is_restarted = true;
         system.team.clear(&mut correction);
     }
 }

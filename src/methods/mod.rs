@@ -56,6 +56,8 @@ pub(crate) struct System<'a, T> {
     pub(crate) subject: Option<&'a Subject<T>>,
     /// How often the method has broken down on this system.
     pub(crate) breakdowns: u64,
+    /// Whether the driver has had to start the method again, for whatever cause.
+    pub(crate) is_restarted: bool,
 }
 
 impl<'a, T: Scalar> System<'a, T> {

@@ -15,7 +15,7 @@ fn grid(side: usize, wind: f64) -> Entries {
     for i in 0..side * side {
         entries.push((i, i, 4.0 + 2.0 * wind + 1e-3 * (i % 7) as f64));
         for (step, has_neighbour) in [(1, i % side > 0), (side, i >= side)] {
-            entries.extend(has_neighbour.then_some((i, i - step, -1.0 - wind)));
+            entries.extend(has_neighbour.then(|| (i, i - step, -1.0 - wind)));
             entries.extend(has_neighbour.then(|| (i - step, i, -1.0)));
         }
     }

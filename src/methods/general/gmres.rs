@@ -126,7 +126,9 @@ fn cycles<T: Scalar>(
         let directions = if is_flexible { images.into() } else { arnoldi.basis.vectors() };
         team.add_combination(small.solve(arnoldi.lengths()), directions, 1.0, x);
     };
-    let mut may_round = !T::COMPLEX && n >= BEYOND_CACHE && steps <= LONGEST_ROUNDED;
+    // Rounding may be why the driver had to restart.
+    let mut may_round =
+        !T::COMPLEX && !system.is_restarted && n >= BEYOND_CACHE && steps <= LONGEST_ROUNDED;
     let mut norm = arnoldi.start(team, |r| team.copy(b, r));
     loop {
         small.start(norm);
