@@ -119,8 +119,7 @@ fn cycles<T: Scalar>(
     let System { team, a, m, b, .. } = *system;
     let (n, steps) = (b.len(), restart.min(b.len()));
     let is_flexible = !matches!(m.form(), Form::Identity);
-    let mut images: Vec<Vec<T>> =
-        (0..steps).filter(|_| is_flexible).map(|_| Vec::with_capacity(n)).collect();
+    let mut images = vec![Vec::<T>::new(); if is_flexible { steps } else { 0 }];
     let (mut arnoldi, mut small) = (Arnoldi::new(n, steps), Hessenberg::new(steps));
     let advance = |small: &mut Hessenberg<T>, arnoldi: &Arnoldi<T>, images: &[_], x: &mut [T]| {
         let directions = if is_flexible { images.into() } else { arnoldi.basis.vectors() };

@@ -11,7 +11,7 @@ pub(super) struct KrylovBasis<T> {
     len: usize,
     steps: usize,
     /// The leading vectors, which are not rounded. If others are, two more follow: the newest
-    /// vector and its image. Each is filled when first needed, so a short cycle touches few pages.
+    /// vector and its image. Each is allocated when first needed, so a short cycle touches few pages.
     full: Vec<Vec<T>>,
     rounded: Vec<Vec<f32>>,
     /// The index of the first rounded vector.
@@ -19,10 +19,9 @@ pub(super) struct KrylovBasis<T> {
 }
 
 impl<T: Scalar> KrylovBasis<T> {
-    /// Room for `steps` steps on vectors of `len` entries, all in full precision.
+    /// For `steps` steps on vectors of `len` entries, all in full precision.
     pub(super) fn new(len: usize, steps: usize) -> Self {
-        let full = (0..=steps).map(|_| Vec::with_capacity(len)).collect();
-        Self { len, steps, full, rounded: Vec::new(), first_rounded: None }
+        Self { len, steps, full: vec![Vec::new(); steps + 1], rounded: Vec::new(), first_rounded: None }
     }
 
     pub(super) fn is_rounded(&self) -> bool {
@@ -34,10 +33,9 @@ impl<T: Scalar> KrylovBasis<T> {
     pub(super) fn round_from(&mut self, team: &Team, first: Option<usize>) {
         let (len, all) = (self.len, self.steps + 1);
         let (full, rounded) = first.map_or((all, 0), |first| (first + 2, all - first));
-        self.full.truncate(full);
-        self.rounded.resize_with(rounded, || Vec::with_capacity(len));
+        self.full.resize(full, Vec::new());
+        self.rounded.resize(rounded, Vec::new());
         team.for_items(&mut self.rounded, |_, vector| vector.resize(len, 0.0));
-        self.full.resize_with(full, || Vec::with_capacity(len));
         self.first_rounded = first;
     }
 
