@@ -15,9 +15,9 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
         assert!(r.len() == self.rows && z.len() == self.rows);
         let z = Disjoint::new(z);
         self.tasks.run(team, &|runs| {
-            for k in runs {
+            for k in runs.clone() {
                 // The next run starts somewhere else in the vectors, which no processor foresees.
-                if let Some(next) = self.runs.get(k + 1) {
+                if let Some(next) = self.runs[..runs.end].get(k + 1) {
                     for i in next.rows.clone().take(ROWS_AHEAD).step_by(8).map(|i| self.index(i)) {
                         prefetch(z.as_ptr().wrapping_add(i));
                         if DOWN {
