@@ -1,7 +1,5 @@
 //! Orders that keep coupled unknowns close, for the cache and for incomplete factors.
 
-use std::cmp::Reverse;
-
 use crate::linalg::Csr;
 
 /// The reverse order of Cuthill and McKee (1969). The pattern of `a` should be symmetric; for
@@ -17,7 +15,6 @@ pub(crate) fn reverse_cuthill_mckee<T: Copy>(a: &Csr<T>) -> Vec<u32> {
 pub(crate) fn local_order<T: Copy>(a: &Csr<T>) -> Option<Vec<u32>> {
     const FITS_IN_CACHE: usize = 30_000;
     const SAMPLES: usize = 512;
-    const WINDOW: usize = 256;
     let n = a.rows();
     if n < FITS_IN_CACHE || n != a.cols() {
         return None;
@@ -32,12 +29,7 @@ pub(crate) fn local_order<T: Copy>(a: &Csr<T>) -> Option<Vec<u32>> {
             scattered += usize::from(above.iter().take(1024).all(|&k| k.abs_diff(j) > 32));
         }
     }
-    let mut order = (2 * scattered > seen).then(|| breadth_first(a, false))?;
-    // Rows are multiplied in groups that are padded to their longest, so like lengths go together.
-    for window in order.chunks_mut(WINDOW) {
-        window.sort_by_cached_key(|&i| Reverse(a.span(i as usize).len()));
-    }
-    Some(order)
+    (2 * scattered > seen).then(|| breadth_first(a, false))
 }
 
 /// Numbers each connected part outwards from one of its far ends.

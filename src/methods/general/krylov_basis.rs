@@ -21,7 +21,13 @@ pub(super) struct KrylovBasis<T> {
 impl<T: Scalar> KrylovBasis<T> {
     /// For `steps` steps on vectors of `len` entries, all in full precision.
     pub(super) fn new(len: usize, steps: usize) -> Self {
-        Self { len, steps, full: vec![Vec::new(); steps + 1], rounded: Vec::new(), first_rounded: None }
+        Self {
+            len,
+            steps,
+            full: vec![Vec::new(); steps + 1],
+            rounded: Vec::new(),
+            first_rounded: None,
+        }
     }
 
     pub(super) fn is_rounded(&self) -> bool {
