@@ -8,7 +8,7 @@ mod sweep;
 use std::sync::OnceLock;
 
 use super::{Csr, Lane, Scalar, Team};
-use sweep::Sweep;
+use sweep::{QUAD, Sweep};
 
 /// M = (I + L)·D·(I + U), with L strictly lower and U strictly upper triangular.
 pub(crate) struct Factors<T> {
@@ -75,6 +75,11 @@ impl<T: Scalar> Factors<T> {
     pub(crate) fn has_positive_diagonal(&self) -> bool {
         let inverses = with_sweeps!(self, _, up => &up.inverse_diagonal);
         inverses.iter().all(|d| d.re() > 0.0 && d.im().abs() <= 1e-8 * d.re())
+    }
+
+    /// The most memory that factors of this order take beyond that of their triangles.
+    pub(crate) fn padding(rows: usize) -> u64 {
+        2 * (QUAD as u64 - 1) * Csr::<T>::bytes_for(0, rows)
     }
 
     pub(crate) fn bytes(&self) -> u64 {
@@ -154,20 +159,22 @@ mod tests {
     #[test]
     fn only_factors_that_drop_fill_are_rounded() {
         let (team, n) = (Team::of(2), 120_000);
-        let factors = |far: usize, size: f64| {
+        let factors = |far: usize, size: f64, stiffest: f64| {
             let mut triplets = Triplets::new();
             (far..n).for_each(|i| {
                 [1, far].into_iter().for_each(|back| triplets.push(i, i - back, size))
             });
-            let (lower, ones) = (triplets.assemble(n, n).unwrap(), vec![1.0; n]);
+            let (lower, mut pivots) = (triplets.assemble(n, n).unwrap(), vec![1.0; n]);
+            pivots[n / 2] = stiffest;
             [Factors::incomplete, Factors::ldu]
-                .map(|new| new(&team, lower.clone(), &ones, lower.transpose()))
+                .map(|new| new(&team, lower.clone(), &pivots, lower.transpose()))
         };
         let is_rounded = |factors: &Factors<f64>| matches!(factors.sweeps, Stored::Rounded(_));
-        assert!(!is_rounded(&factors(2, 0.3)[0]), "a full band drops nothing");
-        assert!(!is_rounded(&factors(300, 1e-3)[0]), "the fill is negligible");
-        assert!(!is_rounded(&factors(300, 1e40)[0]), "the entries are out of range");
-        let [rounded, exact] = factors(300, 0.3);
+        assert!(!is_rounded(&factors(2, 0.3, 1.0)[0]), "a full band drops nothing");
+        assert!(!is_rounded(&factors(300, 1e-3, 1.0)[0]), "the fill is negligible");
+        assert!(!is_rounded(&factors(300, 1e40, 1.0)[0]), "the entries are out of range");
+        assert!(!is_rounded(&factors(300, 0.3, 1e9)[0]), "one row is stiff");
+        let [rounded, exact] = factors(300, 0.3, 2.0);
         assert!(is_rounded(&rounded) && rounded.bytes() < exact.bytes());
         let (r, [mut z, mut y, mut expected]) =
             (random_vector(n, 1), [(); 3].map(|()| vec![0.0; n]));

@@ -6,18 +6,25 @@ use crate::linalg::{Csr, Scalar, Team};
 const LEAST_ENTRIES: usize = 400_000;
 /// Fill of this size against its pivot dwarfs the rounding.
 const ROUGH: f64 = 1e-4;
+/// The rounding in a row with the largest pivot must not reach the smallest.
+const WIDEST_SPAN: f64 = 1e7;
 const SAMPLES: usize = 61;
 /// The entries of a row that a sample looks at.
 const LOOKED_AT: usize = 64;
 
 /// Whether the factors are large, real and within range, and most rows have dropped fill far above
-/// the rounding. Factors that are exact or nearly so keep their precision.
+/// the rounding. Factors that are nearly exact, or that have a stiff part, keep their precision.
 pub(super) fn is_harmless<T: Scalar>(
     team: &Team,
     [lower, upper]: [&Csr<T>; 2],
     diagonal: &[T],
 ) -> bool {
     if T::COMPLEX || lower.nnz() + upper.nnz() < LEAST_ENTRIES {
+        return false;
+    }
+    let widen = |(least, most): (f64, f64), d: &T| (least.min(d.abs()), most.max(d.abs()));
+    let (least, most) = diagonal.iter().fold((f64::MAX, 0.0), widen);
+    if most > WIDEST_SPAN * least {
         return false;
     }
     let drops_fill = |&i: &usize| {

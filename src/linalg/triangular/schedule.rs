@@ -18,7 +18,7 @@ use crate::linalg::Team;
 const LEAST_ENTRIES: usize = 100_000;
 const FEWEST_SEGMENTS: usize = 12;
 const SHORTEST_SEGMENT: usize = 128;
-/// The stretches of a segment, which is also the most tasks in a level.
+/// The most tasks under way at once, and so the most threads that share a solve.
 const WIDTH: usize = 4;
 /// A task of this many entries pays for claiming it and for its wait.
 const TASK_ENTRIES: usize = 8000;

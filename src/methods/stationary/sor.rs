@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::{interval, relax};
 use crate::base::Result;
-use crate::linalg::{Context, Scalar};
+use crate::linalg::{Context, Factors, Scalar};
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, System, unfit};
 use crate::precond::classical::{Sweeps, check_diagonal, check_omega, point_factors};
 use crate::precond::{InverseDiagonal, Need, Subject};
@@ -61,7 +61,8 @@ impl Algorithm for Sor {
 
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
         let (team, a) = (system.team, &system.entries()?.matrix);
-        let _memory = system.cx.reserve(a.bytes(), "the sweep of `sor`")?;
+        let bytes = a.bytes() + Factors::<T>::padding(a.rows());
+        let _memory = system.cx.reserve(bytes, "the sweep of `sor`")?;
         let sweep = point_factors(team, a, self.omega.unwrap_or(1.0), Sweeps::Forward);
         relax(system, x, monitor, 1.0, |r, _, z| sweep.solve(team, r, z))
     }

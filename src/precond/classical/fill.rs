@@ -3,15 +3,15 @@
 
 use super::Pace;
 use crate::base::{Reservation, Result};
-use crate::linalg::{Context, Csr, RowWriter, Scalar, Team};
+use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, Team};
 
 const NONE: u32 = u32::MAX;
 
 /// The memory of a factorisation with `entries` above the diagonal: the pattern, a trial, and the
 /// two finished triangles.
 pub(super) fn bytes<T: Scalar>(rows: usize, entries: usize) -> u64 {
-    let diagonals = 3 * (rows * size_of::<T>()) as u64;
-    Csr::<T>::bytes_for(rows, entries).saturating_mul(4).saturating_add(diagonals)
+    let per_row = 3 * (rows * size_of::<T>()) as u64 + Factors::<T>::padding(rows);
+    Csr::<T>::bytes_for(rows, entries).saturating_mul(4).saturating_add(per_row)
 }
 
 /// Fill on the diagonals at `offsets`, which rise and are positive.

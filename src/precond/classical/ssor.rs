@@ -10,7 +10,7 @@ use super::blocks::Block;
 use super::check_diagonal;
 use super::splitting::{Splitting, Sweeps, point_factors};
 use crate::base::{Result, json};
-use crate::linalg::{Context, Grid, Operator, Scalar, zeros};
+use crate::linalg::{Context, Factors, Grid, Operator, Scalar, zeros};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
 
 /// The sweeps that smooth a vector of ones where there is no grid to take a smooth vector from.
@@ -47,7 +47,9 @@ impl Recipe for Ssor {
     }
 
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
-        2 * a.matrix.bytes() + (4 * a.rows() * size_of::<T>()) as u64
+        2 * a.matrix.bytes()
+            + (4 * a.rows() * size_of::<T>()) as u64
+            + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(

@@ -46,7 +46,9 @@ impl Recipe for Stone {
     }
 
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
-        a.matrix.bytes() + ((FivePoint::<T>::VECTORS + 3) * a.rows() * size_of::<T>()) as u64
+        a.matrix.bytes()
+            + ((FivePoint::<T>::VECTORS + 3) * a.rows() * size_of::<T>()) as u64
+            + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(

@@ -31,7 +31,9 @@ impl Recipe for Ilu {
     };
 
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
-        2 * a.matrix.bytes() + 4 * (a.rows() * size_of::<T>()) as u64
+        2 * a.matrix.bytes()
+            + 4 * (a.rows() * size_of::<T>()) as u64
+            + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(

@@ -56,7 +56,7 @@ impl Recipe for Ilut {
     }
 
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
-        a.matrix.bytes() + 6 * (a.rows() * size_of::<T>()) as u64
+        a.matrix.bytes() + 6 * (a.rows() * size_of::<T>()) as u64 + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(

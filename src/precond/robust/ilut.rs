@@ -74,7 +74,7 @@ impl Recipe for RobustIlut {
     }
 
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
-        4 * a.matrix.bytes() + 96 * a.rows() as u64
+        4 * a.matrix.bytes() + 96 * a.rows() as u64 + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(
