@@ -1,9 +1,10 @@
 //! Sums the terms of one sparse row, in time proportional to their number.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::thread::{self, ThreadId};
 
 use super::{Csr, RowWriter, Scalar, zeros};
+use crate::base::lock;
 
 /// One sparse row in the making.
 pub(crate) struct Accumulator<T> {
@@ -26,7 +27,7 @@ impl<T: Scalar> Accumulators<T> {
 
     /// The one that this thread last used, which is in its cache.
     pub(crate) fn take(&self) -> Accumulator<T> {
-        let mut spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut spare = lock(&self.spare);
         let own = spare.iter().position(|entry| entry.0 == thread::current().id());
         let own = own.map(|at| spare.swap_remove(at).1);
         drop(spare);
@@ -35,7 +36,7 @@ impl<T: Scalar> Accumulators<T> {
 
     /// The accumulator must be drained.
     pub(crate) fn give_back(&self, accumulator: Accumulator<T>) {
-        let mut spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut spare = lock(&self.spare);
         spare.push((thread::current().id(), accumulator));
     }
 }

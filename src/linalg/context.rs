@@ -1,11 +1,11 @@
 //! What every set-up and iteration is handed: threads, limits, inputs and a place for warnings.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::{Dense, Matrix, Team};
-use crate::base::{Code, Control, Error, Lease, MatrixSpec, Reservation, Result, VectorSpec};
+use crate::base::{Code, Control, Error, Lease, MatrixSpec, Reservation, Result, VectorSpec, lock};
 
 /// Decodes the matrices and vectors that a spec mentions. Errors point relative to the operand.
 pub(crate) trait Operands: Sync {
@@ -86,7 +86,7 @@ impl<'a> Context<'a> {
     /// Adds a sentence to the report's `warnings`, once.
     pub(crate) fn warn(&self, warning: impl Into<String>) {
         const MOST: usize = 20;
-        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut warnings = lock(&self.warnings);
         let warning = warning.into();
         if warnings.len() < MOST && !warnings.contains(&warning) {
             warnings.push(warning);
@@ -94,7 +94,7 @@ impl<'a> Context<'a> {
     }
 
     pub(crate) fn take_warnings(&self) -> Vec<String> {
-        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut lock(&self.warnings))
     }
 
     pub(crate) fn matrix(&self, spec: &MatrixSpec) -> Result<Matrix> {

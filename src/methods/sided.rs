@@ -1,9 +1,10 @@
 //! The operators that the driver puts between a method and its matrix.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
 use super::Side;
+use crate::base::lock;
 use crate::linalg::{Operator, Scalar, Team, Tuned};
 use crate::precond::Preconditioner;
 
@@ -27,7 +28,7 @@ impl<'a, T: Scalar> Sided<'a, T> {
     }
 
     fn with_scratch<R>(&self, work: impl FnOnce(&mut [T]) -> R) -> R {
-        work(&mut self.between.lock().unwrap_or_else(PoisonError::into_inner))
+        work(&mut lock(&self.between))
     }
 }
 

@@ -4,9 +4,9 @@
 //! their address, and any other is compared with them only if their norms agree to the bit.
 
 use std::any::Any;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-use crate::base::{Budget, Lease};
+use crate::base::{Budget, Lease, lock};
 use crate::linalg::{Dense, Matrix, Storage, Team};
 
 /// The most set-ups that are kept, however small.
@@ -157,7 +157,7 @@ impl SetupCache {
     }
 
     fn entries(&self) -> MutexGuard<'_, Vec<Entry>> {
-        self.entries.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.entries)
     }
 }
 

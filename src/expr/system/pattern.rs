@@ -4,11 +4,11 @@
 //! over its leaves, of diag(w)·M·J: w is the derivative of the stage by the leaf, M the leaf's
 //! matrix, and J the Jacobian of what M multiplies.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use super::{Id, Kind, System};
 use crate::base::{Reservation, Result};
-use crate::linalg::{Accumulator, Context, Csr};
+use crate::linalg::{Accumulators, Context, Csr};
 
 /// A term with at most this many entries is always stored.
 const FEW_ENTRIES: usize = 250_000;
@@ -74,7 +74,7 @@ impl Plan {
     pub(super) fn of(system: &System, cx: &Context) -> Result<Self> {
         let (mut stages, n) = (cut(system), system.unknowns);
         let mut patterns = vec![Csr::from_sorted(n, vec![0], Vec::new(), Vec::new()); stages.len()];
-        let (mut memory, spare) = (Vec::new(), Mutex::new(Vec::new()));
+        let (mut memory, spare) = (Vec::new(), Accumulators::new(patterns[0].cols()));
         for (s, stage) in stages.iter_mut().enumerate().rev() {
             let terms = stage.groups.iter_mut().flatten();
             let entries = terms.map(|term| admit(term, system.nodes[term.leaf].len, &patterns));
@@ -144,16 +144,15 @@ fn pattern(
     stage: &Stage,
     with_diagonal: bool,
     patterns: &[Csr<u8>],
-    spare: &Mutex<Vec<Accumulator<f64>>>,
+    spare: &Accumulators<f64>,
     cx: &Context,
 ) -> Csr<u8> {
-    let (n, spare) = (patterns[0].cols(), || spare.lock().unwrap_or_else(PoisonError::into_inner));
+    let n = patterns[0].cols();
     Csr::from_rows(&cx.team, (stage.len, n), stage.weight(), |range, out| {
         if cx.poll().is_err() {
             return range.for_each(|_| out.end_row());
         }
-        let taken = spare().pop();
-        let mut columns = taken.unwrap_or_else(|| Accumulator::new(n));
+        let mut columns = spare.take();
         for i in range {
             let (terms, own) = stage.row(i);
             for term in terms.iter().filter(|term| term.is_stored) {
@@ -170,6 +169,6 @@ fn pattern(
             columns.drain(|j, _| out.push(j, 0));
             out.end_row();
         }
-        spare().push(columns);
+        spare.give_back(columns);
     })
 }

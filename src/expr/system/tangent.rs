@@ -1,10 +1,10 @@
 //! The Jacobian at one point: its stored entries, and all of it as an operator.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::pattern::{Plan, Source};
 use super::{Kind, System, arguments, is_worth_polling};
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::expr::functions::chain;
 use crate::linalg::{Context, Csr, Operator, Team, zeros};
 
@@ -143,7 +143,7 @@ impl Operator<f64> for Tangent {
     }
 
     fn apply(&self, team: &Team, x: &[f64], y: &mut [f64]) {
-        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scratch = lock(&self.scratch);
         for (s, stage) in self.plan.stages.iter().enumerate().rev() {
             let (own, later) = scratch.split_at_mut(s + 1);
             let out = if s == 0 { &mut *y } else { &mut own[s] };
@@ -168,7 +168,7 @@ impl Operator<f64> for Tangent {
     }
 
     fn apply_adjoint(&self, team: &Team, x: &[f64], y: &mut [f64]) {
-        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scratch = lock(&self.scratch);
         scratch[1..].iter_mut().for_each(|vector| team.clear(vector));
         team.clear(y);
         for (s, stage) in self.plan.stages.iter().enumerate() {

@@ -1,9 +1,9 @@
 //! A preconditioner with Broyden's rank-one updates, in the product form of Bergamaschi, Bru,
 //! Martínez and Putti (2006): P = (I − wₖvₖᵀ)···(I − w₁v₁ᵀ)·P₀.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
-use crate::base::{Reservation, Result};
+use crate::base::{Reservation, Result, lock};
 use crate::linalg::{Context, Team, zeros};
 use crate::precond::{Built, Form, Identity, Preconditioner};
 
@@ -67,7 +67,7 @@ impl Preconditioner<f64> for Secant {
     }
 
     fn apply_adjoint(&self, team: &Team, r: &[f64], z: &mut [f64]) {
-        let mut t = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut t = lock(&self.scratch);
         t.resize(r.len(), 0.0);
         team.copy(r, &mut t);
         for Pair { v, w, .. } in self.pairs.iter().rev() {

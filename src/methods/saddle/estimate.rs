@@ -1,9 +1,9 @@
 //! Estimates the step length and τ from a few solves with A.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use super::inner;
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::{Operator, Scalar, Team, random_vector, zeros};
 use crate::methods::{self, Goal, Halt, Method, System, unfit};
 use crate::precond::{Preconditioner, Subject, spectrum};
@@ -60,7 +60,7 @@ impl<'a, T: Scalar> Complement<'a, T> {
     pub(super) fn sensitivity(&self) -> Result<f64> {
         let (team, n) = (self.system.team, self.a.rows());
         let (mut p, mut u, mut norm) = (random_vector::<T>(self.rows(), 2), zeros(n), 0.0);
-        let mut guard = self.work.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut guard = lock(&self.work);
         let work = &mut *guard;
         for _ in 0..POWER_STEPS {
             team.scale(T::real(team.norm(&p).recip()), &mut p);
@@ -99,7 +99,7 @@ impl<'a, T: Scalar> Complement<'a, T> {
     }
 
     fn verdict(&self) -> Result<()> {
-        match self.work.lock().unwrap_or_else(PoisonError::into_inner).halt.take() {
+        match lock(&self.work).halt.take() {
             None => Ok(()),
             Some(Halt::Error(error)) => Err(error),
             Some(_) => Err(inner::not_definite()),
@@ -117,7 +117,7 @@ impl<T: Scalar> Operator<T> for Complement<'_, T> {
     }
 
     fn apply(&self, team: &Team, p: &[T], y: &mut [T]) {
-        let work = &mut *self.work.lock().unwrap_or_else(PoisonError::into_inner);
+        let work = &mut *lock(&self.work);
         self.lift(p, work);
         self.system.a.apply(team, &work.x, &mut work.image);
         team.copy(&work.image[self.a.rows()..], y);

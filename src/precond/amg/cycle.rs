@@ -1,12 +1,12 @@
 //! The multigrid cycle, on numbers of type `X`.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use super::coarsest::Coarsest;
 use super::hierarchy::Hierarchy;
 use super::stage::{Stage, after_product, each};
 use super::{Coarsening, Cycle, Settings};
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::{Context, Lane, Scalar, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
 
@@ -79,7 +79,7 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
             coarsest.solve(r, z, adjoint);
             return team.scale(T::real(self.scale), z);
         }
-        let (b, work) = &mut *self.work.lock().unwrap_or_else(PoisonError::into_inner);
+        let (b, work) = &mut *lock(&self.work);
         let size = power_of_two_near(team.norm(r));
         let (shrink, grow) = (1.0 / size, size * self.scale);
         each(team, b, [r], move |b, [r]| *b = X::narrow(r * shrink));

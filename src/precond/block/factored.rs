@@ -1,8 +1,9 @@
 //! Applies the inverse of [Â 0; 0 Ŝ] or of [Â Bᴴ; 0 −Ŝ].
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::{Blocks, Partition};
+use crate::base::lock;
 use crate::linalg::{Operator, Scalar, Team, Tuned, zeros};
 use crate::precond::Preconditioner;
 
@@ -66,7 +67,7 @@ impl<T: Scalar> Factored<T> {
                 to.iter_mut().zip(&indices[range]).for_each(|(to, &i)| *to = from[i as usize]);
             });
         };
-        let [ordered, solved] = &mut *scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let [ordered, solved] = &mut *lock(scratch);
         gather(order, r, ordered);
         self.solve_in_order(team, ordered, solved, adjoint);
         gather(places, solved, z);
@@ -87,7 +88,7 @@ impl<T: Scalar> Factored<T> {
             invert(0, f, u);
             return invert(1, h, p);
         };
-        let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scratch = lock(scratch);
         let (rest_of_f, rest_of_h) = scratch.split_at_mut(self.split);
         if adjoint {
             invert(0, f, u);

@@ -1,9 +1,9 @@
 //! A = L + D + U with D block diagonal, and the sweeps of over-relaxation on it.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use super::blocks::Blocks;
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::{Context, Csr, Factors, Scalar, Team, zeros};
 use crate::precond::{Need, Preconditioner};
 
@@ -41,7 +41,7 @@ impl<T: Scalar> Splitting<T> {
         z: &mut [T],
     ) {
         let (n, size, omega) = (r.len(), self.diagonal.size, self.omega);
-        let [given, solved] = &mut *self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let [given, solved] = &mut *lock(&self.scratch);
         let blocks = (0..n.div_ceil(size)).map(|k| (k, k * size..n.min((k + 1) * size)));
         for (k, rows) in blocks.clone() {
             for (entry, i) in given.iter_mut().zip(rows.clone()) {

@@ -1,10 +1,11 @@
 //! The sine and cosine transforms that diagonalise a second difference along one axis of a grid.
 
 use std::f64::consts::PI;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rustdct::DctPlanner;
 
+use crate::base::lock;
 use crate::linalg::Team;
 
 /// No more threads than this transform at once.
@@ -87,9 +88,7 @@ impl Transform {
     pub(super) fn apply(&self, team: &Team, z: &mut [f64], back: bool) {
         team.for_runs(z, self.len * self.stride, &|k, slab| {
             let free = self.buffers.iter().find_map(|buffer| buffer.try_lock().ok());
-            let mut buffer = free.unwrap_or_else(|| {
-                self.buffers[k % self.buffers.len()].lock().unwrap_or_else(PoisonError::into_inner)
-            });
+            let mut buffer = free.unwrap_or_else(|| lock(&self.buffers[k % self.buffers.len()]));
             let (line, scratch) = buffer.split_at_mut(self.len);
             if self.stride == 1 {
                 return (self.kernel)(slab, scratch, back);

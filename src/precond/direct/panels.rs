@@ -1,7 +1,7 @@
 //! Triangular factors stored as dense panels of columns that share a pattern, and solves with them.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use faer::Side;
 use faer::sparse::linalg::SupernodalThreshold;
@@ -12,7 +12,7 @@ use faer::sparse::linalg::cholesky::{
 };
 
 use super::allowance::{Allowance, FLOPS_PER_ENTRY, too_large};
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::ordering::columns_of;
 use crate::linalg::{Csr, Team, vectorised, zeros};
 use crate::precond::Preconditioner;
@@ -117,7 +117,7 @@ impl Panels {
     pub(super) fn solve(&self, transposed: bool, x: &mut [f64]) {
         let upper = self.upper.as_ref().unwrap_or(&self.lower);
         let (first, second) = if transposed { (upper, &self.lower) } else { (&self.lower, upper) };
-        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scratch = lock(&self.scratch);
         vectorised(
             #[inline(always)]
             || {

@@ -1,6 +1,6 @@
 //! LU with partial pivoting.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::perm::Perm;
@@ -10,7 +10,7 @@ use faer::{Conj, MatMut, Par};
 
 use super::allowance::{Allowance, FLOPS_PER_ENTRY, with_stack};
 use super::columns::Columns;
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::ordering::columns_of;
 use crate::linalg::{Csr, Team};
 use crate::precond::Preconditioner;
@@ -84,7 +84,7 @@ fn numeric(columns: &Columns) -> Option<PivotedLu> {
 impl PivotedLu {
     fn solve(&self, transposed: bool, r: &[f64], z: &mut [f64]) {
         z.copy_from_slice(r);
-        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scratch = lock(&self.scratch);
         let solve = if transposed {
             SupernodalLu::solve_transpose_in_place_with_conj
         } else {

@@ -1,6 +1,6 @@
 //! Sparse QR: least-squares solutions, and a damped inverse for singular matrices.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::qr::supernodal::{self, SymbolicSupernodalQr};
@@ -10,7 +10,7 @@ use super::allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
 use super::columns::Columns;
 use super::embedded;
 use super::panels::{Layout, Panels};
-use crate::base::{Code, Result};
+use crate::base::{Code, Result, lock};
 use crate::linalg::ordering::columns_of;
 use crate::linalg::{Context, Csr, RowWriter, Scalar, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
@@ -147,7 +147,7 @@ impl Normal {
 
     /// `x = (AᵀA + damp²·I)⁻¹x`.
     fn solve(&self, x: &mut [f64]) {
-        let mut y = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut y = lock(&self.scratch);
         let places = || self.order.iter().map(|&j| j as usize);
         places().zip(y.iter_mut()).for_each(|(j, y)| *y = x[j] * self.scale[j]);
         self.factor.solve(false, &mut y);
@@ -222,7 +222,7 @@ impl Preconditioner<f64> for Damped {
     }
 
     fn apply_adjoint(&self, team: &Team, r: &[f64], z: &mut [f64]) {
-        let mut y = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut y = lock(&self.scratch);
         y.copy_from_slice(r);
         self.normal.solve(&mut y);
         self.a.multiply(team, &y, z);

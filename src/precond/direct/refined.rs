@@ -1,9 +1,9 @@
 //! Factors followed by as many steps of refinement as a trial solve showed that they need.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::Transformed;
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::{Context, Csr, Team, random_vector, zeros};
 use crate::precond::Preconditioner;
 
@@ -48,7 +48,7 @@ impl Refined {
 
     fn solve(&self, adjoint: bool, team: &Team, b: &[f64], x: &mut [f64]) {
         let once = if adjoint { Transformed::apply_adjoint } else { Transformed::apply };
-        let [r, step] = &mut *self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let [r, step] = &mut *lock(&self.scratch);
         once(&self.factors, team, b, x);
         for _ in 0..self.steps {
             subtract_product(&self.a, adjoint, b, x, r);

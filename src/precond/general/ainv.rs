@@ -9,7 +9,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 use super::allowance::Allowance;
 use super::check_drop;
 use super::pivots::{Pivots, size};
-use crate::base::Result;
+use crate::base::{Result, lock};
 use crate::linalg::{Accumulator, Context, Csr, Operator, RowWriter, Scalar, Team, Tuned, zeros};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
 
@@ -234,13 +234,13 @@ struct Inverse<T> {
 
 impl<T: Scalar> Preconditioner<T> for Inverse<T> {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
-        let mut between = self.between.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut between = lock(&self.between);
         self.factors[0].apply(team, r, &mut between);
         self.factors[1].apply(team, &between, z);
     }
 
     fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]) {
-        let mut between = self.between.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut between = lock(&self.between);
         self.factors[1].apply_adjoint(team, r, &mut between);
         self.factors[0].apply_adjoint(team, &between, z);
     }

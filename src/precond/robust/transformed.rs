@@ -1,7 +1,8 @@
 //! A preconditioner of a permuted and scaled matrix, as one of the original.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use crate::base::lock;
 use crate::linalg::ordering::Transform;
 use crate::linalg::{Scalar, Team, zeros};
 use crate::precond::Preconditioner;
@@ -19,7 +20,7 @@ impl<T: Scalar> Transformed<T> {
     }
 
     fn around(&self, adjoint: bool, team: &Team, r: &[T], z: &mut [T]) {
-        let mut solved = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut solved = lock(&self.scratch);
         self.transform.enter(adjoint, r, z);
         if adjoint {
             self.inner.apply_adjoint(team, z, &mut solved);

@@ -1,13 +1,13 @@
 //! One step with its set-up done, as it is run on each right-hand side.
 
 use std::borrow::Cow;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::column::{Column, Effort, Iterate};
 use super::consistency::project;
 use super::frame::{Frame, SetUp};
 use super::plan::Step;
-use crate::base::{Choice, Reservation, Result};
+use crate::base::{Choice, Reservation, Result, lock};
 use crate::linalg::{Scalar, Team, zeros};
 use crate::methods::{
     self, Class, Criterion, Goal, Method, Outcome, Patience, Reason, Sample, Task, Trace, drive,
@@ -204,7 +204,7 @@ impl<T: Scalar> Preconditioner<T> for Projected<'_, T> {
     }
 
     fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]) {
-        let mut projected = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut projected = lock(&self.scratch);
         team.copy(r, &mut projected);
         project(team, self.nullspace, &mut projected);
         self.m.apply_adjoint(team, &projected, z);
