@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::Task;
 use super::progress::{Bar, on_interrupt};
-use super::{Task, note_variables};
+use super::summary::note_variables;
 use crate::base::{Budget, Code};
 use crate::cli::note;
 use crate::formats;

@@ -1,25 +1,25 @@
-//! `krylovd solve`: turns its arguments into a spec with files, and shows how the solve went.
+//! `krylovd solve`: turns its arguments into a spec with files, and has that solved.
 
+mod files;
 mod local;
 mod progress;
 mod remote;
+mod summary;
 
-use std::fs;
-use std::io::{self, BufWriter, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use tempfile::{NamedTempFile, TempPath};
 
 use super::{note, say};
 use crate::base::{Code, json};
-use crate::formats::{self, Contents, DecimalMark, Format, ReadOptions, TableLayout};
-use crate::jobs::parts::{self, Mentions};
-use crate::spec::JobSpec;
+use crate::formats::{DecimalMark, ReadOptions, TableLayout};
+use crate::jobs::parts::Mentions;
 use crate::store::{Fault, Outcome};
+use files::{Output, Part, in_file, read_spec};
+use summary::summary;
 
 #[derive(Args)]
 pub(super) struct Solve {
@@ -113,73 +113,6 @@ fn parse_name<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 fn parse_part(text: &str) -> Result<(String, PathBuf), String> {
     let (name, path) = text.split_once('=').ok_or("expected NAME=FILE")?;
     Ok((name.to_owned(), path.trim_start_matches('@').into()))
-}
-
-/// A file of the problem.
-struct Part {
-    name: String,
-    path: PathBuf,
-    options: ReadOptions,
-    /// What came through `path`, if that is a pipe and has been read.
-    copy: Option<TempPath>,
-}
-
-impl Part {
-    fn source(&self) -> &Path {
-        self.copy.as_deref().unwrap_or(&self.path)
-    }
-
-    /// Lets the part be read twice, even if it is a pipe.
-    fn make_rereadable(&mut self) -> io::Result<()> {
-        if !self.path.is_file() {
-            let (mut pipe, mut copy) = (fs::File::open(&self.path)?, NamedTempFile::new()?);
-            io::copy(&mut pipe, &mut copy)?;
-            self.copy = Some(copy.into_temp_path());
-        }
-        Ok(())
-    }
-
-    fn read(&self) -> Outcome<Contents> {
-        let contents = formats::read(self.source(), &self.options);
-        let contents = contents.map_err(|error| in_file(error, &self.path))?;
-        Ok(parts::narrowed(&self.name, contents, &self.options))
-    }
-}
-
-fn in_file(error: impl Into<Fault>, path: &Path) -> Fault {
-    let fault = error.into();
-    Fault::new(fault.code, fault.to_string()).about(path.display())
-}
-
-/// Where the solution goes.
-struct Output {
-    path: PathBuf,
-    format: Format,
-}
-
-impl Output {
-    /// Refuses now what would otherwise fail after the solve.
-    fn new(path: PathBuf) -> Outcome<Self> {
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let format = json::decode(extension.into()).map_err(|error| {
-            in_file(Fault::from(error).about("its extension must name a format"), &path)
-        })?;
-        let folder = std::path::absolute(&path)?.with_file_name("");
-        fs::metadata(folder).map_err(|error| in_file(error, &path))?;
-        if path.is_dir() {
-            return Err(in_file(io::Error::from(io::ErrorKind::IsADirectory), &path));
-        }
-        Ok(Self { path, format })
-    }
-
-    fn write(&self, write: impl FnOnce(&mut dyn Write) -> Outcome<()>) -> Outcome<()> {
-        let written = fs::File::create(&self.path).map(BufWriter::new);
-        let written = written.map_err(Fault::from).and_then(|mut out| {
-            write(&mut out)?;
-            Ok(out.flush()?)
-        });
-        written.map_err(|fault| in_file(fault, &self.path))
-    }
 }
 
 /// A problem as the arguments give it.
@@ -294,58 +227,4 @@ impl Solve {
             .map(|(name, path)| Part { options: options(&name), name, path, copy: None })
             .collect()
     }
-}
-
-/// A valid spec, so that the arguments can be written into its objects.
-fn read_spec(path: &Path) -> Outcome<Value> {
-    let mut bytes = Vec::new();
-    if path == Path::new("-") {
-        io::stdin().read_to_end(&mut bytes)?;
-    } else {
-        bytes = fs::read(path)?;
-    }
-    let spec = json::parse(&formats::decode_text(&bytes)?)?;
-    JobSpec::from_value(spec.clone())?;
-    json::require(!spec["stop"].is_array(), "/stop", "an object")?;
-    Ok(spec)
-}
-
-/// Shows the solution of a problem given as `equations`, for when it goes to no file.
-fn note_variables<'a>(variables: impl Iterator<Item = (&'a String, f64)>) {
-    variables.for_each(|(name, value)| note(format_args!("{name} = {value}")));
-}
-
-/// A `result` object in a few lines for people.
-fn summary(result: &Value) -> String {
-    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-    let each = |key: &str| result[key].as_array().into_iter().flatten();
-    let pair = |of: &Value| {
-        format!("{} with {}", text(&of["method"]["type"]), text(&of["preconditioner"]["type"]))
-    };
-    let verdict = match result["converged"] == true {
-        true => "converged".to_owned(),
-        false => format!("not converged ({})", text(&result["reason"])),
-    };
-    let plural = if result["iterations"] == 1 { "" } else { "s" };
-    let mut lines = vec![format!(
-        "{verdict} after {} iteration{plural} of {}",
-        result["iterations"],
-        pair(result)
-    )];
-    for key in ["relative_residual", "backward_error", "relative_error", "optimality"] {
-        lines.extend(
-            result[key]
-                .as_f64()
-                .map(|figure| format!("  {:18} {figure:.2e}", key.replace('_', " "))),
-        );
-    }
-    let [setup, solve] = ["setup_s", "solve_s"].map(|key| result[key].as_f64().unwrap_or(0.0));
-    lines.push(format!("  {:18} {setup:.3} s set-up, {solve:.3} s solve", "time"));
-    lines.extend(
-        each("attempts")
-            .map(|attempt| format!("tried {}: {}", pair(attempt), text(&attempt["outcome"]))),
-    );
-    lines.extend(each("warnings").map(|warning| format!("warning: {}", text(warning))));
-    lines.extend(result["advice"].as_str().map(|advice| format!("advice: {advice}")));
-    lines.join("\n")
 }

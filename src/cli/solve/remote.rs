@@ -8,8 +8,10 @@ use serde_json::{Value, json};
 use ureq::http::{Response, Uri};
 use ureq::{Agent, Body, RequestBuilder, SendBody};
 
+use super::Task;
+use super::files::{Part, in_file};
 use super::progress::{Bar, on_interrupt};
-use super::{Part, Task, in_file, note_variables};
+use super::summary::note_variables;
 use crate::base::Code;
 use crate::cli::note;
 use crate::solve::Observer;

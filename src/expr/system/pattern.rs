@@ -74,7 +74,7 @@ impl Plan {
     pub(super) fn of(system: &System, cx: &Context) -> Result<Self> {
         let (mut stages, n) = (cut(system), system.unknowns);
         let mut patterns = vec![Csr::from_sorted(n, vec![0], Vec::new(), Vec::new()); stages.len()];
-        let (mut memory, spare) = (Vec::new(), Accumulators::new(patterns[0].cols()));
+        let (mut memory, spare) = (Vec::new(), Accumulators::new(n));
         for (s, stage) in stages.iter_mut().enumerate().rev() {
             let terms = stage.groups.iter_mut().flatten();
             let entries = terms.map(|term| admit(term, system.nodes[term.leaf].len, &patterns));
