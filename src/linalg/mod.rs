@@ -17,6 +17,7 @@ mod gram_schmidt;
 mod grid;
 mod layout;
 mod matrix;
+mod offset;
 mod operator;
 pub(crate) mod ordering;
 #[cfg(feature = "server")]

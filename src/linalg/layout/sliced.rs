@@ -6,27 +6,11 @@
 use super::Window;
 use super::lane::Lane;
 use crate::linalg::disjoint::Disjoint;
+use crate::linalg::offset::Offset;
 use crate::linalg::simd::stream_from;
 use crate::linalg::{Csr, Scalar, Split, Team};
 
 const SLICE: usize = 8;
-
-/// The width of a column offset.
-pub(super) trait Offset: bytemuck::Pod + Send + Sync + Into<u32> {
-    fn truncate(offset: u32) -> Self;
-}
-
-impl Offset for u16 {
-    fn truncate(offset: u32) -> Self {
-        offset as u16
-    }
-}
-
-impl Offset for u32 {
-    fn truncate(offset: u32) -> Self {
-        offset
-    }
-}
 
 /// The shape that a matrix takes in slices.
 pub(super) struct Slicing {

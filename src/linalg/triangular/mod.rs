@@ -7,6 +7,7 @@ mod sweep;
 
 use std::sync::OnceLock;
 
+use super::offset::Offset;
 use super::{Csr, Lane, Scalar, Team};
 use sweep::{QUAD, Sweep};
 
@@ -18,12 +19,14 @@ pub(crate) struct Factors<T> {
 }
 
 enum Stored<T> {
-    Exact(Sweeps<T, T>),
+    Exact(Sweeps<T, T, u32>),
     /// Only the entries of L and U are rounded, so M⁻¹ is still linear to double precision.
-    Rounded(Sweeps<T, f32>),
+    Rounded(Sweeps<T, f32, u32>),
+    /// The same, for a band that 16 bits can span.
+    Narrow(Sweeps<T, f32, u16>),
 }
 
-type Sweeps<T, X> = (Sweep<T, X, true>, Sweep<T, X, false>);
+type Sweeps<T, X, I> = (Sweep<T, X, I, true>, Sweep<T, X, I, false>);
 
 /// Evaluates `$body` with `$down` and `$up` bound to the sweeps in their own precision.
 macro_rules! with_sweeps {
@@ -31,11 +34,16 @@ macro_rules! with_sweeps {
         match &$factors.sweeps {
             Stored::Exact(($down, $up)) => $body,
             Stored::Rounded(($down, $up)) => $body,
+            Stored::Narrow(($down, $up)) => $body,
         }
     };
 }
 
-fn sweeps<T: Scalar, X: Lane>(team: &Team, lu: [&Csr<T>; 2], diagonal: &[T]) -> Sweeps<T, X> {
+fn sweeps<T: Scalar, X: Lane, I: Offset>(
+    team: &Team,
+    lu: [&Csr<T>; 2],
+    diagonal: &[T],
+) -> Sweeps<T, X, I> {
     assert!(lu.iter().all(|triangle| triangle.rows() == diagonal.len()));
     team.join(lu[0].nnz() + lu[1].nnz(), || Sweep::new(lu[0], &[]), || Sweep::new(lu[1], diagonal))
 }
@@ -55,11 +63,18 @@ impl<T: Scalar> Factors<T> {
     /// As [`Factors::ldu`], for factors that have dropped fill. Where that error dwarfs the
     /// rounding they are stored in single precision, which makes a solve faster.
     pub(crate) fn incomplete(team: &Team, lower: Csr<T>, diagonal: &[T], upper: Csr<T>) -> Self {
-        if rounding::is_harmless(team, [&lower, &upper], diagonal) {
-            Self::of(Stored::Rounded(sweeps(team, [&lower, &upper], diagonal)))
+        let lu = [&lower, &upper];
+        let is_near = |i: usize| {
+            let mut ends = lower.row(i).0.first().into_iter().chain(upper.row(i).0.last());
+            ends.all(|&j| i.abs_diff(j as usize) <= u16::MAX.into())
+        };
+        Self::of(if !rounding::is_harmless(team, lu, diagonal) {
+            Stored::Exact(sweeps(team, lu, diagonal))
+        } else if (0..diagonal.len()).all(is_near) {
+            Stored::Narrow(sweeps(team, lu, diagonal))
         } else {
-            Self::ldu(team, lower, diagonal, upper)
-        }
+            Stored::Rounded(sweeps(team, lu, diagonal))
+        })
     }
 
     /// Notes that U = Lᴴ, so that M is its own adjoint if `diagonal` is real.
@@ -158,7 +173,7 @@ mod tests {
 
     #[test]
     fn only_factors_that_drop_fill_are_rounded() {
-        let (team, n) = (Team::of(2), 120_000);
+        let (team, n) = (Team::of(2), 200_000);
         let factors = |far: usize, size: f64, stiffest: f64| {
             let mut triplets = Triplets::new();
             (far..n).for_each(|i| {
@@ -169,18 +184,22 @@ mod tests {
             [Factors::incomplete, Factors::ldu]
                 .map(|new| new(&team, lower.clone(), &pivots, lower.transpose()))
         };
-        let is_rounded = |factors: &Factors<f64>| matches!(factors.sweeps, Stored::Rounded(_));
+        let is_rounded = |factors: &Factors<f64>| !matches!(factors.sweeps, Stored::Exact(_));
         assert!(!is_rounded(&factors(2, 0.3, 1.0)[0]), "a full band drops nothing");
         assert!(!is_rounded(&factors(300, 1e-3, 1.0)[0]), "the fill is negligible");
         assert!(!is_rounded(&factors(300, 1e40, 1.0)[0]), "the entries are out of range");
         assert!(!is_rounded(&factors(300, 0.3, 1e9)[0]), "one row is stiff");
-        let [rounded, exact] = factors(300, 0.3, 2.0);
-        assert!(is_rounded(&rounded) && rounded.bytes() < exact.bytes());
-        let (r, [mut z, mut y, mut expected]) =
-            (random_vector(n, 1), [(); 3].map(|()| vec![0.0; n]));
-        rounded.solve(&team, &r, &mut z);
-        rounded.solve_adjoint(&team, &r, &mut y);
-        exact.solve(&team, &r, &mut expected);
-        assert!((0..n).all(|i| (z[i] - expected[i]).abs() < 1e-6 && (z[i] - y[i]).abs() < 1e-13));
+        for far in [300, 66_000] {
+            let [rounded, exact] = factors(far, 0.3, 2.0);
+            assert!(is_rounded(&rounded) && rounded.bytes() < exact.bytes());
+            let (r, [mut z, mut y, mut expected]) =
+                (random_vector(n, 1), [(); 3].map(|()| vec![0.0; n]));
+            rounded.solve(&team, &r, &mut z);
+            rounded.solve_adjoint(&team, &r, &mut y);
+            exact.solve(&team, &r, &mut expected);
+            assert!(
+                (0..n).all(|i| (z[i] - expected[i]).abs() < 1e-6 && (z[i] - y[i]).abs() < 1e-13)
+            );
+        }
     }
 }

@@ -4,12 +4,13 @@ use std::array::from_fn;
 
 use super::sweep::{QUAD, Run, STENCIL_WIDTH, Shape, Sweep};
 use crate::linalg::disjoint::Disjoint;
+use crate::linalg::offset::Offset;
 use crate::linalg::simd::{prefetch, stream_from};
 use crate::linalg::{Lane, Scalar, Team};
 
 const ROWS_AHEAD: usize = 256;
 
-impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
+impl<T: Scalar, X: Lane, I: Offset, const DOWN: bool> Sweep<T, X, I, DOWN> {
     /// Going down it reads `r`; going up it works on `z` in place.
     pub(super) fn solve(&self, team: &Team, r: &[T], z: &mut [T]) {
         assert!(r.len() == self.rows && z.len() == self.rows);
@@ -79,8 +80,7 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
             unsafe {
                 let mut sum = Self::start(i, k, inverses, r, z);
                 for (value, distance) in row[..N - 1].iter().zip(distances) {
-                    let j = if DOWN { i - distance as usize } else { i + distance as usize };
-                    sum -= value.widen::<T>() * *z.add(j);
+                    sum -= value.widen::<T>() * *z.add(Self::behind(i, distance));
                 }
                 (z.add(i), sum, row[N - 1].widen::<T>())
             }
@@ -108,19 +108,27 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
         for (k, &count) in self.counts[first_count..][..run.rows.len()].iter().enumerate() {
             let (i, quads);
             (i, (quads, left)) = (self.index(run.rows.start + k), left.split_at(count as usize));
-            // SAFETY: `i` is a row of the run, and each column is one that it reads.
+            // SAFETY: `i` is a row of the run, and has an entry at each of these distances.
             unsafe {
                 let mut sums: [T; QUAD] =
                     [Self::start(i, k, inverses, r, z), T::ZERO, T::ZERO, T::ZERO];
                 for quad in quads {
                     stream_from(quad);
-                    let term =
-                        |q: usize| quad.values[q].widen::<T>() * *z.add(quad.columns[q] as usize);
+                    let term = |q: usize| {
+                        quad.values[q].widen::<T>()
+                            * *z.add(Self::behind(i, quad.distances[q].into()))
+                    };
                     sums = from_fn(|q| sums[q] - term(q));
                 }
                 *z.add(i) = sums[0] + sums[1] + sums[2] + sums[3];
             }
         }
+    }
+
+    /// The index that is solved `distance` rows before index `i`.
+    #[inline(always)]
+    fn behind(i: usize, distance: u32) -> usize {
+        if DOWN { i - distance as usize } else { i + distance as usize }
     }
 
     #[inline(always)]

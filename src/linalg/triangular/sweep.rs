@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::schedule::{Schedule, Tasks};
+use crate::linalg::offset::Offset;
 use crate::linalg::{Csr, Lane, Scalar, Triplets, zeros};
 
 /// The fewest rows of a stencil run, and its most entries in a row beside the adjacent one.
@@ -10,10 +11,9 @@ const STENCIL_ROWS: usize = 16;
 pub(super) const STENCIL_WIDTH: usize = 3;
 pub(super) const QUAD: usize = 4;
 
-/// I + L for a solve going `DOWN`, or else D·(I + U) for one going up. Entries are held as `X`.
-///
-/// Rows are counted in the order of the sweep, except in a [`Quad`].
-pub(super) struct Sweep<T, X, const DOWN: bool> {
+/// I + L for a solve going `DOWN`, or else D·(I + U) for one going up. Entries are held as `X`,
+/// and their distances from the diagonal as `I`. Rows are counted in the order of the sweep.
+pub(super) struct Sweep<T, X, I, const DOWN: bool> {
     pub(super) rows: usize,
     pub(super) runs: Vec<Run>,
     pub(super) tasks: Tasks,
@@ -23,7 +23,7 @@ pub(super) struct Sweep<T, X, const DOWN: bool> {
     pub(super) values: Vec<X>,
     /// For each listed row: the number of its quads.
     pub(super) counts: Vec<u32>,
-    pub(super) quads: Vec<Quad<X>>,
+    pub(super) quads: Vec<Quad<X, I>>,
 }
 
 /// Consecutive rows of one shape.
@@ -52,9 +52,9 @@ pub(super) enum Shape {
 
 /// Entries of one row, the furthest first. The row's first quad is padded with zeros.
 #[derive(Clone, Copy)]
-pub(super) struct Quad<X> {
+pub(super) struct Quad<X, I> {
     pub(super) values: [X; QUAD],
-    pub(super) columns: [u32; QUAD],
+    pub(super) distances: [I; QUAD],
 }
 
 /// A strict triangle, read in the order of a sweep.
@@ -94,8 +94,9 @@ impl<T: Scalar, const DOWN: bool> Rows<'_, T, DOWN> {
     }
 }
 
-impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
-    /// `triangle` must be strictly lower going down, and strictly upper going up.
+impl<T: Scalar, X: Lane, I: Offset, const DOWN: bool> Sweep<T, X, I, DOWN> {
+    /// `triangle` must be strictly lower going down, and strictly upper going up. Its distances
+    /// must fit `I`.
     pub(super) fn new(triangle: &Csr<T>, diagonal: &[T]) -> Self {
         let (given, rows) = (Rows::<T, DOWN>(triangle), triangle.rows());
         // The solve reads without bounds checks, and its threads rely on this order.
@@ -145,12 +146,12 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
             let count = len.div_ceil(QUAD);
             self.counts.push(count as u32);
             let Some((furthest, _)) = given.entries(i).next() else { continue };
-            let columns = [given.flip(furthest) as u32; QUAD];
-            self.quads.resize(first + count, Quad { values: [X::zeroed(); QUAD], columns });
+            let distances = [I::truncate((i - furthest) as u32); QUAD];
+            self.quads.resize(first + count, Quad { values: [X::zeroed(); QUAD], distances });
             for (at, (j, value)) in (count * QUAD - len..).zip(given.entries(i)) {
                 let quad = &mut self.quads[first + at / QUAD];
                 quad.values[at % QUAD] = X::narrow(value);
-                quad.columns[at % QUAD] = given.flip(j) as u32;
+                quad.distances[at % QUAD] = I::truncate((i - j) as u32);
             }
         }
     }
@@ -170,7 +171,8 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
     /// The conjugate transposes of the triangle and of D.
     pub(super) fn adjoint(&self) -> (Csr<T>, Vec<T>) {
         let (mut triplets, mut diagonal) = (Triplets::new(), zeros(self.inverse_diagonal.len()));
-        let mut mirror = |i: usize, column: usize, value: X| {
+        let mut mirror = |i: usize, distance: u32, value: X| {
+            let column = self.index(i.saturating_sub(distance as usize));
             triplets.push(column, self.index(i), value.widen::<T>().conj());
         };
         for Run { rows, slot, shape } in &self.runs {
@@ -178,7 +180,7 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
                 Shape::Stencil { width, distances, first_value, .. } => {
                     for (i, row) in rows.clone().zip(self.values[first_value..].chunks(width + 1)) {
                         for (&distance, &value) in distances[..width].iter().chain(&[1]).zip(row) {
-                            mirror(i, self.index(i.saturating_sub(distance as usize)), value);
+                            mirror(i, distance, value);
                         }
                     }
                 }
@@ -186,8 +188,8 @@ impl<T: Scalar, X: Lane, const DOWN: bool> Sweep<T, X, DOWN> {
                     let mut quads = self.quads[first_quad..].iter();
                     for (i, &count) in rows.clone().zip(&self.counts[first_count..]) {
                         for quad in quads.by_ref().take(count as usize) {
-                            let entries = quad.columns.into_iter().zip(quad.values);
-                            entries.for_each(|(j, value)| mirror(i, j as usize, value));
+                            let entries = quad.distances.into_iter().zip(quad.values);
+                            entries.for_each(|(distance, value)| mirror(i, distance.into(), value));
                         }
                     }
                 }
