@@ -1,8 +1,8 @@
 //! The vectors of a GMRES cycle, of which the later ones may be held in single precision.
 //!
 //! A rounded vector *is* its rounded value: the matrix is applied to that, and all arithmetic is in
-//! double precision. So only the Arnoldi relation gains an error, of about 1e-7 (Aliaga and others
-//! 2023), while the passes over the basis read half as much.
+//! double precision, as in Ginkgo's compressed-basis GMRES. So only the Arnoldi relation gains an
+//! error, of about 1e-7, while the passes over the basis read half as much.
 
 use crate::linalg::basis::Vectors;
 use crate::linalg::{Scalar, Team};
