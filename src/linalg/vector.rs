@@ -102,6 +102,17 @@ impl Team {
         self.pass([], [x], move |[], [x]| [(x * inverse) * (x * inverse)])[0].sqrt() * size
     }
 
+    /// The least and the greatest modulus among the entries that are not zero.
+    pub(crate) fn modulus_range<T: Scalar>(&self, x: &[T]) -> (f64, f64) {
+        const EMPTY: (f64, f64) = (f64::MAX, 0.0);
+        let hull = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
+        let parts = self.map_ranges(x.len(), 1, |range| {
+            let sizes = x[range].iter().map(|x| x.abs()).filter(|size| *size > 0.0);
+            sizes.map(|size| (size, size)).fold(EMPTY, hull)
+        });
+        parts.into_iter().fold(EMPTY, hull)
+    }
+
     /// `y = x`.
     pub(crate) fn copy<T: Copy + Send + Sync>(&self, x: &[T], y: &mut [T]) {
         self.for_chunks(y, 1, |range, y| y.copy_from_slice(&x[range]));

@@ -22,8 +22,7 @@ pub(super) fn is_harmless<T: Scalar>(
     if T::COMPLEX || lower.nnz() + upper.nnz() < LEAST_ENTRIES {
         return false;
     }
-    let widen = |(least, most): (f64, f64), d: &T| (least.min(d.abs()), most.max(d.abs()));
-    let (least, most) = diagonal.iter().fold((f64::MAX, 0.0), widen);
+    let (least, most) = team.modulus_range(diagonal);
     if most > WIDEST_SPAN * least {
         return false;
     }

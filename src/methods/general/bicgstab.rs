@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::{ORTHOGONAL_DIRECTION, ORTHOGONAL_RESIDUAL, stabiliser};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, Side, System, divisor};
-use crate::precond::{Form, Need};
+use crate::precond::Need;
 
 /// ω is the minimiser, as published, unless that is zero but for rounding, as on a skew matrix.
 const LEAST_COSINE: f64 = 1e-10;
@@ -39,8 +39,8 @@ impl Algorithm for Bicgstab {
     }
 
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
-        let System { team, a, m, b, .. } = *system;
-        let is_plain = matches!(m.form(), Form::Identity);
+        let System { team, a, b, .. } = *system;
+        let is_plain = system.is_plain();
         // r holds s between the two halves of an iteration.
         let (mut r, mut p, shadow) = (team.cloned(b), team.cloned(b), system.shadow());
         let [mut v, mut t, mut mp, mut ms] = system.vectors();

@@ -12,7 +12,7 @@ use super::{SINGULAR, check_restart};
 use crate::base::Result;
 use crate::linalg::{Scalar, zeros};
 use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, Side, System, divisor};
-use crate::precond::{Form, Need};
+use crate::precond::Need;
 
 const DEFAULT_RESTART: usize = 30;
 /// A cycle that gains less than this part of the residual would only be repeated.
@@ -118,7 +118,7 @@ fn cycles<T: Scalar>(
 ) -> Run {
     let System { team, a, m, b, .. } = *system;
     let (n, steps) = (b.len(), restart.min(b.len()));
-    let is_flexible = !matches!(m.form(), Form::Identity);
+    let is_flexible = !system.is_plain();
     let mut images = vec![Vec::<T>::new(); if is_flexible { steps } else { 0 }];
     let (mut arnoldi, mut small) = (Arnoldi::new(n, steps), Hessenberg::new(steps));
     let advance = |small: &mut Hessenberg<T>, arnoldi: &Arnoldi<T>, images: &[_], x: &mut [T]| {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::coarsest::Coarsest;
-use super::prolong::Modes;
+use super::prolong::{MOST_MODES, Modes};
 use super::transfer::Transfer;
 use super::{Settings, galerkin, smoother};
 use crate::base::{Reservation, Result};
-use crate::linalg::{Context, Csr, Operator, Scalar, Team};
+use crate::linalg::{Context, Csr, Operator, Scalar};
 use crate::precond::Subject;
 
 /// A level this small is solved densely.
@@ -45,14 +45,14 @@ impl<T: Scalar> Hierarchy<T> {
         } else {
             &hints.near_nullspace
         };
-        let width = given.len().max(settings.block_size).min(24);
+        let width = given.len().max(settings.block_size).min(MOST_MODES);
         let mut memory =
             vec![cx.reserve_vectors::<T>(3 * width, a.rows(), "the modes of `amg`")?];
         let mut modes = Modes::new(team, a.rows(), settings.block_size, given);
         let mut diagonal = a.diagonal(team);
         // The size of the fine diagonal entries behind each unknown, against which zero is judged.
         let mut sizes = team.tabulate(a.rows(), |i| diagonal[i].abs());
-        let diagonal_range = nonzero_range(team, &sizes);
+        let diagonal_range = team.modulus_range(&sizes);
         let mut levels = Vec::new();
         while a.rows() > COARSEST {
             smoother::invert(team, &a, &sizes, settings.self_adjoint, &mut diagonal);
@@ -91,14 +91,4 @@ impl<T: Scalar> Hierarchy<T> {
             self.coarsest.as_ref().is_none_or(|coarsest| coarsest.least_pivot > 1e-8);
         !T::COMPLEX && !self.levels.is_empty() && greatest < 1e10 * least && is_well_conditioned
     }
-}
-
-/// The least and the greatest of the `sizes` that are not zero.
-fn nonzero_range(team: &Team, sizes: &[f64]) -> (f64, f64) {
-    const EMPTY: (f64, f64) = (f64::MAX, 0.0);
-    let hull = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
-    let parts = team.map_ranges(sizes.len(), 1, |range| {
-        sizes[range].iter().filter(|size| **size > 0.0).map(|&size| (size, size)).fold(EMPTY, hull)
-    });
-    parts.into_iter().fold(EMPTY, hull)
 }

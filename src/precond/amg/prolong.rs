@@ -3,6 +3,8 @@
 use super::aggregate::{Aggregates, ISOLATED, Strength};
 use crate::linalg::{Accumulators, Csr, Scalar, Team, orthonormal, zeros};
 
+pub(super) const MOST_MODES: usize = 24;
+
 /// The vectors that the smoother cannot reduce, and that the coarse level must therefore hold.
 pub(super) struct Modes<T> {
     pub(super) count: usize,
@@ -15,9 +17,8 @@ pub(super) struct Modes<T> {
 impl<T: Scalar> Modes<T> {
     /// The given vectors, or else a constant for each unknown of a node.
     pub(super) fn new(team: &Team, rows: usize, block_size: usize, given: &[Vec<T>]) -> Self {
-        const MOST: usize = 24;
         let starts = (block_size > 1).then(|| (0..=rows as u32).step_by(block_size).collect());
-        let count = if given.is_empty() { block_size } else { given.len() }.min(MOST);
+        let count = if given.is_empty() { block_size } else { given.len() }.min(MOST_MODES);
         let entries = team.tabulate(rows * count, |at| match given {
             [] if count == 1 => T::ONE,
             [] => T::real(f64::from(at / count % block_size == at % count)),
