@@ -13,7 +13,6 @@ use crate::precond::Preconditioner;
 #[non_exhaustive]
 pub enum Criterion {
     /// ‖b − Ax‖ against ‖b‖.
-    #[default]
     Residual,
     /// ‖M⁻¹(b − Ax)‖ against ‖M⁻¹b‖.
     PreconditionedResidual,
@@ -21,6 +20,16 @@ pub enum Criterion {
     Error,
     /// The method's own estimate of the error against ‖x‖.
     Correction,
+    /// `residual`, and also that the answer is right in any units.
+    #[default]
+    Auto,
+}
+
+impl Criterion {
+    /// What an iteration measures. `auto` makes its further checks on the iterate that passes.
+    pub(crate) fn measured(self) -> Self {
+        if self == Self::Auto { Self::Residual } else { self }
+    }
 }
 
 /// When to stop.
@@ -105,7 +114,7 @@ impl<'a, T: Scalar> Verifier<'a, T> {
         let b_norm = team.norm(b);
         let exact_norm = goal.exact.map_or(0.0, |exact| chosen_norm(team, exact, goal.max_norm));
         let reference = match goal.criterion {
-            Criterion::Residual | Criterion::Correction => b_norm,
+            Criterion::Auto | Criterion::Residual | Criterion::Correction => b_norm,
             Criterion::PreconditionedResidual => {
                 m.apply(team, b, &mut scratch);
                 team.norm(&scratch)
@@ -133,7 +142,7 @@ impl<'a, T: Scalar> Verifier<'a, T> {
         let residual = team.norm(&self.r);
         let mut tolerance = (goal.rtol * self.reference).max(goal.atol);
         let value = match goal.criterion {
-            Criterion::Residual => residual,
+            Criterion::Auto | Criterion::Residual => residual,
             Criterion::PreconditionedResidual => {
                 self.m.apply(team, &self.r, &mut self.scratch);
                 team.norm(&self.scratch)

@@ -133,7 +133,7 @@ fn draw(title: &str, series: &[Series], label: &str, stop: &Stop, axis: Axis) ->
     let mut chart = Chart::new(title, x, (Scale::decades(low - 0.05, high), label), series.len());
     if stop.rtol > 0.0 {
         let subject = match stop.criterion {
-            Criterion::Residual => "",
+            Criterion::Auto | Criterion::Residual => "",
             Criterion::PreconditionedResidual => " on the preconditioned residual",
             Criterion::Error => " on the error",
             Criterion::Correction => " on the estimated error",

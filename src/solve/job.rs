@@ -34,7 +34,7 @@ impl<'a> Job<'a> {
     pub(super) fn goal<'b, T>(&self) -> Goal<'b, T> {
         let stop = &self.spec.stop;
         let plain = Goal::residual(stop.rtol, stop.atol, stop.max_iterations);
-        Goal { criterion: stop.criterion, max_norm: stop.max_norm, ..plain }
+        Goal { criterion: stop.criterion.measured(), max_norm: stop.max_norm, ..plain }
     }
 
     /// Tells the observer that a further set-up has begun.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::HistoryRow;
-use crate::base::Choice;
+use crate::base::{Choice, Code};
 use crate::linalg::{Dense, Grid};
 use crate::methods::Reason;
 
@@ -38,6 +38,10 @@ pub struct Report {
     pub relative_residual: f64,
     /// The largest |b − Ax|ᵢ / (|A|·|x| + |b|)ᵢ. It is null for a nonlinear problem.
     pub backward_error: Option<f64>,
+    /// An estimate of ‖x − x*‖ / ‖x*‖, where x* is the true solution. It is null where there is
+    /// no cheap one.
+    #[serde(default)]
+    pub error_estimate: Option<f64>,
     /// The method that gave the answer, with every resolved option.
     pub method: Choice,
     /// Its preconditioner, with every resolved option.
@@ -104,6 +108,9 @@ pub struct Attempt {
     pub outcome: String,
     /// Why it ended. It is null if the set-up failed.
     pub reason: Option<Reason>,
+    /// The code of the error that kept it from running, such as `out_of_memory`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refusal: Option<Code>,
     /// The iterations that it took.
     pub iterations: u64,
     /// The best that it reached. It is null if the set-up failed.
@@ -139,6 +146,7 @@ impl Report {
             iterations: 0,
             relative_residual: 0.0,
             backward_error: None,
+            error_estimate: None,
             method,
             preconditioner,
             setup_s: 0.0,
@@ -163,7 +171,12 @@ impl Report {
 
     /// JSON has no infinity, so a figure that overflowed becomes the largest double.
     pub(super) fn make_finite(&mut self) {
-        let optional = [&mut self.backward_error, &mut self.relative_error, &mut self.optimality];
+        let optional = [
+            &mut self.backward_error,
+            &mut self.error_estimate,
+            &mut self.relative_error,
+            &mut self.optimality,
+        ];
         let figures = [&mut self.relative_residual, &mut self.residual_norm]
             .into_iter()
             .chain(optional.into_iter().flatten())
@@ -189,6 +202,7 @@ impl Attempt {
             why: why.to_owned(),
             outcome: String::new(),
             reason: None,
+            refusal: None,
             iterations: 0,
             relative_residual: None,
             setup_s: 0.0,

@@ -78,7 +78,7 @@ impl Default for Stop {
             atol: 0.0,
             max_iterations: 10_000,
             max_seconds: None,
-            criterion: Criterion::Residual,
+            criterion: Criterion::Auto,
             max_norm: false,
             step_tol: None,
         }

@@ -58,7 +58,7 @@ pub(super) fn solve(problem: &LeastSquares, job: &mut Job) -> Result<Solution> {
 }
 
 fn plan(spec: &JobSpec) -> Result<Plan> {
-    if spec.stop.criterion != Criterion::Residual {
+    if spec.stop.criterion.measured() != Criterion::Residual {
         let detail = "a least-squares problem stops on ‖r‖ or ‖Aᴴr‖; leave `criterion` out";
         return Err(Error::invalid("/stop/criterion", detail));
     }

@@ -121,6 +121,7 @@ impl<'a, T: Scalar> Attempts<'a, T> {
             Ok(mut runner) => self.refine(&mut runner, step, job),
             Err(error) => {
                 let attempt = &mut self.log[index].attempt;
+                attempt.refusal = Some(error.code);
                 attempt.outcome = format!("It could not run: {}.", error.detail);
                 attempt.setup_s = started.elapsed().as_secs_f64() - attempt.solve_s;
                 Err(error)
@@ -150,7 +151,7 @@ impl<'a, T: Scalar> Attempts<'a, T> {
     /// Under `auto`, goes on with the columns whose convergence hides an error.
     fn refine(&mut self, runner: &mut Runner<T>, step: Step, job: &mut Job) -> Result<()> {
         let (team, started) = (&job.cx.team, Instant::now());
-        if !job.spec.method.is_auto() || job.spec.stop.criterion != Criterion::Residual {
+        if !job.spec.method.is_auto() || job.spec.stop.criterion.measured() != Criterion::Residual {
             return Ok(());
         }
         let (index, count) = (self.log.len(), self.columns.len());

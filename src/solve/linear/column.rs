@@ -104,7 +104,7 @@ impl<'a, T: Scalar> Column<'a, T> {
             job.spec.preconditioner.name() == "none" && job.spec.method.name() != "direct";
         let criterion = match stop.criterion {
             Criterion::PreconditionedResidual if is_plain => Criterion::Residual,
-            criterion => criterion,
+            criterion => criterion.measured(),
         };
         let tolerance = (stop.rtol * b_norm).max(stop.atol * unit);
 

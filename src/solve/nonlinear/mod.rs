@@ -68,7 +68,7 @@ fn compile(problem: &Nonlinear, spec: &JobSpec, inputs: &Inputs, cx: &Context) -
     method.map_err(|error| error.under("/method"))?;
     precond::check_options(&spec.preconditioner).map_err(|error| error.under("/preconditioner"))?;
     let rule = "`residual` for a nonlinear problem; `step_tol` adds a test of the step";
-    json::require(spec.stop.criterion == Criterion::Residual, "/stop/criterion", rule)?;
+    json::require(spec.stop.criterion.measured() == Criterion::Residual, "/stop/criterion", rule)?;
     let parts = inputs.iter().filter_map(|(reference, matrix)| match reference {
         Reference::Part(name) => Some((name.as_str(), matrix)),
         _ => None,
