@@ -16,7 +16,7 @@ use tokio::time::timeout;
 use tracing_subscriber::EnvFilter;
 
 use super::{DataDir, STACK_BYTES, say};
-use crate::http::{self, Settings};
+use crate::http::{self, AccessOptions};
 use crate::jobs::{ClusterOptions, Jobs, Limits, machine};
 use crate::store::{Fault, Folder, Outcome, Store, User};
 
@@ -40,7 +40,7 @@ pub(super) struct Serve {
     #[arg(long, env = "KRYLOVD_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
     log_level: tracing::Level,
     #[command(flatten)]
-    settings: Settings,
+    settings: AccessOptions,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]

@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, Uri, header};
 use axum::middleware::Next;
 use axum::response::Response;
 
-use super::{App, Service, Settings};
+use super::{AccessOptions, App, Service};
 use crate::store::{Fault, Kind, Outcome, Store, User};
 
 pub(super) const SESSION_COOKIE: &str = "krylovd_session";
@@ -40,7 +40,7 @@ pub(super) fn unauthorized(was_sent: bool) -> Fault {
     Fault::new(Kind::Unauthorized, detail)
 }
 
-impl Settings {
+impl AccessOptions {
     /// Whether a server that listens on `address` asks for tokens.
     pub(crate) async fn needs_token(&self, address: SocketAddr, store: &Store) -> Outcome<bool> {
         let on_loopback = address.ip().to_canonical().is_loopback();

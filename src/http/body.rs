@@ -167,31 +167,31 @@ pub(super) fn is_multipart(headers: &HeaderMap) -> bool {
 }
 
 /// The parts of a multipart body, one after the other.
-pub(super) struct Form<'a> {
+pub(super) struct MultipartForm<'a> {
     app: &'a Service,
     parser: Multipart,
     names: Vec<String>,
-    watch: Arc<Watch>,
+    watch: Arc<ParserState>,
 }
 
 /// What the stream under the parser shares with the code above it.
 #[derive(Default)]
-struct Watch {
+struct ParserState {
     unparsed: AtomicUsize,
     /// The parser would pass on only that reading failed.
     fault: OnceLock<Fault>,
 }
 
-impl Watch {
+impl ParserState {
     fn explain(&self, error: &MultipartError) -> Fault {
         let broken = || format!("this is not valid multipart/form-data: {}", error.body_text());
         self.fault.get().cloned().unwrap_or_else(|| Fault::new(Kind::InvalidRequest, broken()))
     }
 }
 
-impl<'a> Form<'a> {
+impl<'a> MultipartForm<'a> {
     pub(super) async fn open(app: &'a Service, request: Request) -> Outcome<Self> {
-        let watch = Arc::<Watch>::default();
+        let watch = Arc::<ParserState>::default();
         let shared = Arc::clone(&watch);
         let guard = move |chunk: Outcome<Bytes>| {
             let chunk = chunk.and_then(|chunk| {

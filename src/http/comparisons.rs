@@ -13,8 +13,8 @@ use utoipa::ToSchema;
 
 use super::App;
 use super::download::attachment;
-use super::jobs::Job;
-use super::query::{Id, Page, Paging, Params, Wait};
+use super::jobs::JobDocument;
+use super::query::{Page, Paging, Params, PathId, Wait};
 use super::submission::{accepted, submit};
 use crate::formats::Format;
 use crate::jobs::{ComparisonSpec, Jobs};
@@ -45,7 +45,7 @@ pub(super) struct Comparison {
     /// Whether all its jobs have ended.
     finished: bool,
     /// One for each run, in their order.
-    jobs: Vec<Job>,
+    jobs: Vec<JobDocument>,
     links: ComparisonLinks,
 }
 
@@ -69,7 +69,7 @@ impl Comparison {
                 table: link("/table.csv"),
             },
             finished: runs.iter().all(|job| job.state.is_final()),
-            jobs: runs.into_iter().map(|job| Job::of(job, jobs)).collect(),
+            jobs: runs.into_iter().map(|job| JobDocument::of(job, jobs)).collect(),
             id,
             name,
             owner,
@@ -132,7 +132,7 @@ pub(super) async fn list_comparisons(
 pub(super) async fn get_comparison(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(wait): Params<Wait>,
     headers: HeaderMap,
 ) -> Outcome<Json<Comparison>> {
@@ -145,7 +145,7 @@ pub(super) async fn get_comparison(
 pub(super) async fn delete_comparison(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<StatusCode> {
     app.jobs.delete_comparison(&user, &id).await.map(|()| StatusCode::NO_CONTENT)
 }
@@ -158,7 +158,7 @@ pub(super) async fn delete_comparison(
 pub(super) async fn get_comparison_table(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<Response> {
     let name = app.jobs.store.comparison(&user, &id).await?.name;
     let table = table(&app.jobs.store.runs(&id).await?);

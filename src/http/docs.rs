@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use utoipa_swagger_ui::Config;
 
-use super::query::Id;
+use super::query::PathId;
 use crate::store::{Fault, Outcome};
 
 const POLICY: &str = "default-src 'self'; img-src 'self' data: blob:; \
@@ -19,7 +19,7 @@ pub(super) fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     Router::new()
         .route("/docs", index.clone())
         .route("/docs/", index)
-        .route("/docs/{id}", get(async |Id(name): Id| file(&name)))
+        .route("/docs/{id}", get(async |PathId(name): PathId| file(&name)))
 }
 
 fn file(name: &str) -> Outcome<Response> {

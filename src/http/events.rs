@@ -14,8 +14,8 @@ use utoipa::IntoParams;
 
 use super::App;
 use super::access::text;
-use super::jobs::Job;
-use super::query::{Id, Params};
+use super::jobs::JobDocument;
+use super::query::{Params, PathId};
 use crate::store::{Event, Fault, Kind, Outcome, User, encode};
 
 /// The most events in one write.
@@ -58,7 +58,7 @@ fn frames(events: &[Event], after: usize) -> Vec<String> {
 pub(super) async fn stream_events(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(resume): Params<Resume>,
     headers: HeaderMap,
 ) -> Outcome<Response> {
@@ -84,7 +84,7 @@ pub(super) async fn stream_events(
                 (batch, is_over.then(|| (published.record.clone(), published.events.len())))
             };
             if let Some((record, count)) = ended {
-                if let Ok(job) = Job::whole(record, &app.jobs).await {
+                if let Ok(job) = JobDocument::whole(record, &app.jobs).await {
                     yield Ok::<_, Infallible>(frame(count + 1, "done", &job));
                 }
                 break;

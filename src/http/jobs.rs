@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};
 
 use super::App;
-use super::query::{Id, Page, Paging, Params, Wait};
+use super::query::{Page, Paging, Params, PathId, Wait};
 use super::submission::{accepted, submit};
 use crate::formats::dense_json;
 use crate::jobs::Jobs;
@@ -22,7 +22,8 @@ const MOST_INLINE: usize = 1000;
 
 /// A solve, from its submission to its result.
 #[derive(Serialize, ToSchema)]
-pub(super) struct Job {
+#[schema(as = Job)]
+pub(super) struct JobDocument {
     id: String,
     name: Option<String>,
     state: JobState,
@@ -82,7 +83,7 @@ struct JobLinks {
     solution_plot: Option<String>,
 }
 
-impl Job {
+impl JobDocument {
     /// The job as a list shows it.
     pub(super) fn of(record: JobRecord, jobs: &Jobs) -> Self {
         let link = |tail: &str| format!("/v1/jobs/{}{tail}", record.id);
@@ -151,8 +152,8 @@ pub(super) fn variables(names: &[String], x: &Value) -> Map<String, Value> {
 #[utoipa::path(post, path = "/v1/jobs", tag = "jobs", params(Wait),
     request_body(content((JobSpec = "application/json"), ("multipart/form-data"))),
     responses(
-        (status = 200, description = "It ended within the wait", body = Job),
-        (status = 202, description = "It is accepted, and on disk", body = Job,
+        (status = 200, description = "It ended within the wait", body = JobDocument),
+        (status = 202, description = "It is accepted, and on disk", body = JobDocument,
             headers(("Location" = String, description = "The job's address")))))]
 pub(super) async fn create_job(
     State(app): State<App>,
@@ -160,7 +161,7 @@ pub(super) async fn create_job(
     request: Request,
 ) -> Outcome<Response> {
     let (id, patience) = submit(&app, &user, request, false).await?;
-    let job = Job::whole(app.jobs.wait(&user, &id, patience).await?, &app.jobs).await?;
+    let job = JobDocument::whole(app.jobs.wait(&user, &id, patience).await?, &app.jobs).await?;
     Ok(accepted(&app, patience, job.state.is_final(), job.links.own.clone(), job).await)
 }
 
@@ -178,42 +179,45 @@ pub(super) struct JobFilter {
 
 /// List jobs
 #[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(JobFilter, Paging),
-    responses((status = 200, description = "The caller's jobs; an admin gets all", body = Page<Job>)))]
+    responses((status = 200, description = "The caller's jobs; an admin gets all", body = Page<JobDocument>)))]
 pub(super) async fn list_jobs(
     State(app): State<App>,
     Extension(user): Extension<User>,
     Params(JobFilter { state, limit, cursor }): Params<JobFilter>,
-) -> Outcome<Json<Page<Job>>> {
+) -> Outcome<Json<Page<JobDocument>>> {
     let found = app.jobs.store.list_jobs(&user, state, Paging { limit, cursor }.window()?).await?;
-    Ok(Page::new(found.items.into_iter().map(|job| Job::of(job, &app.jobs)).collect(), found.next))
+    Ok(Page::new(
+        found.items.into_iter().map(|job| JobDocument::of(job, &app.jobs)).collect(),
+        found.next,
+    ))
 }
 
 /// Fetch a job, or wait for it
 #[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", params(Wait),
-    responses((status = 200, description = "The job", body = Job)))]
+    responses((status = 200, description = "The job", body = JobDocument)))]
 pub(super) async fn get_job(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(wait): Params<Wait>,
     headers: HeaderMap,
-) -> Outcome<Json<Job>> {
+) -> Outcome<Json<JobDocument>> {
     let record = app.jobs.wait(&user, &id, wait.patience(&headers)?).await?;
-    Job::whole(record, &app.jobs).await.map(Json)
+    JobDocument::whole(record, &app.jobs).await.map(Json)
 }
 
 /// Cancel a job
 ///
 /// Its history and its best iterate are kept. A job that has already ended stays as it is.
 #[utoipa::path(post, path = "/v1/jobs/{id}/cancel", tag = "jobs",
-    responses((status = 200, description = "The job, once it has stopped", body = Job)))]
+    responses((status = 200, description = "The job, once it has stopped", body = JobDocument)))]
 pub(super) async fn cancel_job(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
-) -> Outcome<Json<Job>> {
+    PathId(id): PathId,
+) -> Outcome<Json<JobDocument>> {
     app.jobs.cancel(&[app.jobs.get(&user, &id).await?]).await;
-    Job::whole(app.jobs.get(&user, &id).await?, &app.jobs).await.map(Json)
+    JobDocument::whole(app.jobs.get(&user, &id).await?, &app.jobs).await.map(Json)
 }
 
 /// Delete a job
@@ -224,7 +228,7 @@ pub(super) async fn cancel_job(
 pub(super) async fn delete_job(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<StatusCode> {
     app.jobs.delete_job(&user, &id).await.map(|()| StatusCode::NO_CONTENT)
 }

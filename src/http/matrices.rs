@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use tempfile::TempPath;
 use utoipa::{IntoParams, ToSchema};
 
-use super::body::{Form, Limit, Spool, is_multipart, small_json};
+use super::body::{Limit, MultipartForm, Spool, is_multipart, small_json};
 use super::download::{attachment, streamed};
-use super::query::{Id, Page, Paging, Params, Reading, require};
+use super::query::{Page, Paging, Params, PartOptions, PathId, require};
 use super::results::FormatQuery;
 use super::{App, Service};
 use crate::base::json;
@@ -21,7 +21,8 @@ use crate::store::{Fault, Kind, MatrixRecord, Outcome, User};
 
 /// An uploaded matrix or vector, with what analysis found.
 #[derive(Serialize, ToSchema)]
-pub(super) struct Matrix {
+#[schema(as = Matrix)]
+pub(super) struct MatrixDocument {
     #[serde(flatten)]
     record: MatrixRecord,
     links: MatrixLinks,
@@ -35,7 +36,7 @@ struct MatrixLinks {
     spy: String,
 }
 
-impl From<MatrixRecord> for Matrix {
+impl From<MatrixRecord> for MatrixDocument {
     fn from(record: MatrixRecord) -> Self {
         let link = |tail: &str| format!("/v1/matrices/{}{tail}", record.id);
         Self {
@@ -72,8 +73,8 @@ impl MatrixSettings {
 #[utoipa::path(post, path = "/v1/matrices", tag = "matrices", params(MatrixSettings),
     request_body(content(("application/octet-stream"))),
     responses(
-        (status = 200, description = "The caller has uploaded the same numbers before", body = Matrix),
-        (status = 201, description = "It is stored", body = Matrix,
+        (status = 200, description = "The caller has uploaded the same numbers before", body = MatrixDocument),
+        (status = 201, description = "It is stored", body = MatrixDocument,
             headers(("Location" = String, description = "The matrix's address")))))]
 pub(super) async fn upload_matrix(
     State(app): State<App>,
@@ -81,7 +82,7 @@ pub(super) async fn upload_matrix(
     request: Request,
 ) -> Outcome<Response> {
     let (settings, reading): (MatrixSettings, _) =
-        Reading::split(request.uri(), &["name", "shared"])?;
+        PartOptions::split(request.uri(), &["name", "shared"])?;
     require(settings.has_short_name(), "name", MatrixSettings::NAME_RULE)?;
     reading.expect_parts(&["matrix"])?;
     let upload = Upload { file: receive(&app, request).await?, options: reading.options("matrix") };
@@ -89,7 +90,7 @@ pub(super) async fn upload_matrix(
     let shared = settings.shared.unwrap_or(false);
     let (record, is_new) = app.jobs.add_matrix(user.name, upload, name, shared).await?;
     let (matrix, status) =
-        (Matrix::from(record), if is_new { StatusCode::CREATED } else { StatusCode::OK });
+        (MatrixDocument::from(record), if is_new { StatusCode::CREATED } else { StatusCode::OK });
     Ok((status, [(header::LOCATION, matrix.links.own.clone())], Json(matrix)).into_response())
 }
 
@@ -98,7 +99,7 @@ async fn receive(app: &Service, request: Request) -> Outcome<TempPath> {
     if !is_multipart(request.headers()) {
         return Spool::new(app, false).whole(request, Limit::upload(app)).await?.into_file().await;
     }
-    let mut form = Form::open(app, request).await?;
+    let mut form = MultipartForm::open(app, request).await?;
     match (form.next(false).await?, form.next(false).await?) {
         (Some((_, file)), None) => file.into_file().await,
         _ => Err(Fault::new(
@@ -111,24 +112,24 @@ async fn receive(app: &Service, request: Request) -> Outcome<TempPath> {
 /// List matrices
 #[utoipa::path(get, path = "/v1/matrices", tag = "matrices", params(Paging),
     responses((status = 200, description = "The caller's and the shared ones; an admin gets all",
-        body = Page<Matrix>)))]
+        body = Page<MatrixDocument>)))]
 pub(super) async fn list_matrices(
     State(app): State<App>,
     Extension(user): Extension<User>,
     Params(paging): Params<Paging>,
-) -> Outcome<Json<Page<Matrix>>> {
+) -> Outcome<Json<Page<MatrixDocument>>> {
     let found = app.jobs.store.list_matrices(&user, paging.window()?).await?;
-    Ok(Page::new(found.items.into_iter().map(Matrix::from).collect(), found.next))
+    Ok(Page::new(found.items.into_iter().map(MatrixDocument::from).collect(), found.next))
 }
 
 /// Fetch what is known of a matrix
 #[utoipa::path(get, path = "/v1/matrices/{id}", tag = "matrices",
-    responses((status = 200, description = "The matrix", body = Matrix)))]
+    responses((status = 200, description = "The matrix", body = MatrixDocument)))]
 pub(super) async fn get_matrix(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
-) -> Outcome<Json<Matrix>> {
+    PathId(id): PathId,
+) -> Outcome<Json<MatrixDocument>> {
     Ok(Json(app.jobs.store.matrix(&user, &id).await?.into()))
 }
 
@@ -144,13 +145,13 @@ async fn owned(app: &Service, user: &User, id: &str) -> Outcome<MatrixRecord> {
 
 /// Rename a matrix, or share it with the lab
 #[utoipa::path(patch, path = "/v1/matrices/{id}", tag = "matrices", request_body = MatrixSettings,
-    responses((status = 200, description = "The matrix", body = Matrix)))]
+    responses((status = 200, description = "The matrix", body = MatrixDocument)))]
 pub(super) async fn update_matrix(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     body: Body,
-) -> Outcome<Json<Matrix>> {
+) -> Outcome<Json<MatrixDocument>> {
     let settings: MatrixSettings = small_json(&app, body).await?;
     json::require(settings.has_short_name(), "/name", MatrixSettings::NAME_RULE)?;
     let mut record = owned(&app, &user, &id).await?;
@@ -168,7 +169,7 @@ pub(super) async fn update_matrix(
 pub(super) async fn delete_matrix(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<StatusCode> {
     owned(&app, &user, &id).await?;
     app.jobs.delete_matrix(&id).await.map(|()| StatusCode::NO_CONTENT)
@@ -181,7 +182,7 @@ pub(super) async fn delete_matrix(
 pub(super) async fn download_matrix(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(query): Params<FormatQuery>,
 ) -> Outcome<Response> {
     let name = app.jobs.store.matrix(&user, &id).await?.name;

@@ -43,7 +43,7 @@ use crate::store::{Fault, Kind};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Access")]
-pub(crate) struct Settings {
+pub(crate) struct AccessOptions {
     /// Ask for no token, whatever the address: all who can reach the server are admins
     #[arg(long, env = "KRYLOVD_NO_AUTH", value_parser = clap::builder::FalseyValueParser::new())]
     pub(crate) no_auth: bool,
@@ -66,7 +66,7 @@ pub(crate) struct Settings {
 /// What every handler is given.
 struct Service {
     jobs: Arc<Jobs>,
-    settings: Settings,
+    settings: AccessOptions,
     address: SocketAddr,
     metrics: observe::Metrics,
 }
@@ -78,7 +78,7 @@ pub(crate) async fn serve(
     listener: TcpListener,
     address: SocketAddr,
     jobs: Arc<Jobs>,
-    settings: Settings,
+    settings: AccessOptions,
 ) {
     let metrics = observe::Metrics::new(&jobs);
     let app = Arc::new(Service { jobs, settings, address, metrics });

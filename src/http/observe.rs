@@ -42,8 +42,8 @@ impl Metrics {
         let seconds = Family::new_with_constructor(buckets);
         registry.register("http_requests", "Requests answered", requests.clone());
         registry.register("http_request_seconds", "Time to the head of an answer", seconds.clone());
-        registry.register("jobs_ended", "Jobs that have ended", jobs.tally.ended.clone());
-        registry.register("job_seconds", "Time that jobs ran", jobs.tally.seconds.clone());
+        registry.register("jobs_ended", "Jobs that have ended", jobs.metrics.ended.clone());
+        registry.register("job_seconds", "Time that jobs ran", jobs.metrics.seconds.clone());
         let mut gauge = |name: &str, help: &str| {
             let gauge = Gauge::default();
             registry.register(name, help, gauge.clone());

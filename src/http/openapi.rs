@@ -26,7 +26,7 @@ use crate::store::{StateChange, encode};
     ReadOptions,
     Format
 )))]
-struct Base;
+struct DocumentBase;
 
 /// Fetch this document
 #[utoipa::path(get, path = "/openapi.json", tag = "operation", security(()),
@@ -37,7 +37,7 @@ pub(super) async fn get_openapi() -> impl IntoResponse {
 }
 
 fn document() -> Value {
-    let routes = OpenApiRouter::with_openapi(Base::openapi()).merge(super::private());
+    let routes = OpenApiRouter::with_openapi(DocumentBase::openapi()).merge(super::private());
     let mut document = json!(routes.merge(super::public()).into_openapi());
     document["info"] = json!({
         "title": "krylovd",

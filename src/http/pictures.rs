@@ -8,7 +8,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::App;
-use super::query::{Id, Params};
+use super::query::{Params, PathId};
 use crate::jobs::Jobs;
 use crate::plot::{self, Axis, Curve};
 use crate::solve::{Attempt, HistoryRow};
@@ -48,7 +48,7 @@ fn title(name: &Option<String>) -> &str {
 pub(super) async fn plot_job(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(query): Params<PlotQuery>,
 ) -> Outcome<Response> {
     let (job, rows) = history(&app.jobs, &user, &id).await?;
@@ -64,7 +64,7 @@ pub(super) async fn plot_job(
 pub(super) async fn plot_comparison(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(query): Params<PlotQuery>,
 ) -> Outcome<Response> {
     let name = app.jobs.store.comparison(&user, &id).await?.name;
@@ -89,7 +89,7 @@ pub(super) async fn plot_comparison(
 pub(super) async fn plot_solution(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<Response> {
     let job = app.jobs.get(&user, &id).await?;
     let (name, grid) =
@@ -104,7 +104,7 @@ pub(super) async fn plot_solution(
 pub(super) async fn plot_matrix(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<Response> {
     let name = app.jobs.store.matrix(&user, &id).await?.name;
     app.jobs.with_matrix(&id, move |matrix| Ok(plot::sparsity(title(&name), matrix))).await.map(svg)

@@ -13,7 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use crate::base::{Code, Error, json};
 use crate::formats::ReadOptions;
-use crate::store::{Fault, Kind, Outcome, Window};
+use crate::store::{Fault, Kind, Outcome, PageRange};
 
 /// The parameters whose text is a number or a truth value.
 const LITERALS: [&str; 5] = ["wait", "limit", "after", "shared", "index_base"];
@@ -22,9 +22,9 @@ const READ_OPTIONS: [&str; 4] = ["variable", "layout", "index_base", "decimal"];
 const LONGEST_WAIT: Duration = Duration::from_secs(24 * 3600);
 
 /// The `{id}` of a route.
-pub(super) struct Id(pub(super) String);
+pub(super) struct PathId(pub(super) String);
 
-impl<S: Send + Sync> FromRequestParts<S> for Id {
+impl<S: Send + Sync> FromRequestParts<S> for PathId {
     type Rejection = Fault;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Outcome<Self> {
@@ -70,9 +70,9 @@ pub(super) fn require(holds: bool, name: &str, rule: &str) -> Outcome<()> {
 }
 
 /// How to read each file of a request.
-pub(super) struct Reading(BTreeMap<String, ReadOptions>);
+pub(super) struct PartOptions(BTreeMap<String, ReadOptions>);
 
-impl Reading {
+impl PartOptions {
     /// Splits a query into the route's `own` parameters and those of files. `variable` is for the
     /// matrix, and `rhs.variable` for the part `rhs`.
     pub(super) fn split<T: DeserializeOwned>(uri: &Uri, own: &[&str]) -> Outcome<(T, Self)> {
@@ -158,13 +158,13 @@ pub(super) struct Paging {
 }
 
 impl Paging {
-    pub(super) fn window(&self) -> Outcome<Window> {
+    pub(super) fn window(&self) -> Outcome<PageRange> {
         require(self.limit != Some(0), "limit", "at least 1")?;
         let before = self.cursor.as_deref().filter(|cursor| !cursor.is_empty()).map(str::parse);
         let before = before.transpose().map_err(|_| {
             Fault::new(Code::InvalidSpec, "`cursor` must be the `next_cursor` of an earlier page")
         })?;
-        Ok(Window { before, limit: self.limit.unwrap_or(100).min(1000) as u32 })
+        Ok(PageRange { before, limit: self.limit.unwrap_or(100).min(1000) as u32 })
     }
 }
 

@@ -13,14 +13,15 @@ use utoipa::{IntoParams, ToSchema};
 use super::App;
 use super::download::{attachment, streamed};
 use super::jobs::variables;
-use super::query::{Id, Params};
+use super::query::{Params, PathId};
 use crate::formats::{self, Format};
 use crate::solve::HistoryRow;
 use crate::store::{Event, Outcome, User};
 
 /// A convergence history, a list for each column. A column that no row has is left out.
 #[derive(Serialize, ToSchema)]
-struct History {
+#[schema(as = History)]
+struct HistoryColumns {
     iteration: Vec<u64>,
     relative_residual: Vec<f64>,
     elapsed_s: Vec<f64>,
@@ -48,7 +49,7 @@ struct History {
     step_length: Vec<Option<f64>>,
 }
 
-impl History {
+impl HistoryColumns {
     fn of(rows: &[HistoryRow]) -> Self {
         fn known<T>(rows: &[HistoryRow], figure: fn(&HistoryRow) -> Option<T>) -> Vec<Option<T>> {
             let is_known = rows.iter().any(|row| figure(row).is_some());
@@ -102,14 +103,15 @@ pub(super) struct HistoryQuery {
 /// It has every iteration up to 10,000, then thins, and always has the last.
 #[utoipa::path(get, path = "/v1/jobs/{id}/history", tag = "jobs", params(HistoryQuery),
     responses((status = 200, description = "The history so far",
-        content((History = "application/json"), ("text/csv")))))]
+        content((HistoryColumns = "application/json"), ("text/csv")))))]
 pub(super) async fn get_history(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(query): Params<HistoryQuery>,
 ) -> Outcome<Response> {
-    let history = History::of(&Event::history(&app.jobs.follow(&user, &id).await?.borrow().events));
+    let history =
+        HistoryColumns::of(&Event::history(&app.jobs.follow(&user, &id).await?.borrow().events));
     Ok(match query.format.unwrap_or_default() {
         HistoryFormat::Json => Json(history).into_response(),
         HistoryFormat::Csv => (attachment("history", Format::Csv), history.csv()).into_response(),
@@ -143,7 +145,7 @@ struct SolutionJson {
 pub(super) async fn get_solution(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
     Params(query): Params<FormatQuery>,
 ) -> Outcome<Response> {
     let job = app.jobs.get(&user, &id).await?;
@@ -167,7 +169,7 @@ pub(super) async fn get_solution(
 pub(super) async fn get_spec(
     State(app): State<App>,
     Extension(user): Extension<User>,
-    Id(id): Id,
+    PathId(id): PathId,
 ) -> Outcome<Response> {
     app.jobs.get(&user, &id).await?;
     streamed([(header::CONTENT_TYPE, "application/json")], |pipe| async move {

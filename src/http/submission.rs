@@ -10,10 +10,10 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
 use super::Service;
-use super::body::{Form, Limit, Spool, is_multipart};
-use super::query::{Reading, Wait};
+use super::body::{Limit, MultipartForm, Spool, is_multipart};
+use super::query::{PartOptions, Wait};
 use crate::jobs::{Spooled, Submission, Upload};
-use crate::store::{Fault, Kind, Outcome, Receipt, User, encode};
+use crate::store::{Fault, IdempotencyKey, Kind, Outcome, User, encode};
 
 /// Submits the request's body. It gives the id of what was made, and how long to wait for it.
 pub(super) async fn submit(
@@ -22,14 +22,14 @@ pub(super) async fn submit(
     request: Request,
     is_comparison: bool,
 ) -> Outcome<(String, Duration)> {
-    let (wait, reading): (Wait, _) = Reading::split(request.uri(), &["wait"])?;
+    let (wait, reading): (Wait, _) = PartOptions::split(request.uri(), &["wait"])?;
     let patience = wait.patience(request.headers())?;
     let key = idempotency_key(&request)?;
     let (mut spec, mut parts) = (Spooled::Memory(b"{}".to_vec()), Vec::new());
     // By name, since a repeated request has another boundary and may order its parts otherwise.
     let mut digests = BTreeMap::new();
     if is_multipart(request.headers()) {
-        let mut form = Form::open(app, request).await?;
+        let mut form = MultipartForm::open(app, request).await?;
         while let Some((name, spool)) = form.next(key.is_some()).await? {
             let options = reading.options(&name);
             digests.insert(name.clone(), (spool.digest(), options.clone()));
@@ -47,7 +47,7 @@ pub(super) async fn submit(
     reading.expect_parts(&parts.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>())?;
     let receipt = key.map(|key| {
         let fingerprint = blake3::hash(encode(&(is_comparison, digests)).as_bytes()).to_string();
-        Receipt { key, fingerprint }
+        IdempotencyKey { key, fingerprint }
     });
     let is_awaited = !patience.is_zero();
     let submission =

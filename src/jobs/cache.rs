@@ -16,53 +16,53 @@ pub(super) enum Decoded {
 }
 
 /// Keyed by blob. The least recently used entry goes first.
-pub(super) struct Cache {
+pub(super) struct BlobCache {
     budget: Arc<Budget>,
     capacity: u64,
-    shelf: Mutex<Shelf>,
+    index: Mutex<LruIndex>,
 }
 
 #[derive(Default)]
-struct Shelf {
-    entries: HashMap<String, Entry>,
+struct LruIndex {
+    entries: HashMap<String, CachedBlob>,
     by_use: BTreeMap<u64, String>,
     clock: u64,
     bytes: u64,
 }
 
-struct Entry {
+struct CachedBlob {
     decoded: Decoded,
     used: u64,
     bytes: u64,
     _lease: Arc<Lease>,
 }
 
-impl Shelf {
-    fn remove(&mut self, key: &str) -> Option<Entry> {
+impl LruIndex {
+    fn remove(&mut self, key: &str) -> Option<CachedBlob> {
         let entry = self.entries.remove(key)?;
         self.by_use.remove(&entry.used);
         self.bytes -= entry.bytes;
         Some(entry)
     }
 
-    fn insert(&mut self, key: &str, entry: Entry) {
+    fn insert(&mut self, key: &str, entry: CachedBlob) {
         self.clock += 1;
         self.bytes += entry.bytes;
         self.by_use.insert(self.clock, key.to_owned());
-        self.entries.insert(key.to_owned(), Entry { used: self.clock, ..entry });
+        self.entries.insert(key.to_owned(), CachedBlob { used: self.clock, ..entry });
     }
 }
 
-impl Cache {
+impl BlobCache {
     pub(super) fn new(budget: Arc<Budget>, capacity: u64) -> Self {
-        Self { budget, capacity, shelf: Mutex::default() }
+        Self { budget, capacity, index: Mutex::default() }
     }
 
     pub(super) fn get(&self, key: &str) -> Option<Decoded> {
-        let mut shelf = lock(&self.shelf);
-        let entry = shelf.remove(key)?;
+        let mut index = lock(&self.index);
+        let entry = index.remove(key)?;
         let decoded = entry.decoded.clone();
-        shelf.insert(key, entry);
+        index.insert(key, entry);
         Some(decoded)
     }
 
@@ -75,25 +75,25 @@ impl Cache {
             Decoded::Spec(_, bytes) => OVERHEAD + bytes,
         };
         let Some(room) = self.capacity.checked_sub(bytes) else { return };
-        let mut shelf = lock(&self.shelf);
-        shelf.remove(key);
-        while shelf.bytes > room
-            && let Some((_, oldest)) = shelf.by_use.pop_first()
+        let mut index = lock(&self.index);
+        index.remove(key);
+        while index.bytes > room
+            && let Some((_, oldest)) = index.by_use.pop_first()
         {
-            shelf.remove(&oldest);
+            index.remove(&oldest);
         }
         if let Some(lease) = self.budget.try_lease(bytes) {
-            shelf.insert(key, Entry { decoded, used: 0, bytes, _lease: lease });
+            index.insert(key, CachedBlob { decoded, used: 0, bytes, _lease: lease });
         }
     }
 
     pub(super) fn remove(&self, key: &str) {
-        let removed = lock(&self.shelf).remove(key);
+        let removed = lock(&self.index).remove(key);
         drop(removed);
     }
 
     pub(super) fn clear(&self) {
-        let removed = std::mem::take(&mut *lock(&self.shelf));
+        let removed = std::mem::take(&mut *lock(&self.index));
         drop(removed);
     }
 }
@@ -105,7 +105,7 @@ mod tests {
     #[test]
     fn the_least_recently_used_entry_goes_and_the_budget_is_repaid() {
         let budget = Budget::new(1 << 20);
-        let cache = Cache::new(Arc::clone(&budget), 30_000);
+        let cache = BlobCache::new(Arc::clone(&budget), 30_000);
         let spec = |bytes| Decoded::Spec(Arc::default(), bytes);
         cache.put("a", spec(10_000));
         cache.put("b", spec(10_000));

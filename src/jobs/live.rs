@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::base::{Code, Control, lock};
 use crate::solve::{HistoryRow, Observer, Phase, Solution};
-use crate::store::{Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Plan, Progress};
+use crate::store::{Admission, Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Progress};
 use crate::store::{Role, SolutionFacts, Staged, StateChange, Store, now};
 
 /// What is on disk of a job, and so what users are shown.
@@ -42,19 +42,19 @@ impl Summary {
 }
 
 /// How a job ended: with a solution, or with the reason that it has none.
-pub(super) type Ending = Outcome<(Summary, Arc<Staged>)>;
+pub(super) type JobEnding = Outcome<(Summary, Arc<Staged>)>;
 
 /// The ending of a job that was cancelled before it had an iterate.
 pub(super) fn cancelled() -> Fault {
     Fault::new(Code::Cancelled, "the job was cancelled")
 }
 
-pub(super) struct Live {
+pub(super) struct LiveJob {
     pub(super) id: String,
     pub(super) seq: i64,
     pub(super) owner: String,
     pub(super) comparison: Option<String>,
-    pub(super) plan: Plan,
+    pub(super) plan: Admission,
     /// Whether it was found on disk, and so may be what brought the last server down.
     pub(super) recovered: bool,
     /// Whether it must run alone, to learn if it is to blame for crashes.
@@ -66,19 +66,19 @@ pub(super) struct Live {
     pub(super) cancelling: CancellationToken,
     /// Notified when the draft has something to save.
     pub(super) changed: Notify,
-    draft: Mutex<Draft>,
+    draft: Mutex<Unsaved>,
     saving: tokio::sync::Mutex<()>,
     published: watch::Sender<Published>,
 }
 
-struct Draft {
+struct Unsaved {
     record: JobRecord,
     /// The events that are not saved yet.
     events: Vec<Event>,
     solution: Option<Arc<Staged>>,
 }
 
-impl Live {
+impl LiveJob {
     pub(super) fn new(record: JobRecord, events: Vec<Event>, recovered: bool) -> Arc<Self> {
         Arc::new(Self {
             id: record.id.clone(),
@@ -92,7 +92,11 @@ impl Live {
             control: Control::new(1),
             cancelling: CancellationToken::new(),
             changed: Notify::new(),
-            draft: Mutex::new(Draft { record: record.clone(), events: Vec::new(), solution: None }),
+            draft: Mutex::new(Unsaved {
+                record: record.clone(),
+                events: Vec::new(),
+                solution: None,
+            }),
             saving: tokio::sync::Mutex::default(),
             published: watch::Sender::new(Published { record, events }),
         })
@@ -161,8 +165,8 @@ impl Live {
         });
     }
 
-    pub(super) fn end(&self, ending: Ending) {
-        let Draft { record, solution, .. } = &mut *lock(&self.draft);
+    pub(super) fn end(&self, ending: JobEnding) {
+        let Unsaved { record, solution, .. } = &mut *lock(&self.draft);
         (record.finished_at, record.waiting_for) = (Some(now()), None);
         match ending {
             Ok((mut summary, array)) => {
@@ -212,7 +216,7 @@ impl Live {
 }
 
 /// A job that is no longer running has no `progress`, and takes nothing more from its solve.
-impl Observer for &Live {
+impl Observer for &LiveJob {
     fn phase(&mut self, phase: Phase) {
         self.edit(|record| {
             record.progress.as_mut()?.phase = phase;

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
 
-use super::live::{Ending, Summary};
-use super::operands::{Tab, block_on};
-use super::scheduler::Seat;
-use super::{Jobs, Live};
+use super::live::{JobEnding, Summary};
+use super::operands::{Reservations, block_on};
+use super::scheduler::JobSlot;
+use super::{Jobs, LiveJob};
 use crate::base::{Control, Lease, Result};
 use crate::solve::{Environment, Inputs, Observer, Solution};
 use crate::spec::JobSpec;
@@ -18,19 +18,20 @@ use crate::store::{Fault, Kind, Outcome, Role, Staged, arrays};
 /// How long a finished solve waits for room on a full disk before its job fails.
 const DISK_PATIENCE: Duration = Duration::from_secs(30);
 
-pub(super) type Solver = fn(&JobSpec, &Inputs, &Environment, &mut dyn Observer) -> Result<Solution>;
+pub(super) type SolveFn =
+    fn(&JobSpec, &Inputs, &Environment, &mut dyn Observer) -> Result<Solution>;
 
-pub(super) async fn run(seat: Arc<Seat>) -> Ending {
-    seat.job.start();
-    if seat.job.recovered {
+pub(super) async fn run(slot: Arc<JobSlot>) -> JobEnding {
+    slot.job.start();
+    if slot.job.recovered {
         // If it brings the server down at once, the next server must know that it was running.
-        drop(seat.job.save(&seat.jobs.store).await);
+        drop(slot.job.save(&slot.jobs.store).await);
     }
     let (sender, ending) = oneshot::channel();
     let thread = tokio::task::spawn_blocking(move || {
-        drop(sender.send(solve(&seat)));
+        drop(sender.send(solve(&slot)));
         // The job has ended, but a call that it abandoned may still have its core.
-        seat.job.control.wait_idle();
+        slot.job.control.wait_idle();
     });
     match ending.await {
         Ok(ending) => ending,
@@ -38,18 +39,18 @@ pub(super) async fn run(seat: Arc<Seat>) -> Ending {
     }
 }
 
-fn solve(seat: &Seat) -> Ending {
-    let (jobs, job) = (&seat.jobs, &*seat.job);
-    let mut tab = Tab::new(seat.lease());
+fn solve(slot: &JobSlot) -> JobEnding {
+    let (jobs, job) = (&slot.jobs, &*slot.job);
+    let mut reserved = Reservations::new(slot.lease());
     let (mut spec, mut inputs) = (None, Inputs::new());
     for held in block_on(jobs.store.holdings(&job.id))? {
         match &held.role {
             Role::Input(reference) => {
                 // The solve counts its inputs itself.
-                let matrix = jobs.load_matrix(&held, &mut Tab::new(seat.lease()))?;
+                let matrix = jobs.load_matrix(&held, &mut Reservations::new(slot.lease()))?;
                 inputs.insert(reference.clone(), matrix);
             }
-            _ => spec = Some(jobs.load_spec(&held, &mut tab)?),
+            _ => spec = Some(jobs.load_spec(&held, &mut reserved)?),
         }
         if held.sole {
             jobs.memory.cache.remove(&held.key);
@@ -59,7 +60,7 @@ fn solve(seat: &Seat) -> Ending {
     let environment = Environment {
         default_seconds: Some(job.plan.seconds),
         cache: Some(jobs.memory.setups.of(&job.owner)),
-        ..jobs.environment(Arc::clone(&job.control), Arc::clone(seat.lease()))
+        ..jobs.environment(Arc::clone(&job.control), Arc::clone(slot.lease()))
     };
     let solution = (jobs.solver)(&spec, &inputs, &environment, &mut &*job)?;
     let bytes = size_of_val(solution.x.doubles()) as u64;
@@ -83,7 +84,7 @@ impl Jobs {
     /// Stores a solution, waiting a while if the disk is full. It blocks.
     pub(super) fn stage_solution(
         &self,
-        job: &Live,
+        job: &LiveJob,
         bytes: u64,
         write: impl Fn(&mut dyn Write) -> io::Result<()>,
     ) -> Outcome<Arc<Staged>> {

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 
-use super::cache::Cache;
+use super::cache::BlobCache;
 use super::{Jobs, Limits, machine};
 use crate::base::{Budget, Code, Lease};
 use crate::solve::SetupCache;
 use crate::store::{Fault, Outcome};
 
-/// The most requests of one [`Errand`] that have a thread at once.
+/// The most requests of one [`RequestWork`] that have a thread at once.
 const THREADS_FOR_REQUESTS: usize = 48;
 
 /// The two kinds of request work. They queue apart, so that slow readers cannot hold up intake.
 #[derive(Clone, Copy)]
-pub(super) enum Errand {
+pub(super) enum RequestWork {
     Intake,
     Download,
 }
@@ -25,7 +25,7 @@ pub(crate) struct Memory {
     pub(crate) budget: Arc<Budget>,
     /// A little of the memory outside that limit, so that requests go on while jobs fill it.
     spare: Arc<Budget>,
-    pub(super) cache: Arc<Cache>,
+    pub(super) cache: Arc<BlobCache>,
     pub(super) setups: Arc<SetupCache>,
     threads: [Arc<Semaphore>; 2],
 }
@@ -34,7 +34,8 @@ impl Memory {
     pub(super) fn new(limits: &Limits) -> Self {
         let limit = limits.memory();
         let budget = Budget::new(limit);
-        let cache = Arc::new(Cache::new(Arc::clone(&budget), limits.matrix_cache.min(limit / 4)));
+        let cache =
+            Arc::new(BlobCache::new(Arc::clone(&budget), limits.matrix_cache.min(limit / 4)));
         let setups = SetupCache::new(Arc::clone(&budget));
         let weak = Arc::downgrade(&cache);
         budget.on_shortage(Box::new(move || weak.upgrade().iter().for_each(|it| it.clear())));
@@ -75,12 +76,12 @@ impl Memory {
 
 impl Jobs {
     /// Runs a request's `work` off the async threads. It is run again if it lacked memory.
-    pub(super) async fn errand<R: Send + 'static>(
+    pub(super) async fn offload<R: Send + 'static>(
         self: &Arc<Self>,
-        errand: Errand,
+        kind: RequestWork,
         mut work: impl FnMut(&Self, &Arc<Lease>) -> Outcome<R> + Send + 'static,
     ) -> Outcome<R> {
-        let turn = Arc::clone(&self.memory.threads[errand as usize]).acquire_owned().await;
+        let turn = Arc::clone(&self.memory.threads[kind as usize]).acquire_owned().await;
         let turn = turn.map_err(|error| Fault::internal(error.to_string()))?;
         let jobs = Arc::clone(self);
         let run = move || {

@@ -1,6 +1,6 @@
 //! From a submission to a final state: intake, the fair queue, executors and event fan-out.
 //!
-//! An unfinished job is a [`Live`] in memory as well as a row. What users see of it is always what
+//! An unfinished job is a [`LiveJob`] in memory as well as a row. What users see of it is always what
 //! has been committed, so a crash takes back nothing that anyone was told.
 
 mod cache;
@@ -37,13 +37,13 @@ use crate::store::{Fault, JobRecord, Outcome, Store, User};
 pub(crate) use comparison::ComparisonSpec;
 pub(crate) use intake::{Spooled, Submission};
 pub(crate) use limits::{Limits, parse_duration};
-use live::Live;
+use live::LiveJob;
 pub(crate) use live::Published;
 use memory::Memory;
 use scheduler::Scheduler;
 pub(crate) use slurm::ClusterOptions;
 pub(crate) use slurm::node::NodeRun;
-pub(crate) use supervisor::Tally;
+pub(crate) use supervisor::JobMetrics;
 pub(crate) use upload::Upload;
 
 /// How long a cancel waits for the job to stop before it answers.
@@ -54,13 +54,13 @@ pub(crate) struct Jobs {
     pub(crate) store: Store,
     pub(crate) limits: Limits,
     pub(crate) memory: Memory,
-    pub(crate) tally: Tally,
+    pub(crate) metrics: JobMetrics,
     /// Set off when the server begins to stop.
     pub(crate) stopping: CancellationToken,
-    live: Mutex<HashMap<String, Arc<Live>>>,
+    live: Mutex<HashMap<String, Arc<LiveJob>>>,
     scheduler: Mutex<Scheduler>,
     last_seq: AtomicI64,
-    solver: local::Solver,
+    solver: local::SolveFn,
     cluster: Option<Arc<slurm::Cluster>>,
     /// The tasks that must write something before the server stops.
     tasks: TaskTracker,
@@ -83,12 +83,12 @@ impl Jobs {
         store: Store,
         limits: Limits,
         cluster: Option<Arc<slurm::Cluster>>,
-        solver: local::Solver,
+        solver: local::SolveFn,
     ) -> Outcome<Arc<Self>> {
         let jobs = Arc::new(Self {
             last_seq: store.last_job_seq().await?.into(),
             memory: Memory::new(&limits),
-            tally: Tally::default(),
+            metrics: JobMetrics::default(),
             stopping: CancellationToken::new(),
             live: Mutex::default(),
             scheduler: Mutex::default(),
@@ -116,7 +116,7 @@ impl Jobs {
         self.store.close().await;
     }
 
-    fn live(&self, id: &str) -> Option<Arc<Live>> {
+    fn live(&self, id: &str) -> Option<Arc<LiveJob>> {
         lock(&self.live).get(id).cloned()
     }
 

@@ -7,19 +7,19 @@ use tokio::runtime::Handle;
 
 use super::Jobs;
 use super::cache::Decoded;
-use super::memory::{Errand, json_bytes};
+use super::memory::{RequestWork, json_bytes};
 use crate::base::{Lease, Reservation};
 use crate::linalg::{Dense, Matrix};
 use crate::spec::{JobSpec, Reference};
 use crate::store::{Fault, Holding, JobRecord, Kind, Outcome, Role, arrays};
 
 /// Memory that stays counted against one lease for as long as this lives.
-pub(super) struct Tab<'a> {
+pub(super) struct Reservations<'a> {
     pub(super) lease: &'a Arc<Lease>,
     held: Vec<Reservation>,
 }
 
-impl<'a> Tab<'a> {
+impl<'a> Reservations<'a> {
     pub(super) fn new(lease: &'a Arc<Lease>) -> Self {
         Self { lease, held: Vec::new() }
     }
@@ -37,28 +37,36 @@ pub(super) fn block_on<R>(query: impl Future<Output = R>) -> R {
 
 impl Jobs {
     /// A stored matrix or solution, from the cache if it is there. It blocks.
-    pub(super) fn load_matrix(&self, held: &Holding, tab: &mut Tab) -> Outcome<Matrix> {
+    pub(super) fn load_matrix(
+        &self,
+        held: &Holding,
+        reserved: &mut Reservations,
+    ) -> Outcome<Matrix> {
         if let Some(Decoded::Matrix(matrix)) = self.memory.cache.get(&held.key) {
-            tab.add(matrix.bytes(), "this matrix")?;
+            reserved.add(matrix.bytes(), "this matrix")?;
             return Ok(matrix);
         }
         // A solution is stored dense, and grows on its way to a matrix.
         let is_dense = matches!(held.role, Role::Solution | Role::Input(Reference::Job(_)));
-        tab.add(held.bytes * if is_dense { 4 } else { 1 }, "this matrix")?;
+        reserved.add(held.bytes * if is_dense { 4 } else { 1 }, "this matrix")?;
         let matrix = arrays::read_matrix(&mut block_on(self.store.open_blob(&held.key))?)?;
         self.memory.cache.put(&held.key, Decoded::Matrix(matrix.clone()));
         Ok(matrix)
     }
 
     /// A stored spec, from the cache if it is there. It blocks.
-    pub(super) fn load_spec(&self, held: &Holding, tab: &mut Tab) -> Outcome<Arc<JobSpec>> {
+    pub(super) fn load_spec(
+        &self,
+        held: &Holding,
+        reserved: &mut Reservations,
+    ) -> Outcome<Arc<JobSpec>> {
         if let Some(Decoded::Spec(spec, bytes)) = self.memory.cache.get(&held.key) {
-            tab.add(bytes, "this spec")?;
+            reserved.add(bytes, "this spec")?;
             return Ok(spec);
         }
         let mut text = String::with_capacity(held.bytes as usize);
         block_on(self.store.open_blob(&held.key))?.read_to_string(&mut text)?;
-        tab.add(json_bytes(&text), "this spec")?;
+        reserved.add(json_bytes(&text), "this spec")?;
         Ok(Arc::new(JobSpec::from_json(&text)?))
     }
 
@@ -91,9 +99,9 @@ impl Jobs {
         mut work: impl FnMut(&Dense) -> Outcome<R> + Send + 'static,
     ) -> Outcome<R> {
         let held = self.solution_of(job).await?;
-        self.errand(Errand::Download, move |jobs, lease| {
-            let mut tab = Tab::new(lease);
-            tab.add(held.bytes, "this solution")?;
+        self.offload(RequestWork::Download, move |jobs, lease| {
+            let mut reserved = Reservations::new(lease);
+            reserved.add(held.bytes, "this solution")?;
             work(&arrays::read_dense(&mut block_on(jobs.store.open_blob(&held.key))?)?)
         })
         .await
@@ -107,7 +115,7 @@ impl Jobs {
     ) -> Outcome<()> {
         let held = self.store.holding(id, Role::Spec).await?;
         let read = move |jobs: &Self, _: &_| work(&mut block_on(jobs.store.open_blob(&held.key))?);
-        self.errand(Errand::Download, read).await
+        self.offload(RequestWork::Download, read).await
     }
 
     /// Hands the uploaded matrix `id` to `work`, which may block and may make one copy of it.
@@ -117,10 +125,10 @@ impl Jobs {
         mut work: impl FnMut(&Matrix) -> Outcome<R> + Send + 'static,
     ) -> Outcome<R> {
         let held = self.store.holding(id, Role::Matrix).await?;
-        self.errand(Errand::Download, move |jobs, lease| {
-            let mut tab = Tab::new(lease);
-            tab.add(held.bytes, "writing this matrix")?;
-            work(&jobs.load_matrix(&held, &mut tab)?)
+        self.offload(RequestWork::Download, move |jobs, lease| {
+            let mut reserved = Reservations::new(lease);
+            reserved.add(held.bytes, "writing this matrix")?;
+            work(&jobs.load_matrix(&held, &mut reserved)?)
         })
         .await
     }

@@ -4,31 +4,31 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::Live;
+use super::LiveJob;
 
 /// How far into one user's jobs to look for one that can start.
 const LOOKAHEAD: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Queue {
-    users: BTreeMap<String, Line>,
+    users: BTreeMap<String, UserQueue>,
     turns_taken: u64,
 }
 
 #[derive(Default)]
-struct Line {
+struct UserQueue {
     /// Sorted by [`rank`].
-    jobs: VecDeque<Arc<Live>>,
+    jobs: VecDeque<Arc<LiveJob>>,
     /// When this user last had a turn; 0 for never.
     last_turn: u64,
 }
 
-fn rank(job: &Live) -> (Reverse<i32>, i64) {
+fn rank(job: &LiveJob) -> (Reverse<i32>, i64) {
     (Reverse(job.plan.priority), job.seq)
 }
 
-impl Line {
-    fn find(&self, job: &Live) -> Result<usize, usize> {
+impl UserQueue {
+    fn find(&self, job: &LiveJob) -> Result<usize, usize> {
         self.jobs.binary_search_by_key(&rank(job), |other| rank(other))
     }
 
@@ -39,14 +39,14 @@ impl Line {
 }
 
 impl Queue {
-    pub(super) fn push(&mut self, job: Arc<Live>) {
+    pub(super) fn push(&mut self, job: Arc<LiveJob>) {
         let line = self.users.entry(job.owner.clone()).or_default();
         let (Ok(at) | Err(at)) = line.find(&job);
         line.jobs.insert(at, job);
     }
 
     /// Whether the job was there.
-    pub(super) fn remove(&mut self, job: &Live) -> bool {
+    pub(super) fn remove(&mut self, job: &LiveJob) -> bool {
         let line = self.users.get_mut(&job.owner);
         line.and_then(|line| line.jobs.remove(line.find(job).ok()?)).is_some()
     }
@@ -60,17 +60,17 @@ impl Queue {
     }
 
     /// The jobs to consider for a free worker, the most entitled first.
-    pub(super) fn candidates(&self) -> impl Iterator<Item = &Arc<Live>> {
+    pub(super) fn candidates(&self) -> impl Iterator<Item = &Arc<LiveJob>> {
         let mut lines: Vec<_> = self.users.values().filter(|line| !line.jobs.is_empty()).collect();
         lines.sort_by_key(|line| line.precedence());
         lines.into_iter().flat_map(|line| line.jobs.iter().take(LOOKAHEAD))
     }
 
     /// Its place in the order of starting if no other job arrives, from 1.
-    pub(super) fn position(&self, job: &Live) -> Option<usize> {
+    pub(super) fn position(&self, job: &LiveJob) -> Option<usize> {
         let own = self.users.get(&job.owner)?;
         let rounds = own.find(job).ok()?;
-        let starts = |line: &Line| {
+        let starts = |line: &UserQueue| {
             line.jobs.len().min(rounds + usize::from(line.precedence() <= own.precedence()))
         };
         Some(self.users.values().map(starts).sum())
@@ -80,14 +80,18 @@ impl Queue {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::{JobRecord, Plan};
+    use crate::store::{Admission, JobRecord};
 
-    fn job(seq: i64, owner: &str, priority: i32) -> Arc<Live> {
-        let plan = Plan { priority, ..Plan::default() };
-        Live::new(JobRecord { seq, owner: owner.into(), plan, ..Default::default() }, vec![], false)
+    fn job(seq: i64, owner: &str, priority: i32) -> Arc<LiveJob> {
+        let plan = Admission { priority, ..Admission::default() };
+        LiveJob::new(
+            JobRecord { seq, owner: owner.into(), plan, ..Default::default() },
+            vec![],
+            false,
+        )
     }
 
-    fn start_next(queue: &mut Queue) -> Option<Arc<Live>> {
+    fn start_next(queue: &mut Queue) -> Option<Arc<LiveJob>> {
         let job = Arc::clone(queue.candidates().next()?);
         queue.remove(&job);
         queue.take_turn(&job.owner);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Jobs, Live, live};
+use super::{Jobs, LiveJob, live};
 use crate::base::lock;
 use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
 
@@ -26,7 +26,7 @@ impl Jobs {
             let (is_cancelled, is_to_blame) =
                 (record.cancel_requested, record.crashes_alone >= MOST_CRASHES);
             let events = self.store.events(&record).await?;
-            let job = Live::new(record, events, true);
+            let job = LiveJob::new(record, events, true);
             lock(&self.live).insert(job.id.clone(), Arc::clone(&job));
             if job.plan.on_cluster && self.cluster.as_ref().is_some_and(|it| it.has(&job.id)) {
                 if is_cancelled {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::queue::Queue;
-use super::{Jobs, Live};
+use super::{Jobs, LiveJob};
 use crate::base::{Lease, lock};
 use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
 
@@ -24,25 +24,25 @@ struct Pool {
 }
 
 struct Running {
-    job: Arc<Live>,
+    job: Arc<LiveJob>,
     /// Whether it started ahead of a job that waited for memory.
     overtook: bool,
 }
 
 /// A job's place among the running, and its memory. Dropping it lets the next job start.
-pub(super) struct Seat {
+pub(super) struct JobSlot {
     pub(super) jobs: Arc<Jobs>,
-    pub(super) job: Arc<Live>,
+    pub(super) job: Arc<LiveJob>,
     lease: Option<Arc<Lease>>,
 }
 
-impl Seat {
+impl JobSlot {
     pub(super) fn lease(&self) -> &Arc<Lease> {
-        self.lease.as_ref().expect("it is held until the seat is dropped")
+        self.lease.as_ref().expect("it is held until the slot is dropped")
     }
 }
 
-impl Drop for Seat {
+impl Drop for JobSlot {
     fn drop(&mut self) {
         let mut scheduler = lock(&self.jobs.scheduler);
         self.lease = None;
@@ -53,7 +53,7 @@ impl Drop for Seat {
 }
 
 impl Scheduler {
-    fn pool(&mut self, job: &Live) -> &mut Pool {
+    fn pool(&mut self, job: &LiveJob) -> &mut Pool {
         &mut self.pools[usize::from(job.plan.on_cluster)]
     }
 
@@ -71,7 +71,7 @@ impl Scheduler {
 
 impl Pool {
     /// Whether the limit on one user's jobs leaves room for `job`.
-    fn allows(&self, job: &Live, jobs: &Jobs) -> bool {
+    fn allows(&self, job: &LiveJob, jobs: &Jobs) -> bool {
         let own = self.running.iter().filter(|other| other.job.owner == job.owner).count();
         jobs.limits.max_running.is_none_or(|most| own < most.get())
     }
@@ -87,14 +87,14 @@ impl Pool {
         }
         let limit = jobs.memory.budget.limit();
         // The limit may have been lowered since the job was accepted.
-        let need = |job: &Live| {
+        let need = |job: &LiveJob| {
             if job.needs_all.load(Relaxed) { limit } else { job.plan.bytes.min(limit) }
         };
         let overtakers = self.running.iter().filter(|other| other.overtook);
         let overtakers: u64 = overtakers.map(|other| need(&other.job)).sum();
         let mut room_beside = None;
         for job in self.queue.candidates() {
-            let is_rival = |other: &Arc<Live>| {
+            let is_rival = |other: &Arc<LiveJob>| {
                 job.suspect || (job.comparison.is_some() && job.comparison == other.comparison)
             };
             if !self.allows(job, jobs)
@@ -122,7 +122,7 @@ impl Pool {
 
     /// Divides the cores evenly, giving to the others what a job has not asked for.
     fn share_cores(&self, mut cores: usize) {
-        let asked = |job: &Live| job.plan.threads.unwrap_or(usize::MAX);
+        let asked = |job: &LiveJob| job.plan.threads.unwrap_or(usize::MAX);
         let mut jobs: Vec<_> = self.running.iter().map(|running| &*running.job).collect();
         jobs.sort_by_key(|job| (asked(job), job.plan.nonzeros));
         for (k, job) in jobs.iter().enumerate() {
@@ -154,7 +154,7 @@ impl Jobs {
     }
 
     /// A job that was accepted earlier and is queued again needs no booking.
-    pub(super) fn enqueue(self: &Arc<Self>, jobs: Vec<Arc<Live>>, are_booked: bool) {
+    pub(super) fn enqueue(self: &Arc<Self>, jobs: Vec<Arc<LiveJob>>, are_booked: bool) {
         let mut scheduler = lock(&self.scheduler);
         for job in jobs {
             *scheduler.booked.entry(job.owner.clone()).or_default() += usize::from(!are_booked);
@@ -165,15 +165,15 @@ impl Jobs {
     }
 
     /// Follows a job that an earlier server handed to Slurm. It has had its turn.
-    pub(super) fn reattach(self: &Arc<Self>, job: Arc<Live>) {
+    pub(super) fn reattach(self: &Arc<Self>, job: Arc<LiveJob>) {
         let running = Running { job: Arc::clone(&job), overtook: false };
         lock(&self.scheduler).pool(&job).running.push(running);
         let lease = Some(self.memory.budget.empty_lease());
-        self.supervise(Seat { jobs: Arc::clone(self), job, lease });
+        self.supervise(JobSlot { jobs: Arc::clone(self), job, lease });
     }
 
     /// Takes a job out of the queue, and says whether it was there.
-    pub(super) fn withdraw(self: &Arc<Self>, job: &Live) -> bool {
+    pub(super) fn withdraw(self: &Arc<Self>, job: &LiveJob) -> bool {
         let mut scheduler = lock(&self.scheduler);
         let was_queued = scheduler.pool(job).queue.remove(job);
         scheduler.unbook(&job.owner, was_queued.into());
@@ -187,7 +187,7 @@ impl Jobs {
         if self.stopping.is_cancelled() {
             return;
         }
-        let (mut scheduler, mut seats) = (lock(&self.scheduler), Vec::new());
+        let (mut scheduler, mut slots) = (lock(&self.scheduler), Vec::new());
         while let Some((running, lease)) = scheduler.next(self) {
             let job = Arc::clone(&running.job);
             let pool = scheduler.pool(&job);
@@ -197,11 +197,11 @@ impl Jobs {
             }
             pool.running.push(running);
             scheduler.unbook(&job.owner, 1);
-            seats.push(Seat { jobs: Arc::clone(self), job, lease: Some(lease) });
+            slots.push(JobSlot { jobs: Arc::clone(self), job, lease: Some(lease) });
         }
         scheduler.pools[0].share_cores(self.limits.threads());
         drop(scheduler);
-        seats.into_iter().for_each(|seat| self.supervise(seat));
+        slots.into_iter().for_each(|slot| self.supervise(slot));
     }
 
     /// A queued job's place in the order of starting, from 1.

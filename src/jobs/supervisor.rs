@@ -9,8 +9,8 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::scheduler::Seat;
-use super::{Jobs, Live, local, slurm};
+use super::scheduler::JobSlot;
+use super::{Jobs, LiveJob, local, slurm};
 use crate::base::lock;
 use crate::store::Fault;
 
@@ -20,12 +20,12 @@ const SAVE_EVERY: Duration = Duration::from_millis(50);
 const FIRST_SAVE: Duration = Duration::from_millis(10);
 
 /// The metrics of jobs that have ended.
-pub(crate) struct Tally {
+pub(crate) struct JobMetrics {
     pub(crate) ended: Family<[(&'static str, &'static str); 1], Counter>,
     pub(crate) seconds: Histogram,
 }
 
-impl Default for Tally {
+impl Default for JobMetrics {
     fn default() -> Self {
         Self {
             ended: Family::default(),
@@ -35,14 +35,14 @@ impl Default for Tally {
 }
 
 impl Jobs {
-    pub(super) fn supervise(self: &Arc<Self>, seat: Seat) {
-        let (jobs, job) = (Arc::clone(self), Arc::clone(&seat.job));
+    pub(super) fn supervise(self: &Arc<Self>, slot: JobSlot) {
+        let (jobs, job) = (Arc::clone(self), Arc::clone(&slot.job));
         self.tasks.spawn(async move {
-            let (started, seat) = (Instant::now(), Arc::new(seat));
+            let (started, slot) = (Instant::now(), Arc::new(slot));
             // A task of its own, so that it goes on during a save and a panic ends only this job.
             let mut work = match jobs.cluster_of(&job) {
-                Some(cluster) => tokio::spawn(slurm::run(Arc::clone(&seat), Arc::clone(cluster))),
-                None => tokio::spawn(local::run(Arc::clone(&seat))),
+                Some(cluster) => tokio::spawn(slurm::run(Arc::clone(&slot), Arc::clone(cluster))),
+                None => tokio::spawn(local::run(Arc::clone(&slot))),
             };
             let mut next_save = started + FIRST_SAVE;
             let ending = loop {
@@ -60,23 +60,23 @@ impl Jobs {
                 }
             };
             // Whatever its ending, since that must not depend on what else was running.
-            let runs_again = seat.lease().met_stalemate() && !job.cancelling.is_cancelled();
+            let runs_again = slot.lease().met_stalemate() && !job.cancelling.is_cancelled();
             if runs_again && !job.needs_all.swap(true, Relaxed) {
                 job.requeue("it and other running jobs outgrew the memory budget together");
                 drop(job.save(&jobs.store).await);
-                drop(seat);
+                drop(slot);
                 return jobs.enqueue(vec![job], false);
             }
-            jobs.tally.seconds.observe(started.elapsed().as_secs_f64());
+            jobs.metrics.seconds.observe(started.elapsed().as_secs_f64());
             job.end(ending);
             // The next job need not wait for this one's commit.
-            drop(seat);
+            drop(slot);
             jobs.conclude(&job).await;
         });
     }
 
     /// Ends a job that no executor has.
-    pub(super) fn end_unstarted(self: &Arc<Self>, job: &Arc<Live>, why: Fault) {
+    pub(super) fn end_unstarted(self: &Arc<Self>, job: &Arc<LiveJob>, why: Fault) {
         let (jobs, job) = (Arc::clone(self), Arc::clone(job));
         self.tasks.spawn(async move {
             drop(jobs.uncache(&job.id).await);
@@ -85,12 +85,12 @@ impl Jobs {
         });
     }
 
-    fn cluster_of(&self, job: &Live) -> Option<&Arc<slurm::Cluster>> {
+    fn cluster_of(&self, job: &LiveJob) -> Option<&Arc<slurm::Cluster>> {
         self.cluster.as_ref().filter(|_| job.plan.on_cluster)
     }
 
     /// Leaves a job for the next server. One on the cluster goes on meanwhile.
-    async fn suspend(&self, job: &Live) {
+    async fn suspend(&self, job: &LiveJob) {
         if !job.plan.on_cluster {
             job.requeue("the server was stopped");
             job.control.cancel();
@@ -101,7 +101,7 @@ impl Jobs {
     }
 
     /// Saves a job that has ended, however long that takes.
-    async fn conclude(&self, job: &Live) {
+    async fn conclude(&self, job: &LiveJob) {
         while let Err(fault) = job.save(&self.store).await {
             tracing::warn!(job = job.id, %fault, "a job's ending could not be saved yet");
             if self.stopping.run_until_cancelled(sleep(Duration::from_secs(1))).await.is_none() {
@@ -114,7 +114,7 @@ impl Jobs {
         }
         let record = job.record();
         let state = record.state.name();
-        self.tally.ended.get_or_create(&[("state", state)]).inc();
+        self.metrics.ended.get_or_create(&[("state", state)]).inc();
         let error = record.error.as_ref().map(|fault| fault.detail.as_str());
         tracing::info!(job = job.id, user = job.owner, state, error, "job ended");
         if !record.parts.is_empty() {

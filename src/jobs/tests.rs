@@ -11,7 +11,7 @@ use crate::base::Code;
 use crate::solve::Environment;
 use crate::store::{JobState, Kind};
 
-async fn start(folder: &TempDir, flags: &[&str], solver: local::Solver) -> Arc<Jobs> {
+async fn start(folder: &TempDir, flags: &[&str], solver: local::SolveFn) -> Arc<Jobs> {
     let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
     let limits = Limits::from_arg_matches(&command.get_matches_from(flags)).unwrap();
     let store = Store::open(folder.path()).await.unwrap();
@@ -33,7 +33,7 @@ async fn submit(jobs: &Arc<Jobs>, name: &str) -> String {
 }
 
 /// Runs a small job for each name, and gives them as they ended.
-async fn run_all(flags: &[&str], names: [&str; 2], solver: local::Solver) -> Vec<JobRecord> {
+async fn run_all(flags: &[&str], names: [&str; 2], solver: local::SolveFn) -> Vec<JobRecord> {
     let folder = tempfile::tempdir().unwrap();
     let jobs = start(&folder, flags, solver).await;
     let (mut ids, mut ended) = (Vec::new(), Vec::new());
@@ -49,7 +49,7 @@ async fn run_all(flags: &[&str], names: [&str; 2], solver: local::Solver) -> Vec
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_panic_fails_only_its_own_job() {
-    let solver: local::Solver = |spec, inputs, environment, observer| {
+    let solver: local::SolveFn = |spec, inputs, environment, observer| {
         assert_ne!(spec.name.as_deref(), Some("cursed"), "a bug in a method");
         crate::solve::run(spec, inputs, environment, observer)
     };
@@ -61,7 +61,7 @@ async fn a_panic_fails_only_its_own_job() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn jobs_that_outgrow_the_budget_together_finish_in_turn() {
-    let solver: local::Solver = |spec, inputs, environment, observer| {
+    let solver: local::SolveFn = |spec, inputs, environment, observer| {
         static STARTS: AtomicUsize = AtomicUsize::new(0);
         static BOTH_HOLD: Barrier = Barrier::new(2);
         let reserve = || environment.lease.reserve(40 << 20, "a factor", &|| Ok(()));
@@ -86,7 +86,7 @@ async fn jobs_that_outgrow_the_budget_together_finish_in_turn() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_deleted_job_is_gone_even_if_it_is_slow_to_stop() {
     static STEP: Barrier = Barrier::new(2);
-    let solver: local::Solver = |spec, inputs, environment, observer| {
+    let solver: local::SolveFn = |spec, inputs, environment, observer| {
         STEP.wait();
         STEP.wait();
         crate::solve::run(spec, inputs, environment, observer)

@@ -6,12 +6,14 @@ use serde_json::Value;
 use tempfile::TempPath;
 
 use super::cache::Decoded;
-use super::memory::Errand;
-use super::operands::{Tab, block_on};
+use super::memory::RequestWork;
+use super::operands::{Reservations, block_on};
 use super::{Jobs, parts};
 use crate::formats::{self, Contents, ReadLimits, ReadOptions};
 use crate::linalg::{Matrix, Team};
-use crate::store::{Change, Field, Kind, MatrixRecord, Outcome, Role, Staged, arrays, new_id, now};
+use crate::store::{
+    Change, Kind, MatrixRecord, NumberField, Outcome, Role, Staged, arrays, new_id, now,
+};
 
 /// A file as it was sent.
 pub(crate) struct Upload {
@@ -21,14 +23,14 @@ pub(crate) struct Upload {
 
 impl Jobs {
     /// Reads a file within this server's limits. It blocks.
-    pub(super) fn read(&self, upload: &Upload, tab: &mut Tab) -> Outcome<Contents> {
+    pub(super) fn read(&self, upload: &Upload, reserved: &mut Reservations) -> Outcome<Contents> {
         let limits = ReadLimits {
             max_bytes: self.limits.max_upload,
-            lease: Arc::clone(tab.lease),
+            lease: Arc::clone(reserved.lease),
             threads: self.limits.threads(),
         };
         let contents = formats::read_limited(&upload.file, &upload.options, &limits)?;
-        tab.add(arrays_of(&contents).map(|(_, matrix)| matrix.bytes()).sum(), "this file")?;
+        reserved.add(arrays_of(&contents).map(|(_, matrix)| matrix.bytes()).sum(), "this file")?;
         Ok(contents)
     }
 
@@ -45,9 +47,9 @@ impl Jobs {
         name: Option<String>,
         shared: bool,
     ) -> Outcome<(MatrixRecord, bool)> {
-        self.errand(Errand::Intake, move |jobs, lease| {
-            let mut tab = Tab::new(lease);
-            let contents = jobs.read(&upload, &mut tab)?;
+        self.offload(RequestWork::Intake, move |jobs, lease| {
+            let mut reserved = Reservations::new(lease);
+            let contents = jobs.read(&upload, &mut reserved)?;
             let digest = digest(&contents);
             let held = || block_on(jobs.store.matrix_by_digest(&owner, &digest));
             let mut record = match held()? {
@@ -92,7 +94,7 @@ impl Jobs {
             rows: matrix.rows(),
             cols: matrix.cols(),
             nnz: matrix.nnz(),
-            field: Field::of(matrix.is_complex()),
+            field: NumberField::of(matrix.is_complex()),
             has_rhs: contents.rhs.is_some(),
             has_x0: contents.x0.is_some(),
             warnings: parts::warnings("matrix", contents, threads),

@@ -37,13 +37,13 @@ pub(crate) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Result<()> {
 
 /// Reads either layout as a matrix. It takes up to three times the stored size.
 pub(crate) fn read_matrix(source: &mut dyn Read) -> io::Result<Matrix> {
-    fn sparse<T: Scalar>(header: &Header, source: &mut dyn Read) -> io::Result<Matrix> {
+    fn sparse<T: Scalar>(header: &ArrayHeader, source: &mut dyn Read) -> io::Result<Matrix> {
         let indptr = read_all(header.rows + 1, source)?;
         let indices = read_all(header.entries, source)?;
         let values = read_all::<T>(header.entries, source)?;
         Ok(Matrix::from_csr(Csr::from_sorted(header.cols, indptr, indices, values)))
     }
-    let header = Header::read(source)?;
+    let header = ArrayHeader::read(source)?;
     match header.layout {
         SPARSE if header.complex => sparse::<C64>(&header, source),
         SPARSE => sparse::<f64>(&header, source),
@@ -52,7 +52,7 @@ pub(crate) fn read_matrix(source: &mut dyn Read) -> io::Result<Matrix> {
 }
 
 pub(crate) fn read_dense(source: &mut dyn Read) -> io::Result<Dense> {
-    Header::read(source)?.dense(source)
+    ArrayHeader::read(source)?.dense(source)
 }
 
 fn write_header(
@@ -65,7 +65,7 @@ fn write_header(
     out.write_all(cast_slice(&sizes.map(|size| size as u64)))
 }
 
-struct Header {
+struct ArrayHeader {
     layout: u64,
     complex: bool,
     rows: usize,
@@ -73,7 +73,7 @@ struct Header {
     entries: usize,
 }
 
-impl Header {
+impl ArrayHeader {
     fn read(source: &mut dyn Read) -> io::Result<Self> {
         let mut words = [0u64; 6];
         source.read_exact(cast_slice_mut(&mut words))?;

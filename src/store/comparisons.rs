@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::writer::params;
-use super::{Change, Fault, JobRecord, Listing, Outcome, Store, User, Window, encode};
+use super::{Change, Fault, JobRecord, Listing, Outcome, PageRange, Store, User, encode};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ComparisonRecord {
@@ -39,7 +39,7 @@ impl Store {
     pub(crate) async fn list_comparisons(
         &self,
         user: &User,
-        window: Window,
+        window: PageRange,
     ) -> Outcome<Listing<ComparisonRecord>> {
         self.list("comparisons", user.filter("owner = ?"), window).await
     }

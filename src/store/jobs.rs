@@ -2,11 +2,11 @@
 
 use super::writer::params;
 use super::{Change, Event, Fault, JobRecord, JobState, Kind, Listing, Outcome, Store, User};
-use super::{Window, encode};
+use super::{PageRange, encode};
 
 /// An `Idempotency-Key`, with a digest of the request that carried it.
 #[derive(Clone, Debug)]
-pub(crate) struct Receipt {
+pub(crate) struct IdempotencyKey {
     pub(crate) key: String,
     pub(crate) fingerprint: String,
 }
@@ -38,7 +38,7 @@ impl Change {
     }
 
     /// Notes that `receipt` made `target`. It is refused as [`Kind::InUse`] if the key is taken.
-    pub(crate) fn add_receipt(&mut self, owner: &str, receipt: &Receipt, target: &str) {
+    pub(crate) fn add_receipt(&mut self, owner: &str, receipt: &IdempotencyKey, target: &str) {
         self.require(
             "INSERT OR IGNORE INTO idempotency_keys VALUES (?, ?, ?, ?)",
             params![owner, &*receipt.key, &*receipt.fingerprint, target],
@@ -56,7 +56,7 @@ impl Store {
         &self,
         user: &User,
         state: Option<JobState>,
-        window: Window,
+        window: PageRange,
     ) -> Outcome<Listing<JobRecord>> {
         let mut filters = user.filter("owner = ?");
         filters.extend(state.map(|state| ("state = ?", state.name().into())));
@@ -85,7 +85,11 @@ impl Store {
     }
 
     /// What an earlier request with this key made.
-    pub(crate) async fn redeem(&self, owner: &str, receipt: &Receipt) -> Outcome<Option<String>> {
+    pub(crate) async fn redeem(
+        &self,
+        owner: &str,
+        receipt: &IdempotencyKey,
+    ) -> Outcome<Option<String>> {
         let sql = "SELECT fingerprint, target FROM idempotency_keys WHERE owner = ? AND key = ?";
         let query = sqlx::query_as::<_, (String, String)>(sql).bind(owner).bind(&receipt.key);
         match query.fetch_optional(&self.readers).await? {

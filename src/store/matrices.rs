@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::writer::params;
-use super::{Change, Fault, Field, Kind, Listing, Outcome, Store, User, Window, encode};
+use super::{Change, Fault, Kind, Listing, NumberField, Outcome, PageRange, Store, User, encode};
 
 /// An uploaded matrix or vector, with what analysis found.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -22,7 +22,7 @@ pub(crate) struct MatrixRecord {
     pub(crate) rows: usize,
     pub(crate) cols: usize,
     pub(crate) nnz: usize,
-    pub(crate) field: Field,
+    pub(crate) field: NumberField,
     /// Whether the file held a right-hand side, which a job that gives none will use.
     pub(crate) has_rhs: bool,
     /// Whether the file held a starting guess.
@@ -67,7 +67,7 @@ impl Store {
     pub(crate) async fn list_matrices(
         &self,
         user: &User,
-        window: Window,
+        window: PageRange,
     ) -> Outcome<Listing<MatrixRecord>> {
         self.list("matrices", user.filter("(owner = ? OR shared)"), window).await
     }

@@ -27,10 +27,10 @@ pub(crate) use blobs::{Holding, Role, Staged};
 pub(crate) use comparisons::ComparisonRecord;
 pub(crate) use fault::{Fault, Kind, Outcome};
 pub(crate) use folder::Folder;
-pub(crate) use jobs::Receipt;
+pub(crate) use jobs::IdempotencyKey;
 pub(crate) use matrices::MatrixRecord;
 pub(crate) use records::{
-    Event, Field, JobRecord, JobState, Plan, Progress, SolutionFacts, StateChange,
+    Admission, Event, JobRecord, JobState, NumberField, Progress, SolutionFacts, StateChange,
 };
 pub(crate) use tokens::User;
 pub(crate) use writer::Change;
@@ -46,7 +46,7 @@ pub(crate) struct Store {
 
 /// The part of a listing that is asked for.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Window {
+pub(crate) struct PageRange {
     /// Only records older than the one at this place.
     pub(crate) before: Option<i64>,
     pub(crate) limit: u32,
@@ -121,7 +121,7 @@ impl Store {
         &self,
         table: &'static str,
         filters: Vec<(&'static str, Param)>,
-        window: Window,
+        window: PageRange,
     ) -> Outcome<Listing<T>> {
         let (mut tests, mut params): (Vec<_>, Vec<_>) = filters.into_iter().unzip();
         tests.push("seq < ?");

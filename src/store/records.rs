@@ -44,7 +44,7 @@ pub(crate) struct JobRecord {
     pub(crate) comparison: Option<String>,
     /// The names of the files that came with it.
     pub(crate) parts: Vec<String>,
-    pub(crate) plan: Plan,
+    pub(crate) plan: Admission,
     pub(crate) stop: Stop,
     pub(crate) state: JobState,
     pub(crate) created_at: String,
@@ -73,7 +73,7 @@ pub(crate) struct JobRecord {
 /// What is settled about a job at submission.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Plan {
+pub(crate) struct Admission {
     pub(crate) priority: i32,
     /// The memory to admit it with.
     pub(crate) bytes: u64,
@@ -98,13 +98,12 @@ pub(crate) struct Progress {
 /// The numbers that a matrix or solution is made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-#[schema(as = NumberField)]
-pub(crate) enum Field {
+pub(crate) enum NumberField {
     Real,
     Complex,
 }
 
-impl Field {
+impl NumberField {
     pub(crate) fn of(is_complex: bool) -> Self {
         if is_complex { Self::Complex } else { Self::Real }
     }
@@ -116,7 +115,7 @@ pub(crate) struct SolutionFacts {
     pub(crate) rows: usize,
     /// One for each right-hand side.
     pub(crate) cols: usize,
-    pub(crate) field: Field,
+    pub(crate) field: NumberField,
     /// The grid that it lies on, if one is known.
     pub(crate) grid: Option<Grid>,
     /// The names of the unknowns, for a problem given as `equations`.
@@ -129,7 +128,7 @@ impl SolutionFacts {
         Self {
             rows: solution.x.rows(),
             cols: solution.x.cols(),
-            field: Field::of(solution.x.is_complex()),
+            field: NumberField::of(solution.x.is_complex()),
             grid: solution.grid.clone(),
             names: solution.variables.clone(),
         }

@@ -138,17 +138,17 @@ impl Change {
     }
 }
 
-type Request = (Change, oneshot::Sender<Outcome<()>>);
+type PendingChange = (Change, oneshot::Sender<Outcome<()>>);
 
 #[derive(Clone)]
 pub(super) struct Writer {
     /// `None` asks the task to end.
-    requests: mpsc::UnboundedSender<Option<Request>>,
+    requests: mpsc::UnboundedSender<Option<PendingChange>>,
 }
 
 impl Writer {
     pub(super) fn start(mut connection: SqliteConnection, folder: Arc<Folder>) -> Self {
-        let (requests, mut inbox) = mpsc::unbounded_channel::<Option<Request>>();
+        let (requests, mut inbox) = mpsc::unbounded_channel::<Option<PendingChange>>();
         tokio::spawn(async move {
             let (mut waiting, mut open) = (Vec::new(), true);
             while open && inbox.recv_many(&mut waiting, GROUP).await > 0 {
@@ -175,7 +175,11 @@ impl Writer {
     }
 }
 
-async fn commit_group(connection: &mut SqliteConnection, folder: &Folder, group: Vec<Request>) {
+async fn commit_group(
+    connection: &mut SqliteConnection,
+    folder: &Folder,
+    group: Vec<PendingChange>,
+) {
     let all_done = group.len() > 1 && transact(connection, &group).await.is_ok();
     for request in group {
         let alone = std::slice::from_ref(&request);
@@ -199,7 +203,7 @@ async fn commit_group(connection: &mut SqliteConnection, folder: &Folder, group:
     }
 }
 
-async fn transact(connection: &mut SqliteConnection, group: &[Request]) -> Outcome<()> {
+async fn transact(connection: &mut SqliteConnection, group: &[PendingChange]) -> Outcome<()> {
     let begin = if group.iter().all(|(change, _)| change.defers_sync) {
         "PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE"
     } else {

@@ -10,13 +10,13 @@ use crate::base::{Code, Control, Lease, json};
 use crate::formats::{self, Contents};
 use crate::jobs::cache::Decoded;
 use crate::jobs::memory::json_bytes;
-use crate::jobs::operands::{Tab, block_on};
+use crate::jobs::operands::{Reservations, block_on};
 use crate::jobs::parts::{self, Mentions, part};
 use crate::jobs::{ComparisonSpec, Jobs};
 use crate::linalg::Matrix;
 use crate::solve::{self, Demand, Inputs};
 use crate::spec::{JobSpec, Reference};
-use crate::store::{Fault, Holding, JobRecord, Outcome, Plan, Role, Staged, encode};
+use crate::store::{Admission, Fault, Holding, JobRecord, Outcome, Role, Staged, encode};
 
 /// Jobs that have passed every check, and lack only their identity.
 #[derive(Default)]
@@ -39,7 +39,7 @@ struct Operand {
 struct Drafter<'a> {
     jobs: &'a Jobs,
     submission: &'a Submission,
-    tab: Tab<'a>,
+    reserved: Reservations<'a>,
     files: BTreeMap<&'a str, Contents>,
     operands: BTreeMap<Reference, Operand>,
     draft: Draft,
@@ -49,23 +49,23 @@ struct Drafter<'a> {
 
 impl Draft {
     pub(super) fn of(submission: &Submission, jobs: &Jobs, lease: &Arc<Lease>) -> Outcome<Self> {
-        let mut tab = Tab::new(lease);
+        let mut reserved = Reservations::new(lease);
         let bytes = match &submission.spec {
             Spooled::Memory(bytes) => Cow::from(bytes),
             Spooled::File(path) => {
                 // With room for its copy in UTF-8.
-                tab.add(3 * fs::metadata(path)?.len(), "this JSON body")?;
+                reserved.add(3 * fs::metadata(path)?.len(), "this JSON body")?;
                 fs::read(path)?.into()
             }
         };
         let text = formats::decode_text(&bytes)?;
         let weight = json_bytes(&text);
-        tab.add(weight, "parsing this JSON body")?;
+        reserved.add(weight, "parsing this JSON body")?;
         let value = json::parse(&text)?;
         let mut drafter = Drafter {
             jobs,
             submission,
-            tab,
+            reserved,
             files: BTreeMap::new(),
             operands: BTreeMap::new(),
             draft: Self { is_comparison: submission.is_comparison, ..Self::default() },
@@ -87,7 +87,7 @@ impl Draft {
 impl Drafter<'_> {
     fn add_comparison(&mut self, comparison: ComparisonSpec, weight: u64) -> Outcome<()> {
         let runs = 0..comparison.runs();
-        self.tab.add(weight.saturating_mul(runs.len() as u64), "this comparison")?;
+        self.reserved.add(weight.saturating_mul(runs.len() as u64), "this comparison")?;
         let mentions: Vec<_> = runs.clone().map(|k| Mentions::of(&comparison.job(k))).collect();
         for (name, _) in &self.submission.parts {
             mentions.iter().find(|run| run.uses(name)).unwrap_or(&mentions[0]).expect_used(name)?;
@@ -118,7 +118,7 @@ impl Drafter<'_> {
             inputs.insert(reference.clone(), self.operands[reference].matrix.clone());
         }
         let control = Control::new(jobs.limits.threads());
-        let environment = jobs.environment(control, Arc::clone(self.tab.lease));
+        let environment = jobs.environment(control, Arc::clone(self.reserved.lease));
         let plan =
             self.plan(&spec, solve::check(&spec, &inputs, &environment)?, weight, seconds)?;
 
@@ -133,7 +133,7 @@ impl Drafter<'_> {
             name: spec.name.clone(),
             parts: sent.filter(|name| mentions.uses(name)).collect(),
             stop: spec.stop.clone(),
-            plan: Plan { warnings: self.warnings(mentions), ..plan },
+            plan: Admission { warnings: self.warnings(mentions), ..plan },
             ..JobRecord::default()
         };
         self.decoded.push((blob.key.clone(), Decoded::Spec(Arc::new(spec), weight)));
@@ -164,7 +164,13 @@ impl Drafter<'_> {
         }
     }
 
-    fn plan(&self, spec: &JobSpec, demand: Demand, weight: u64, seconds: f64) -> Outcome<Plan> {
+    fn plan(
+        &self,
+        spec: &JobSpec,
+        demand: Demand,
+        weight: u64,
+        seconds: f64,
+    ) -> Outcome<Admission> {
         let Demand { bytes, unknowns, nonzeros } = demand;
         let (bytes, budget) = (bytes.saturating_add(weight), &self.jobs.memory.budget);
         let fits_here = bytes <= budget.limit();
@@ -176,7 +182,7 @@ impl Drafter<'_> {
             None => return Err(budget.refusal(bytes, "this job").into()),
         }
         let JobSpec { priority, threads, .. } = *spec;
-        Ok(Plan {
+        Ok(Admission {
             priority,
             bytes,
             unknowns,
@@ -193,7 +199,7 @@ impl Drafter<'_> {
         let (submission, mut references) = (self.submission, Vec::new());
         for (name, upload) in submission.parts.iter().filter(|(name, _)| mentions.uses(name)) {
             if !self.files.contains_key(&**name) {
-                let read = self.jobs.read(upload, &mut self.tab);
+                let read = self.jobs.read(upload, &mut self.reserved);
                 let contents = read.map_err(|fault| in_part(fault, name))?;
                 let contents = parts::narrowed(name, contents, &upload.options);
                 self.operands.insert(part(name), Operand::fresh(&contents.matrix));
@@ -236,7 +242,7 @@ impl Drafter<'_> {
     }
 
     fn load(&mut self, reference: Reference, held: Holding) -> Outcome<()> {
-        let matrix = self.jobs.load_matrix(&held, &mut self.tab)?;
+        let matrix = self.jobs.load_matrix(&held, &mut self.reserved)?;
         self.operands.insert(reference, Operand { matrix, key: Some(held.key) });
         Ok(())
     }

@@ -7,10 +7,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use tempfile::TempPath;
 
-use super::memory::Errand;
-use super::{Jobs, Live, Upload};
+use super::memory::RequestWork;
+use super::{Jobs, LiveJob, Upload};
 use crate::base::lock;
-use crate::store::{Change, ComparisonRecord, Event, JobRecord, JobState, Outcome, Receipt};
+use crate::store::{Change, ComparisonRecord, Event, IdempotencyKey, JobRecord, JobState, Outcome};
 use crate::store::{Fault, User, new_id, now};
 use draft::Draft;
 
@@ -26,7 +26,7 @@ pub(crate) struct Submission {
     pub(crate) is_comparison: bool,
     pub(crate) spec: Spooled,
     pub(crate) parts: Vec<(String, Upload)>,
-    pub(crate) receipt: Option<Receipt>,
+    pub(crate) receipt: Option<IdempotencyKey>,
     /// Whether the caller answers only after a later commit, whose `fsync` this can then share.
     pub(crate) is_awaited: bool,
 }
@@ -48,7 +48,7 @@ impl Jobs {
                 return Ok(id);
             }
             let draft = move |jobs: &Self, lease: &_| Draft::of(&submission, jobs, lease);
-            let draft = jobs.errand(Errand::Intake, draft).await?;
+            let draft = jobs.offload(RequestWork::Intake, draft).await?;
             let fresh: Vec<_> = draft.blobs.iter().map(|blob| blob.key.clone()).collect();
             match jobs.accept(&owner, draft, receipt.as_ref(), defers_sync).await {
                 Ok(id) => Ok(id),
@@ -66,7 +66,7 @@ impl Jobs {
         self: &Arc<Self>,
         owner: &str,
         draft: Draft,
-        receipt: Option<&Receipt>,
+        receipt: Option<&IdempotencyKey>,
         defers_sync: bool,
     ) -> Outcome<String> {
         if self.stopping.is_cancelled() {
@@ -102,7 +102,7 @@ impl Jobs {
                 change.hold(&record.id, role, key);
             }
             let events = vec![Event::state(JobState::Queued, created_at.clone())];
-            jobs.push(Live::new(record, events, false));
+            jobs.push(LiveJob::new(record, events, false));
         }
         let solutions = jobs.iter().map(|job| 8 * job.plan.unknowns as u64).sum();
         change.within_quota(owner, solutions, self.limits.max_stored);

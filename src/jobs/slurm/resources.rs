@@ -1,7 +1,7 @@
 //! The cores, memory and time to ask Slurm for: from a job's estimate, within what the nodes have.
 
 use crate::base::{Code, human_bytes};
-use crate::store::{Fault, Outcome, Plan};
+use crate::store::{Admission, Fault, Outcome};
 
 /// The program itself, and what its allocator holds beyond the budget.
 const PROGRAM_BYTES: u64 = 64 << 20;
@@ -47,7 +47,7 @@ pub(super) fn check_fits(bytes: u64, nodes: &[Node]) -> Outcome<()> {
 }
 
 impl Request {
-    pub(super) fn of(plan: &Plan, nodes: &[Node]) -> Outcome<Self> {
+    pub(super) fn of(plan: &Admission, nodes: &[Node]) -> Outcome<Self> {
         check_fits(plan.bytes, nodes)?;
         // The estimate is for the first attempt, and a fallback may want several times that.
         let ample = plan.bytes.saturating_mul(4).saturating_add(512 << 20);
@@ -86,7 +86,8 @@ mod tests {
         let node =
             |cores, gibibytes: u64| Node { cores, bytes: Some(gibibytes << 30), minutes: Some(60) };
         let options = |mebibytes: u64, nonzeros, seconds, nodes: &[Node]| {
-            let plan = Plan { bytes: mebibytes << 20, nonzeros, seconds, ..Plan::default() };
+            let plan =
+                Admission { bytes: mebibytes << 20, nonzeros, seconds, ..Admission::default() };
             Request::of(&plan, nodes).map(|request| request.options().join(" "))
         };
         let nodes = [node(4, 2), node(32, 16)];

@@ -16,13 +16,13 @@ use tokio::task::spawn_blocking;
 
 use super::shared::{self, SOLUTION, TASK, Task};
 use super::{Cluster, Snapshot};
-use crate::jobs::live::{Ending, Summary};
+use crate::jobs::live::{JobEnding, Summary};
 use crate::jobs::operands::block_on;
-use crate::jobs::scheduler::Seat;
+use crate::jobs::scheduler::JobSlot;
 use crate::store::{Event, Fault, Folder, Kind, Outcome, Role, encode};
 
 struct Attempt {
-    seat: Arc<Seat>,
+    seat: Arc<JobSlot>,
     cluster: Arc<Cluster>,
     /// Its name in Slurm.
     name: String,
@@ -37,7 +37,7 @@ enum Fate {
     Lost(String),
 }
 
-pub(in crate::jobs) async fn run(seat: Arc<Seat>, cluster: Arc<Cluster>) -> Ending {
+pub(in crate::jobs) async fn run(seat: Arc<JobSlot>, cluster: Arc<Cluster>) -> JobEnding {
     let (own_seat, own_cluster) = (Arc::clone(&seat), Arc::clone(&cluster));
     spawn_blocking(move || export(&own_seat, &own_cluster))
         .await?
@@ -77,7 +77,7 @@ pub(in crate::jobs) async fn run(seat: Arc<Seat>, cluster: Arc<Cluster>) -> Endi
 }
 
 /// Writes the job's inputs and its task to the shared folder, unless an earlier server has.
-fn export(Seat { jobs, job, .. }: &Seat, cluster: &Cluster) -> Outcome<()> {
+fn export(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<()> {
     let folder = cluster.shared.job(&job.id);
     if folder.join(TASK).exists() {
         return Ok(());
@@ -102,8 +102,8 @@ fn export(Seat { jobs, job, .. }: &Seat, cluster: &Cluster) -> Outcome<()> {
 
 impl Attempt {
     /// Copies the node's solution into the data folder.
-    fn import(&self, summary: Summary) -> Ending {
-        let (path, Seat { jobs, job, .. }) = (self.folder.join(SOLUTION), &*self.seat);
+    fn import(&self, summary: Summary) -> JobEnding {
+        let (path, JobSlot { jobs, job, .. }) = (self.folder.join(SOLUTION), &*self.seat);
         let copy = |out: &mut dyn io::Write| io::copy(&mut File::open(&path)?, out).map(drop);
         Ok((summary, jobs.stage_solution(job, fs::metadata(&path)?.len(), copy)?))
     }
