@@ -13,7 +13,8 @@ use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
-use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use super::{DataDir, STACK_BYTES, say};
 use crate::http::{self, AccessOptions};
@@ -80,16 +81,19 @@ impl Serve {
 
     fn start_log(&self) {
         let is_terminal = std::io::stderr().is_terminal();
-        let log = tracing_subscriber::fmt()
-            .with_env_filter(EnvFilter::new(format!("error,krylovd={}", self.log_level)))
+        let log = tracing_subscriber::fmt::layer()
             .with_writer(std::io::stderr)
             .with_target(false)
             .log_internal_errors(false);
-        match self.log_format {
-            LogFormat::Text | LogFormat::Auto if is_terminal => log.init(),
-            LogFormat::Text => log.with_ansi(false).init(),
-            _ => log.json().flatten_event(true).with_span_list(false).init(),
-        }
+        let log = match self.log_format {
+            LogFormat::Text | LogFormat::Auto if is_terminal => log.boxed(),
+            LogFormat::Text => log.with_ansi(false).boxed(),
+            _ => log.json().flatten_event(true).with_span_list(false).boxed(),
+        };
+        let levels = Targets::new()
+            .with_default(tracing::Level::ERROR)
+            .with_target("krylovd", self.log_level);
+        tracing_subscriber::registry().with(log).with(levels).init();
     }
 
     async fn serve(self) -> Outcome<()> {

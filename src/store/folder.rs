@@ -3,15 +3,24 @@
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use sqlx::migrate::Migrator;
+use sqlx::migrate::{Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection, SqliteConnection};
+use sqlx::{ConnectOptions, Connection, SqlSafeStr, SqliteConnection};
 
 use super::{Fault, Kind, Outcome};
 
-static MIGRATIONS: Migrator = sqlx::migrate!();
+/// The files of `migrations/`. They are listed here since sqlx's macro for it builds sqlx and
+/// SQLite a second time.
+static MIGRATIONS: LazyLock<Migrator> = LazyLock::new(|| {
+    let files = [(1, "initial", include_str!("../../migrations/0001_initial.sql"))];
+    let migrations = files.map(|(version, name, sql)| {
+        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
+    });
+    Migrator::with_migrations(migrations.into())
+});
 
 /// Disk space that is set aside, so that a delete can be committed on a full disk.
 const BALLAST_BYTES: usize = 1 << 20;

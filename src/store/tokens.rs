@@ -8,7 +8,7 @@ use super::writer::{Param, params};
 use super::{Change, Fault, Kind, Outcome, Store, ago, now};
 
 /// Who makes a request.
-#[derive(Clone, Debug, PartialEq, Eq, sqlx::FromRow)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct User {
     pub(crate) name: String,
     pub(crate) admin: bool,
@@ -31,7 +31,7 @@ impl User {
     }
 }
 
-#[derive(Debug, sqlx::FromRow)]
+#[derive(Debug)]
 pub(crate) struct TokenRecord {
     pub(crate) id: String,
     pub(crate) user: String,
@@ -65,8 +65,16 @@ impl Store {
     }
 
     pub(crate) async fn tokens(&self) -> Outcome<Vec<TokenRecord>> {
-        let query = sqlx::query_as("SELECT * FROM tokens ORDER BY created_at");
-        Ok(query.fetch_all(&self.readers).await?)
+        let sql = "SELECT id, user, admin, created_at, revoked_at FROM tokens ORDER BY created_at";
+        let rows = sqlx::query_as(sql).fetch_all(&self.readers).await?;
+        let record = |(id, user, admin, created_at, revoked_at)| TokenRecord {
+            id,
+            user,
+            admin,
+            created_at,
+            revoked_at,
+        };
+        Ok(rows.into_iter().map(record).collect())
     }
 
     /// Revoked ones count, so that revoking the last does not open the server.
@@ -88,17 +96,18 @@ impl Store {
     }
 
     pub(crate) async fn user_of_token(&self, token: &str) -> Outcome<Option<User>> {
-        let sql = "SELECT user AS name, admin FROM tokens WHERE hash = ? AND revoked_at IS NULL";
-        Ok(sqlx::query_as(sql).bind(hash(token)).fetch_optional(&self.readers).await?)
+        let sql = "SELECT user, admin FROM tokens WHERE hash = ? AND revoked_at IS NULL";
+        let row = sqlx::query_as(sql).bind(hash(token)).fetch_optional(&self.readers).await?;
+        Ok(row.map(|(name, admin)| User { name, admin }))
     }
 
     pub(crate) async fn user_of_session(&self, secret: &str) -> Outcome<Option<User>> {
         let query = sqlx::query_as(
-            "SELECT user AS name, admin FROM sessions JOIN tokens ON id = token
+            "SELECT user, admin FROM sessions JOIN tokens ON id = token
              WHERE sessions.hash = ? AND sessions.created_at > ? AND revoked_at IS NULL",
         );
         let query = query.bind(hash(secret)).bind(ago(Self::SESSION_LIFE));
-        Ok(query.fetch_optional(&self.readers).await?)
+        Ok(query.fetch_optional(&self.readers).await?.map(|(name, admin)| User { name, admin }))
     }
 
     /// Starts a session that lasts no longer than `token`, and gives its secret.
