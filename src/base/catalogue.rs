@@ -12,6 +12,10 @@ pub(crate) struct Description {
     pub(crate) summary: &'static str,
     /// What it needs of the problem.
     pub(crate) needs: &'static str,
+    /// For a linear method, the matrices that it is for: `definite`, `self_adjoint`,
+    /// `complex_symmetric`, `square`, `rectangular` or `saddle_point`.
+    #[schema(value_type = Option<String>)]
+    pub(crate) matrices: Value,
     /// The publication that it follows.
     pub(crate) source: &'static str,
     /// The kinds of problem that it applies to.
@@ -41,7 +45,16 @@ impl Description {
         let options = object(object(schema).remove("properties").unwrap_or_default());
         let mut defaults = object(serde_json::to_value(O::default()).unwrap_or_default());
         defaults.retain(|_, value| !value.is_null());
-        Self { name, summary: "", needs: "", source: "", problems: Vec::new(), options, defaults }
+        Self {
+            name,
+            summary: "",
+            needs: "",
+            matrices: Value::Null,
+            source: "",
+            problems: Vec::new(),
+            options,
+            defaults,
+        }
     }
 }
 

@@ -1,21 +1,22 @@
-//! `/v1/jobs`: submit, fetch, list, cancel and delete.
+//! `/v1/jobs`: submit, fetch, cancel and delete.
 
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use axum::{Extension, Json};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, Value};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 
 use super::App;
-use super::query::{Page, Paging, Params, PathId, Wait};
+use super::query::{Params, PathId, Wait};
 use super::submission::{accepted, submit};
 use crate::formats::dense_json;
 use crate::jobs::Jobs;
 use crate::solve::Report;
 use crate::spec::{JobSpec, Stop};
-use crate::store::{Fault, JobRecord, JobState, Kind, Outcome, Progress, SolutionFacts, User};
+use crate::store::{Fault, JobRecord, JobState, Kind, Outcome, Progress, SolutionFacts};
+use crate::store::{ProblemFacts, User};
 
 /// A job that is fetched on its own carries a solution of up to this many entries.
 const MOST_INLINE: usize = 1000;
@@ -35,6 +36,8 @@ pub(super) struct JobDocument {
     finished_at: Option<String>,
     /// While it is queued: its place in the order of starting, from 1. It is null once Slurm has it.
     queue_position: Option<usize>,
+    /// It is null only for an old job whose spec could not be read.
+    problem: Option<ProblemFacts>,
     progress: Option<Progress>,
     #[schema(value_type = Option<Report>)]
     result: Option<Value>,
@@ -106,6 +109,7 @@ impl JobDocument {
             created_at: record.created_at,
             started_at: record.started_at,
             finished_at: record.finished_at,
+            problem: record.problem,
             progress: record.progress,
             result: record.result,
             error: record.error,
@@ -163,33 +167,6 @@ pub(super) async fn create_job(
     let (id, patience) = submit(&app, &user, request, false).await?;
     let job = JobDocument::whole(app.jobs.wait(&user, &id, patience).await?, &app.jobs).await?;
     Ok(accepted(&app, patience, job.state.is_final(), job.links.own.clone(), job).await)
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct JobFilter {
-    /// Only jobs in this state.
-    state: Option<JobState>,
-    #[param(ignore)]
-    limit: Option<u64>,
-    #[param(ignore)]
-    cursor: Option<String>,
-}
-
-/// List jobs
-#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(JobFilter, Paging),
-    responses((status = 200, description = "The caller's jobs; an admin gets all", body = Page<JobDocument>)))]
-pub(super) async fn list_jobs(
-    State(app): State<App>,
-    Extension(user): Extension<User>,
-    Params(JobFilter { state, limit, cursor }): Params<JobFilter>,
-) -> Outcome<Json<Page<JobDocument>>> {
-    let found = app.jobs.store.list_jobs(&user, state, Paging { limit, cursor }.window()?).await?;
-    Ok(Page::new(
-        found.items.into_iter().map(|job| JobDocument::of(job, &app.jobs)).collect(),
-        found.next,
-    ))
 }
 
 /// Fetch a job, or wait for it

@@ -8,6 +8,7 @@ mod connection;
 mod docs;
 mod download;
 mod events;
+mod job_search;
 mod jobs;
 mod matrices;
 mod methods;
@@ -88,7 +89,7 @@ pub(crate) async fn serve(
 /// The routes that need a user.
 fn private() -> OpenApiRouter<App> {
     OpenApiRouter::new()
-        .routes(routes!(jobs::create_job, jobs::list_jobs))
+        .routes(routes!(jobs::create_job, job_search::list_jobs, job_search::delete_jobs))
         .routes(routes!(jobs::get_job, jobs::delete_job))
         .routes(routes!(jobs::cancel_job))
         .routes(routes!(events::stream_events))

@@ -134,8 +134,13 @@ impl LiveJob {
                 return None;
             }
             (record.state, record.waiting_for) = (JobState::Running, None);
-            record.progress =
-                Some(Progress { phase: Phase::Setup, iteration: 0, relative_residual: None });
+            record.progress = Some(Progress {
+                phase: Phase::Setup,
+                iteration: 0,
+                relative_residual: None,
+                method: None,
+                preconditioner: None,
+            });
             Some(Event::state(record.state, record.started_at.insert(now()).clone()))
         });
     }
@@ -220,6 +225,15 @@ impl Observer for &LiveJob {
     fn phase(&mut self, phase: Phase) {
         self.edit(|record| {
             record.progress.as_mut()?.phase = phase;
+            None
+        });
+    }
+
+    fn attempt(&mut self, method: &str, preconditioner: &str) {
+        self.edit(|record| {
+            let progress = record.progress.as_mut()?;
+            progress.method = Some(method.to_owned());
+            progress.preconditioner = Some(preconditioner.to_owned());
             None
         });
     }

@@ -21,6 +21,7 @@ mod slurm;
 mod supervisor;
 #[cfg(test)]
 mod tests;
+mod upgrade;
 mod upload;
 
 use std::collections::HashMap;
@@ -33,7 +34,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::base::lock;
-use crate::store::{Fault, JobRecord, Outcome, Store, User};
+use crate::store::{Fault, JobRecord, JobSearch, Outcome, PageRange, Store, User};
 pub(crate) use comparison::ComparisonSpec;
 pub(crate) use intake::{Spooled, Submission};
 pub(crate) use limits::{Limits, parse_duration};
@@ -100,6 +101,10 @@ impl Jobs {
             cluster,
         });
         jobs.clean_up_after_last_run().await?;
+        // A server must start on a full disk too.
+        if let Err(fault) = jobs.describe_old_jobs().await {
+            tracing::warn!(%fault, "older jobs will lack their `problem` until the next start");
+        }
         jobs.recover().await?;
         jobs.tasks.spawn(Arc::clone(&jobs).keep_house());
         if let Some(cluster) = &jobs.cluster {
@@ -177,13 +182,31 @@ impl Jobs {
         self.erase_jobs(id, &[self.get(user, id).await?], self.store.delete_job(id)).await
     }
 
+    /// Erases the ended jobs that `search` finds among `user`'s own, and counts them.
+    pub(crate) async fn delete_ended_jobs(&self, user: &User, search: JobSearch) -> Outcome<usize> {
+        let owner = User { admin: false, ..user.clone() };
+        // In small steps, so that other changes are not held up.
+        let (mut range, mut deleted) = (PageRange { before: None, limit: 200 }, 0);
+        loop {
+            let mut page = self.store.list_jobs(&owner, &search, range).await?;
+            page.items.retain(|job| job.state.is_final());
+            let ids: Vec<_> = page.items.iter().map(|job| job.id.as_str()).collect();
+            self.erase(&ids, self.store.delete_jobs(&page.items)).await?;
+            ids.iter().for_each(|id| drop(lock(&self.live).remove(*id)));
+            (deleted, range.before) = (deleted + ids.len(), page.next);
+            if range.before.is_none() {
+                return Ok(deleted);
+            }
+        }
+    }
+
     pub(crate) async fn delete_comparison(self: &Arc<Self>, user: &User, id: &str) -> Outcome<()> {
         self.store.comparison(user, id).await?;
         self.erase_jobs(id, &self.store.runs(id).await?, self.store.delete_comparison(id)).await
     }
 
     pub(crate) async fn delete_matrix(&self, id: &str) -> Outcome<()> {
-        self.erase(id, self.store.delete_matrix(id)).await
+        self.erase(&[id], self.store.delete_matrix(id)).await
     }
 
     /// Cancels `records` and erases them, also one that is slow to stop.
@@ -194,18 +217,20 @@ impl Jobs {
         deletion: impl Future<Output = Outcome<()>>,
     ) -> Outcome<()> {
         self.cancel(records).await;
-        self.erase(holder, deletion).await?;
+        self.erase(&[holder], deletion).await?;
         records.iter().for_each(|record| drop(lock(&self.live).remove(&record.id)));
         Ok(())
     }
 
-    /// Runs `deletion`, and frees the memory and the files that `holder` had.
+    /// Runs `deletion`, and frees the memory and the files that `holders` had.
     async fn erase(
         &self,
-        holder: &str,
+        holders: &[&str],
         deletion: impl Future<Output = Outcome<()>>,
     ) -> Outcome<()> {
-        self.uncache(holder).await?;
+        for holder in holders {
+            self.uncache(holder).await?;
+        }
         deletion.await?;
         if self.store.empty_trash().await.is_err() {
             self.litter.notify_one();

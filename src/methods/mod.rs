@@ -104,7 +104,8 @@ impl<'a, T: Scalar> System<'a, T> {
 }
 
 /// The matrices that a method is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Class {
     /// Hermitian and definite.
     Definite,

@@ -172,7 +172,8 @@ pub(crate) fn describe() -> Vec<Description> {
         if name == direct::Direct::INFO.name {
             problems.push("nonlinear");
         }
-        Description { summary, needs, source, problems, ..(entry.describe)(name) }
+        let matrices = serde_json::json!(class);
+        Description { summary, needs, matrices, source, problems, ..(entry.describe)(name) }
     };
     let auto = Description {
         summary: "Plans from the matrix, and falls back when an attempt fails.",

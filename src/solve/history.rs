@@ -57,6 +57,9 @@ pub(crate) enum Phase {
 pub(crate) trait Observer {
     fn phase(&mut self, _phase: Phase) {}
 
+    /// An attempt begins, with the method and the preconditioner of these names.
+    fn attempt(&mut self, _method: &str, _preconditioner: &str) {}
+
     /// Rows arrive thinned, in order, and with finite figures only.
     fn row(&mut self, row: HistoryRow);
 }

@@ -81,6 +81,29 @@ pub(crate) struct Demand {
     pub(crate) bytes: u64,
     pub(crate) unknowns: usize,
     pub(crate) nonzeros: usize,
+    pub(crate) equations: usize,
+    pub(crate) right_hand_sides: usize,
+    pub(crate) is_complex: bool,
+}
+
+impl Demand {
+    /// That of a real, square problem with one right-hand side.
+    fn square(bytes: u64, unknowns: usize, nonzeros: usize) -> Self {
+        Self {
+            bytes,
+            unknowns,
+            nonzeros,
+            equations: unknowns,
+            right_hand_sides: 1,
+            is_complex: false,
+        }
+    }
+
+    /// The size of its solution.
+    pub(crate) fn solution_bytes(&self) -> u64 {
+        let entries = (self.unknowns as u64).saturating_mul(self.right_hand_sides as u64);
+        entries.saturating_mul(if self.is_complex { 16 } else { 8 })
+    }
 }
 
 /// Solves a problem in this process, on all cores unless the spec says otherwise.

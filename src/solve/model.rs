@@ -16,7 +16,7 @@ pub(super) fn check(model: &dyn Model, spec: &JobSpec, cx: &Context) -> Result<D
     }
     linear::check_options(spec)?;
     let bytes = assembly_bytes(size);
-    Ok(Demand { bytes, unknowns: size.unknowns, nonzeros: size.nonzeros })
+    Ok(Demand::square(bytes, size.unknowns, size.nonzeros))
 }
 
 pub(super) fn solve(model: &dyn Model, job: &mut Job) -> Result<Solution> {

@@ -1,8 +1,8 @@
 //! The queries on jobs, their events and their idempotency keys.
 
 use super::writer::params;
-use super::{Change, Event, Fault, JobRecord, JobState, Kind, Listing, Outcome, Store, User};
-use super::{PageRange, encode};
+use super::{Change, Event, Fault, JobRecord, JobState, Kind, Listing, Outcome, Store};
+use super::{PageRange, ProblemFacts, encode};
 
 /// An `Idempotency-Key`, with a digest of the request that carried it.
 #[derive(Clone, Debug)]
@@ -37,6 +37,14 @@ impl Change {
         self
     }
 
+    /// Adds `problem` to a stored record, and leaves the rest of it as it was written.
+    pub(crate) fn describe_job(&mut self, job: &JobRecord, problem: &ProblemFacts) {
+        self.run(
+            "UPDATE jobs SET record = json_set(record, '$.problem', json(?)) WHERE seq = ?",
+            params![encode(problem), job.seq],
+        );
+    }
+
     /// Notes that `receipt` made `target`. It is refused as [`Kind::InUse`] if the key is taken.
     pub(crate) fn add_receipt(&mut self, owner: &str, receipt: &IdempotencyKey, target: &str) {
         self.require(
@@ -52,15 +60,16 @@ impl Store {
         Ok(self.records("SELECT record FROM jobs WHERE id = ?", params![id]).await?.pop())
     }
 
-    pub(crate) async fn list_jobs(
-        &self,
-        user: &User,
-        state: Option<JobState>,
-        window: PageRange,
-    ) -> Outcome<Listing<JobRecord>> {
-        let mut filters = user.filter("owner = ?");
-        filters.extend(state.map(|state| ("state = ?", state.name().into())));
-        self.list("jobs", filters, window).await
+    /// Whether the oldest or the newest job lacks its `problem`. One of them does if any does, as
+    /// an earlier version adds jobs at the end, and they are described from there.
+    pub(crate) async fn has_undescribed_jobs(&self) -> Outcome<bool> {
+        let sql = "SELECT 1 FROM jobs WHERE record ->> 'problem' IS NULL
+                   AND seq IN ((SELECT min(seq) FROM jobs), (SELECT max(seq) FROM jobs))";
+        Ok(sqlx::query(sql).fetch_optional(&self.readers).await?.is_some())
+    }
+
+    pub(crate) async fn undescribed_jobs(&self, range: PageRange) -> Outcome<Listing<JobRecord>> {
+        self.list("jobs", vec![("record ->> ? IS NULL", "problem".into())], range).await
     }
 
     pub(crate) async fn unfinished_jobs(&self) -> Outcome<Vec<JobRecord>> {

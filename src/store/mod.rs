@@ -10,7 +10,9 @@ mod fault;
 mod folder;
 mod jobs;
 mod matrices;
+mod problem;
 mod records;
+mod search;
 mod tokens;
 mod writer;
 
@@ -29,9 +31,11 @@ pub(crate) use fault::{Fault, Kind, Outcome};
 pub(crate) use folder::Folder;
 pub(crate) use jobs::IdempotencyKey;
 pub(crate) use matrices::MatrixRecord;
+pub(crate) use problem::ProblemFacts;
 pub(crate) use records::{
     Admission, Event, JobRecord, JobState, NumberField, Progress, SolutionFacts, StateChange,
 };
+pub(crate) use search::JobSearch;
 pub(crate) use tokens::User;
 pub(crate) use writer::Change;
 use writer::{Param, Writer};

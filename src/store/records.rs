@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Fault;
+use super::{Fault, ProblemFacts};
 use crate::linalg::Grid;
 use crate::solve::{HistoryRow, Phase, Solution};
 use crate::spec::Stop;
@@ -44,6 +44,8 @@ pub(crate) struct JobRecord {
     pub(crate) comparison: Option<String>,
     /// The names of the files that came with it.
     pub(crate) parts: Vec<String>,
+    /// An earlier version stored none; it is added when the server starts.
+    pub(crate) problem: Option<ProblemFacts>,
     pub(crate) plan: Admission,
     pub(crate) stop: Stop,
     pub(crate) state: JobState,
@@ -79,6 +81,8 @@ pub(crate) struct Admission {
     pub(crate) bytes: u64,
     pub(crate) unknowns: usize,
     pub(crate) nonzeros: usize,
+    /// The room that its solution will take.
+    pub(crate) solution_bytes: u64,
     pub(crate) threads: Option<usize>,
     pub(crate) seconds: f64,
     pub(crate) on_cluster: bool,
@@ -87,12 +91,16 @@ pub(crate) struct Admission {
 }
 
 /// How far a job has come.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Progress {
     pub(crate) phase: Phase,
     pub(crate) iteration: u64,
     /// Null until the first residual is known.
     pub(crate) relative_residual: Option<f64>,
+    /// The name of the method of the latest attempt. It is null until one is chosen.
+    pub(crate) method: Option<String>,
+    /// The name of its preconditioner.
+    pub(crate) preconditioner: Option<String>,
 }
 
 /// The numbers that a matrix or solution is made of.

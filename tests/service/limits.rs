@@ -82,6 +82,22 @@ fn stored_bytes_are_limited_for_each_user() {
 }
 
 #[test]
+fn the_stored_limit_counts_every_column_and_both_parts_of_a_solution() {
+    let server = Server::start(&["--max-stored=1.2M"]);
+    // The matrix takes 0.61 MiB, the right-hand side 0.15 MiB, and a real column of x 0.31 MiB.
+    let matrix = json!({"id": server.upload(diagonal(40_000, 2))});
+    let post = |rhs: &str| {
+        let spec = json!({"problem": {"matrix": matrix}}).to_string();
+        let file = format!("%%MatrixMarket matrix coordinate {rhs}\n");
+        server.post_form("/v1/jobs", &[("spec", spec.as_bytes()), ("rhs", file.as_bytes())])
+    };
+    for too_large in ["real general\n40000 2 1\n1 1 1", "complex general\n40000 1 1\n1 1 1 1"] {
+        post(too_large).problem(413, "quota_exceeded", "--max-stored");
+    }
+    post("real general\n40000 1 1\n1 1 1").json(202);
+}
+
+#[test]
 fn idle_and_stalled_connections_are_dropped_but_waits_are_not() {
     let server = Server::start(&["--idle-timeout=0.5"]);
     let answer_to = |request: &str| {

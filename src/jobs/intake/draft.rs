@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::{Spooled, Submission};
 use crate::base::{Code, Control, Lease, json};
 use crate::formats::{self, Contents};
@@ -17,6 +19,7 @@ use crate::linalg::Matrix;
 use crate::solve::{self, Demand, Inputs};
 use crate::spec::{JobSpec, Reference};
 use crate::store::{Admission, Fault, Holding, JobRecord, Outcome, Role, Staged, encode};
+use crate::store::{NumberField, ProblemFacts};
 
 /// Jobs that have passed every check, and lack only their identity.
 #[derive(Default)]
@@ -74,10 +77,10 @@ impl Draft {
         if submission.is_comparison {
             drafter.add_comparison(ComparisonSpec::decode(value)?, weight)?;
         } else {
-            let mentions = Mentions::of(&value);
+            let (mentions, outline) = (Mentions::of(&value), drafter.outline(&value));
             let spec = JobSpec::from_value(value)?;
             submission.parts.iter().try_for_each(|(name, _)| mentions.expect_used(name))?;
-            drafter.add_job(spec, &mentions, &text, weight)?;
+            drafter.add_job(spec, outline, &mentions, &text, weight)?;
         }
         drafter.decoded.into_iter().for_each(|(key, item)| jobs.memory.cache.put(&key, item));
         Ok(drafter.draft)
@@ -94,18 +97,25 @@ impl Drafter<'_> {
         }
         for k in runs {
             let value = comparison.job(k);
-            let text = encode(&value);
+            let (text, outline) = (encode(&value), self.outline(&value));
             (JobSpec::from_value(value).map_err(Fault::from))
-                .and_then(|spec| self.add_job(spec, &mentions[k], &text, weight))
+                .and_then(|spec| self.add_job(spec, outline, &mentions[k], &text, weight))
                 .map_err(|fault| comparison.locate(k, fault))?;
         }
         self.draft.name = comparison.name;
         Ok(())
     }
 
+    fn outline(&self, spec: &Value) -> ProblemFacts {
+        ProblemFacts::outline(spec, |name| {
+            self.submission.parts.iter().any(|(sent, _)| sent == name)
+        })
+    }
+
     fn add_job(
         &mut self,
         spec: JobSpec,
+        outline: ProblemFacts,
         mentions: &Mentions,
         text: &str,
         weight: u64,
@@ -119,8 +129,15 @@ impl Drafter<'_> {
         }
         let control = Control::new(jobs.limits.threads());
         let environment = jobs.environment(control, Arc::clone(self.reserved.lease));
-        let plan =
-            self.plan(&spec, solve::check(&spec, &inputs, &environment)?, weight, seconds)?;
+        let demand = solve::check(&spec, &inputs, &environment)?;
+        let plan = self.plan(&spec, demand, weight, seconds)?;
+        let problem = ProblemFacts {
+            rows: Some(demand.equations),
+            cols: demand.unknowns,
+            nnz: demand.nonzeros,
+            field: Some(NumberField::of(demand.is_complex)),
+            ..outline
+        };
 
         let blob = jobs.store.stage(text.len() as u64, |out| out.write_all(text.as_bytes()))?;
         let mut holdings = vec![(Role::Spec, blob.key.clone())];
@@ -132,6 +149,7 @@ impl Drafter<'_> {
         let record = JobRecord {
             name: spec.name.clone(),
             parts: sent.filter(|name| mentions.uses(name)).collect(),
+            problem: Some(problem),
             stop: spec.stop.clone(),
             plan: Admission { warnings: self.warnings(mentions), ..plan },
             ..JobRecord::default()
@@ -171,7 +189,7 @@ impl Drafter<'_> {
         weight: u64,
         seconds: f64,
     ) -> Outcome<Admission> {
-        let Demand { bytes, unknowns, nonzeros } = demand;
+        let Demand { bytes, unknowns, nonzeros, .. } = demand;
         let (bytes, budget) = (bytes.saturating_add(weight), &self.jobs.memory.budget);
         let fits_here = bytes <= budget.limit();
         let cluster = self.jobs.cluster.as_ref();
@@ -187,6 +205,7 @@ impl Drafter<'_> {
             bytes,
             unknowns,
             nonzeros,
+            solution_bytes: demand.solution_bytes(),
             threads,
             seconds,
             on_cluster: cluster.is_some(),

@@ -104,7 +104,7 @@ impl Jobs {
             let events = vec![Event::state(JobState::Queued, created_at.clone())];
             jobs.push(LiveJob::new(record, events, false));
         }
-        let solutions = jobs.iter().map(|job| 8 * job.plan.unknowns as u64).sum();
+        let solutions = jobs.iter().map(|job| job.plan.solution_bytes).fold(0, u64::saturating_add);
         change.within_quota(owner, solutions, self.limits.max_stored);
 
         self.book(owner, jobs.len())?;

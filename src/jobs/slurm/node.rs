@@ -35,6 +35,10 @@ impl Observer for Sender<Message> {
         drop(self.send(Message::Phase(phase)));
     }
 
+    fn attempt(&mut self, method: &str, preconditioner: &str) {
+        drop(self.send(Message::Attempt(method.to_owned(), preconditioner.to_owned())));
+    }
+
     fn row(&mut self, row: HistoryRow) {
         drop(self.send(Message::Row(row)));
     }

@@ -64,6 +64,8 @@ pub(super) enum Message {
         slurm_job_id: Option<u64>,
     },
     Phase(Phase),
+    /// The names of the method and the preconditioner that are tried next.
+    Attempt(String, String),
     Row(HistoryRow),
     /// The solution's file is complete by then.
     Ended(Outcome<Summary>),

@@ -43,7 +43,14 @@ pub(super) fn check(
     let doubles = if posed.is_complex() { 2 } else { 1 };
     let vectors = Task::bytes(&*lsmr, matrix.rows() + matrix.cols());
     let bytes = posed.bytes().saturating_add(doubles * vectors).saturating_add(matrix.bytes());
-    Ok(Demand { bytes, unknowns: matrix.cols(), nonzeros: matrix.nnz() })
+    Ok(Demand {
+        bytes,
+        unknowns: matrix.cols(),
+        nonzeros: matrix.nnz(),
+        equations: matrix.rows(),
+        right_hand_sides: posed.rhs.cols(),
+        is_complex: posed.is_complex(),
+    })
 }
 
 pub(super) fn solve(problem: &LeastSquares, job: &mut Job) -> Result<Solution> {

@@ -73,6 +73,7 @@ impl<T: Scalar> Session<T> {
             return Ok(());
         }
         job.begin_setup();
+        job.history.observer.attempt("direct", "direct");
         let started = Instant::now();
         let fit = factored::solve(&self.a, &b, most_flops, cx);
         let mut attempt = attempt("direct".into(), "direct".into(), why, started);
@@ -162,6 +163,7 @@ impl<T: Scalar> Session<T> {
         job: &mut Job,
     ) -> Result<()> {
         let (method, cx) = (methods::find::<T>(&attempt.method)?, job.cx);
+        job.history.observer.attempt(attempt.method.name(), attempt.preconditioner.name());
         let (goal, count) = (self.goal(job), self.columns.len());
         for (k, column) in self.columns.iter_mut().enumerate().filter(|(_, c)| c.is_open()) {
             let max_iterations = goal.max_iterations.saturating_sub(column.iterations + kept);

@@ -112,6 +112,7 @@ impl<'a, T: Scalar> Attempts<'a, T> {
     fn attempt(&mut self, step: Step, job: &mut Job) -> Result<()> {
         let (started, index) = (Instant::now(), self.log.len());
         self.log.push(Entry::new(step.clone()));
+        job.history.observer.attempt(step.method.name(), step.preconditioner.name());
         let ran = Runner::new(self.frame, &step, job).and_then(|mut runner| {
             let solved = self.solve_columns(&mut runner, job);
             self.close(&mut runner, started);

@@ -47,7 +47,8 @@ pub(super) fn check(posed: &Posed, spec: &JobSpec, cx: &Context) -> Result<Deman
     } else {
         Request::<f64>::new(posed, spec, cx)?.bytes
     };
-    Ok(Demand { bytes, unknowns: posed.matrix.rows(), nonzeros: posed.matrix.nnz() })
+    let square = Demand::square(bytes, posed.matrix.rows(), posed.matrix.nnz());
+    Ok(Demand { right_hand_sides: posed.rhs.cols(), is_complex: posed.is_complex(), ..square })
 }
 
 pub(super) fn solve(posed: &Posed, job: &mut Job) -> Result<Solution> {

@@ -62,7 +62,8 @@ pub(super) fn solution<T: Scalar>(attempts: Attempts<T>, posed: &Posed, job: &Jo
         if entries.is_empty() { entries = x } else { entries.extend(x) }
     }
     let x = Dense::new(posed.rhs.rows(), posed.rhs.cols(), entries);
-    Solution { grid: posed.grid.clone(), ..Solution::new(x, report) }
+    let grid = posed.grid.clone().or_else(|| posed.matrix.analysis(team).grid.clone());
+    Solution { grid, ..Solution::new(x, report) }
 }
 
 /// The best iterate, with the reason that the work on its column as a whole ended.

@@ -56,7 +56,7 @@ pub(super) fn check(
     let held: u64 = memory.iter().map(|memory| memory.bytes()).sum();
     let iterates = (8 * Monitor::VECTORS * unknowns) as u64;
     drop(cx.reserve(iterates, "the iterates")?);
-    Ok(Demand { bytes: held + system.bytes() + iterates, unknowns, nonzeros })
+    Ok(Demand::square(held + system.bytes() + iterates, unknowns, nonzeros))
 }
 
 fn compile(problem: &Nonlinear, spec: &JobSpec, inputs: &Inputs, cx: &Context) -> Result<Compiled> {
@@ -175,6 +175,7 @@ impl Campaign<'_, '_> {
         };
         let nudged = trial.is_nudged.then(|| auto::nudged(x0));
         let (start, spent) = (nudged.as_ref().unwrap_or(x0), self.tally.preconditioner_s);
+        self.job.history.observer.attempt(trial.method.name(), trial.preconditioner.name());
         self.job.history.begin(self.attempts.len(), None, self.iterations);
         let (ending, seconds) = self.job.iterate(|history| {
             Monitor::new(cx, system, rule, start, history, &mut self.tally)?
@@ -188,6 +189,7 @@ impl Campaign<'_, '_> {
             why: trial.why.to_owned(),
             outcome: advice::outcome(&ending),
             reason: Some(ending.reason),
+            refusal: None,
             iterations: ending.iterations,
             relative_residual: Some(relative(ending.norm, self.reference)),
             setup_s,

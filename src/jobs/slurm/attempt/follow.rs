@@ -120,6 +120,7 @@ impl Attempt {
                     job.start();
                 }
                 Message::Phase(phase) => job.phase(phase),
+                Message::Attempt(method, preconditioner) => job.attempt(&method, &preconditioner),
                 Message::Row(_) if heard.rows_to_skip > 0 => heard.rows_to_skip -= 1,
                 Message::Row(row) => job.row(row),
                 Message::Ended(ending) => heard.ending = Some(ending),
