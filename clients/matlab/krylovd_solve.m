@@ -12,7 +12,7 @@ function [x, report, history] = krylovd_solve(A, b, varargin)
 %     url, token         default to KRYLOVD_SERVER and KRYLOVD_TOKEN
 %     method             'cg', or struct('type', 'gmres', 'restart', 50)
 %     preconditioner     likewise
-%     x0, exact, nullspace, near_nullspace, grid, block_size, damp
+%     x0, exact, nullspace, near_nullspace, coordinates, gradient, grid, block_size, damp
 %     rtol, atol, max_iterations, max_seconds, criterion
 %     name, threads, priority, reuse_setup
 %
@@ -70,7 +70,7 @@ function [server, spec, arrays] = parse_options(A, b, options)
         switch name
             case {'url', 'token'}
                 server.(name) = strtrim(char(value));
-            case {'x0', 'exact', 'nullspace', 'near_nullspace'}
+            case {'x0', 'exact', 'nullspace', 'near_nullspace', 'coordinates', 'gradient'}
                 arrays.(name) = value;
             case 'grid'
                 spec.problem.grid = num2cell(value);

@@ -27,9 +27,18 @@ impl Mentions {
     pub(crate) fn of(spec: &Value) -> Self {
         let problem = &spec["problem"];
         let fields: &[&str] = match problem["type"].as_str().unwrap_or("linear") {
-            "linear" => &["matrix", "rhs", "x0", "exact", "nullspace", "near_nullspace"],
+            "linear" => &[
+                "matrix",
+                "rhs",
+                "x0",
+                "exact",
+                "nullspace",
+                "near_nullspace",
+                "coordinates",
+                "gradient",
+            ],
             "least_squares" => &["matrix", "rhs", "x0"],
-            "saddle_point" => &["a", "b", "c", "f", "h", "x0"],
+            "saddle_point" => &["a", "b", "c", "f", "h", "x0", "coordinates"],
             "nonlinear" => &["x0"],
             _ => &[],
         };

@@ -9,6 +9,7 @@ pub(crate) mod block;
 pub(crate) mod classical;
 pub(crate) mod direct;
 pub(crate) mod general;
+mod geometry;
 mod identity;
 mod jacobi;
 mod registry;
@@ -23,6 +24,7 @@ use utoipa::ToSchema;
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Factors, Scalar, Team};
 
+pub(crate) use geometry::{Coordinates, Geometry};
 pub(crate) use identity::Identity;
 pub(crate) use jacobi::InverseDiagonal;
 pub(crate) use registry::{Built, Entry, build, check, check_options, describe};

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::Geometry;
 use crate::linalg::{Analysis, Csr, Grid, Matrix, Scalar, Team, Tuned, power_of_two_near};
 
 /// What the user or a model problem says about the unknowns.
@@ -14,6 +15,7 @@ pub(crate) struct Hints<T> {
     pub(crate) nullspace: Vec<Vec<T>>,
     /// Vectors that it maps nearly to zero.
     pub(crate) near_nullspace: Vec<Vec<T>>,
+    pub(crate) geometry: Geometry,
     /// The size of the leading block of a saddle-point matrix.
     pub(crate) split: Option<usize>,
     /// Whether the matrix comes from a model problem, where the sources' parameters apply.
@@ -29,9 +31,30 @@ impl<T> Default for Hints<T> {
             block_size: None,
             nullspace: Vec::new(),
             near_nullspace: Vec::new(),
+            geometry: Geometry::Unknown,
             split: None,
             model: false,
             scale: 1.0,
+        }
+    }
+}
+
+impl<T: Scalar> Hints<T> {
+    /// What holds for the block of the matrix with these rows and columns.
+    pub(crate) fn of_block(&self, team: &Team, unknowns: &[u32]) -> Self {
+        let part = |v: &Vec<T>| team.tabulate(unknowns.len(), |k| v[unknowns[k] as usize]);
+        let keeps_nodes = |size: &usize| {
+            let node = |&i: &u32| i as usize / size;
+            let mut nodes = unknowns.chunk_by(|i, j| node(i) == node(j));
+            nodes.all(|members| members.len() == *size && members.is_sorted())
+        };
+        Self {
+            block_size: self.block_size.filter(keeps_nodes),
+            near_nullspace: self.near_nullspace.iter().map(part).collect(),
+            geometry: self.geometry.select(team, unknowns),
+            model: self.model,
+            scale: self.scale,
+            ..Self::default()
         }
     }
 }

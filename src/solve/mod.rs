@@ -1,6 +1,7 @@
 //! From a spec to a report: plan, run, verify. Nothing here knows of HTTP, tokio or SQL.
 
 mod cache;
+mod geometry;
 #[cfg(test)]
 mod grid_tests;
 mod history;

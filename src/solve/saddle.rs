@@ -1,5 +1,6 @@
 //! The `saddle_point` problem: its blocks are put together, and solved as one linear system.
 
+use super::geometry::Mesh;
 use super::inputs::{check_columns, mismatch, missing};
 use super::linear::{self, Posed};
 use super::{Demand, Inputs, Job, Solution};
@@ -110,6 +111,7 @@ fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
     let h = vectors(&problem.h, "h", m, "row of `b`")?;
     let h = h.unwrap_or_else(|| Dense::vector(zeros::<f64>(m)));
     let x0 = vectors(&problem.x0, "x0", n + m, "entry of u, and then of p")?;
+    let mesh = Mesh::of_saddle_point(&problem.coordinates, [n, m], inputs, cx)?;
     let columns = if f.cols() == 1 { h.cols() } else { f.cols() };
     check_columns(Some(&h), "h", columns)?;
     check_columns(x0.as_ref(), "x0", columns)?;
@@ -122,7 +124,7 @@ fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
         true => assemble::<C64>(&a, &b, c.as_ref(), nnz, cx)?,
         false => assemble::<f64>(&a, &b, c.as_ref(), nnz, cx)?,
     };
-    with_blocks(Posed { x0, ..Posed::new(matrix, rhs) }, n, cx)
+    with_blocks(Posed { x0, mesh, ..Posed::new(matrix, rhs) }, n, cx)
 }
 
 fn check_shapes(a: &Matrix, b: &Matrix, c: Option<&Matrix>) -> Result<()> {

@@ -38,6 +38,12 @@ pub(crate) struct Linear {
     pub(crate) nullspace: Option<VectorSpec>,
     /// Columns that A maps nearly to zero, such as rigid-body modes, for `amg`.
     pub(crate) near_nullspace: Option<VectorSpec>,
+    /// Two or three columns, with a row for each unknown, each node, or each column of `gradient`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) coordinates: Option<VectorSpec>,
+    /// For edge elements: the matrix from nodes to edges, with a row for each unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) gradient: Option<MatrixSpec>,
 }
 
 /// The x that minimises ‖b − Ax‖² + damp²·‖x‖².
@@ -63,6 +69,9 @@ pub(crate) struct SaddlePoint {
     pub(crate) h: Option<VectorSpec>,
     /// The starting guess: u, then p.
     pub(crate) x0: Option<VectorSpec>,
+    /// Two or three columns, with a row for each unknown of u, or for each of its nodes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) coordinates: Option<VectorSpec>,
 }
 
 impl Problem {

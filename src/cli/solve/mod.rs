@@ -59,6 +59,12 @@ pub(super) struct Solve {
     /// The starting guess
     #[arg(long, value_name = "FILE")]
     x0: Option<PathBuf>,
+    /// The points of the unknowns or of their nodes, which speed up solids and edge elements
+    #[arg(long, value_name = "FILE")]
+    coordinates: Option<PathBuf>,
+    /// For edge elements: the matrix from nodes to edges
+    #[arg(long, value_name = "FILE")]
+    gradient: Option<PathBuf>,
     /// A file that the spec names as {"part": NAME}
     #[arg(long, value_name = "NAME=FILE", value_parser = parse_part)]
     part: Vec<(String, PathBuf)>,
@@ -221,7 +227,13 @@ impl Solve {
             && self.rhs.is_none()
             && self.part.iter().all(|(name, _)| name != "rhs");
         let rhs = if rhs_is_in_a { &self.matrix } else { &self.rhs };
-        let named = [("matrix", &self.matrix), ("rhs", rhs), ("x0", &self.x0)];
+        let named = [
+            ("matrix", &self.matrix),
+            ("rhs", rhs),
+            ("x0", &self.x0),
+            ("coordinates", &self.coordinates),
+            ("gradient", &self.gradient),
+        ];
         (named.into_iter().filter_map(|(name, path)| Some((name.to_owned(), path.clone()?))))
             .chain(self.part.iter().cloned())
             .map(|(name, path)| Part { options: options(&name), name, path, copy: None })

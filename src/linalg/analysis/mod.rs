@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::{Csr, Grid, Scalar, Team};
 use rows::Tally;
+pub(crate) use structure::is_stored_by_component;
 use symmetry::unequal_pair;
 
 /// How a matrix relates to its transpose. A real symmetric matrix is `symmetric`.

@@ -1,5 +1,7 @@
 //! What the pattern shows: nodes of several unknowns, a zero block, empty columns.
 
+use std::collections::BTreeSet;
+
 use crate::linalg::{Csr, zeros};
 
 /// The number of nodes that are looked at.
@@ -36,6 +38,21 @@ fn has_nodes<T: Copy>(a: &Csr<T>, size: usize) -> bool {
         (blocks, entries) = (blocks + neighbours.len(), entries + count);
     }
     10 * block_rows >= 9 * size * blocks && 5 * entries > 6 * block_rows
+}
+
+/// Whether the leading unknowns, which are `size` at each of `nodes` nodes, lie one component
+/// after another and not node by node. Under the right reading a node has fewer neighbours.
+pub(crate) fn is_stored_by_component<T: Copy>(a: &Csr<T>, nodes: usize, size: usize) -> bool {
+    let neighbours = |member: &dyn Fn(usize, usize) -> usize, node_of: &dyn Fn(usize) -> usize| {
+        let of_node = |node: usize| {
+            let rows = (0..size).flat_map(|c| a.row(member(node, c)).0.iter().take(MOST_ENTRIES));
+            let inside = rows.map(|&j| j as usize).filter(|&j| j < nodes * size);
+            inside.map(node_of).collect::<BTreeSet<_>>().len()
+        };
+        (0..nodes).step_by((nodes / SAMPLES) | 1).map(of_node).sum::<usize>()
+    };
+    neighbours(&|node, c| c * nodes + node, &|j| j % nodes)
+        < neighbours(&|node, c| node * size + c, &|j| j / size)
 }
 
 /// Where the trailing block begins, if it is zero, holds all `zero_diagonals`, and is no larger

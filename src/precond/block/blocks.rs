@@ -48,13 +48,9 @@ impl<T: Scalar> Blocks<T> {
         if is_negative {
             team.scale(-T::ONE, a.values_mut());
         }
-        let leading = |v: &Vec<T>| first.clone().map(|k| v[partition.index(k)]).collect();
-        let hints = Hints {
-            near_nullspace: whole.hints.near_nullspace.iter().map(leading).collect(),
-            model: whole.hints.model,
-            scale: sign * whole.hints.scale,
-            ..Hints::default()
-        };
+        let leading: Vec<u32> = first.clone().map(|k| partition.index(k) as u32).collect();
+        let hints =
+            Hints { scale: sign * whole.hints.scale, ..whole.hints.of_block(team, &leading) };
         let lower = cut(&second, &first);
         // Products of these two are then self-adjoint to the last bit.
         let is_self_adjoint = whole.analysis(team).self_adjoint;

@@ -48,8 +48,9 @@ impl<T: Scalar> Frame<T> {
         let key = job.cache.map(|_| {
             let Hints { grid, block_size, split, model, scale, .. } = &scaled.hints;
             let recipe = format!("{:?}", (grid, block_size, split, model, scale, may_renumber));
-            let vectors = vec![posed.nullspace.clone(), posed.near_nullspace.clone()];
-            Key::new(&cx.team, &posed.matrix, vectors).then(&recipe, [])
+            let vectors = [&posed.nullspace, &posed.near_nullspace, &posed.mesh.coordinates];
+            Key::new(&cx.team, &posed.matrix, vectors.map(Clone::clone).into())
+                .then(&recipe, posed.mesh.gradient.clone())
         });
         let cache = job.cache.zip(key.as_ref());
         let known = cache.and_then(|(cache, key)| cache.get::<Numbered<T>>(key));
@@ -167,6 +168,7 @@ impl<T: Scalar> Numbered<T> {
         for vector in hints.nullspace.iter_mut().chain(&mut hints.near_nullspace) {
             *vector = gather(team, &order, vector);
         }
+        hints.geometry = hints.geometry.select(team, &order);
         let subject = Subject::new(matrix, hints).analysed(Arc::new(analysis));
         Self { subject, order: Some([order, inverse]) }
     }

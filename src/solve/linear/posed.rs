@@ -6,6 +6,7 @@ use crate::linalg::{
 };
 use crate::precond::{Hints, Subject};
 use crate::solve::Inputs;
+use crate::solve::geometry::Mesh;
 use crate::solve::inputs::{check_columns, in_field, mismatch, missing};
 use crate::spec::Linear;
 
@@ -20,6 +21,7 @@ pub(in crate::solve) struct Posed {
     pub(in crate::solve) block_size: Option<usize>,
     pub(in crate::solve) nullspace: Option<Dense>,
     pub(in crate::solve) near_nullspace: Option<Dense>,
+    pub(in crate::solve) mesh: Mesh,
     /// The size of the leading block of a saddle-point problem.
     pub(in crate::solve) split: Option<usize>,
     pub(in crate::solve) model: bool,
@@ -36,6 +38,7 @@ impl Posed {
             block_size: None,
             nullspace: None,
             near_nullspace: None,
+            mesh: Mesh::default(),
             split: None,
             model: false,
         }
@@ -59,6 +62,7 @@ impl Posed {
             block_size: self.block_size,
             nullspace: basis_of(team, columns(&self.nullspace)),
             near_nullspace: columns(&self.near_nullspace),
+            geometry: self.mesh.geometry(&self.matrix, self.split),
             split: self.split,
             model: self.model,
             scale: 1.0,
@@ -120,6 +124,7 @@ pub(in crate::solve) fn pose(problem: &Linear, inputs: &Inputs, cx: &Context) ->
         block_size: problem.block_size,
         nullspace: vectors(&problem.nullspace, "nullspace")?,
         near_nullspace: vectors(&problem.near_nullspace, "near_nullspace")?,
+        mesh: Mesh::of_linear(&problem.coordinates, &problem.gradient, n, inputs, cx)?,
         ..Posed::new(matrix, rhs)
     })
 }

@@ -91,7 +91,7 @@ pub(super) fn leading_block<T: Scalar>(
     team: &Team,
 ) -> Option<Subject<T>> {
     let split = a.hints.split.filter(|_| info.class == Class::SaddlePoint)?;
-    let hints = Hints { model: a.hints.model, scale: a.hints.scale, ..Hints::default() };
+    let hints = a.hints.of_block(team, &(0..split as u32).collect::<Vec<_>>());
     Some(Subject::new(a.matrix.block(team, 0..split, 0..split), hints))
 }
 

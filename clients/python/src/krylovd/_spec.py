@@ -60,6 +60,8 @@ class LinearOptions(Options, total=False):
     block_size: int
     nullspace: Operand
     near_nullspace: Operand
+    coordinates: Operand
+    gradient: Operand
 
 
 def build(problem: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
