@@ -5,6 +5,7 @@ mod choice;
 mod control;
 mod error;
 pub(crate) mod json;
+mod limits;
 mod memory;
 mod operand;
 
@@ -14,6 +15,7 @@ pub(crate) use catalogue::Description;
 pub use choice::Choice;
 pub(crate) use control::Control;
 pub use error::{Code, Error, Result};
+pub(crate) use limits::RunLimits;
 pub(crate) use memory::{Budget, Lease, Reservation, human_bytes};
 pub(crate) use operand::{MatrixSpec, VectorSpec};
 

@@ -2,10 +2,10 @@
 
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::{Dense, Matrix, Team};
-use crate::base::{Code, Control, Error, Lease, MatrixSpec, Reservation, Result, VectorSpec, lock};
+use crate::base::{Code, Error, MatrixSpec, Reservation, Result, VectorSpec, lock};
 
 /// Decodes the matrices and vectors that a spec mentions. Errors point relative to the operand.
 pub(crate) trait Operands: Sync {
@@ -22,9 +22,6 @@ pub(crate) struct Context<'a> {
     /// How deeply an expression may nest.
     pub(crate) expression_depth: usize,
     operands: &'a dyn Operands,
-    control: Arc<Control>,
-    lease: Arc<Lease>,
-    deadline: Option<Instant>,
     warnings: Mutex<Vec<String>>,
 }
 
@@ -32,39 +29,29 @@ impl<'a> Context<'a> {
     /// The default for `expression_depth`.
     pub(crate) const EXPRESSION_DEPTH: usize = 200;
 
-    pub(crate) fn new(
-        control: Arc<Control>,
-        threads: usize,
-        lease: Arc<Lease>,
-        time_limit: Option<Duration>,
-        operands: &'a dyn Operands,
-    ) -> Self {
+    pub(crate) fn new(team: Team, operands: &'a dyn Operands) -> Self {
         Self {
-            team: Team::new(Arc::clone(&control), threads),
+            team,
             expression_depth: Self::EXPRESSION_DEPTH,
             operands,
-            control,
-            lease,
-            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
             warnings: Mutex::default(),
         }
+    }
+
+    /// The surroundings of a solve that runs inside a preconditioner, on its caller's team.
+    pub(crate) fn inside(team: &Team) -> Self {
+        Self::new(team.clone(), &NoOperands)
     }
 
     /// Fails once the solve is cancelled or out of time. Long loops call this every few
     /// milliseconds of work; it costs a reading of the clock.
     pub(crate) fn poll(&self) -> Result<()> {
-        if self.control.is_cancelled() {
-            Err(Error::new(Code::Cancelled, "the job was cancelled"))
-        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-            Err(Error::new(Code::TimeLimit, "the time limit (`max_seconds`) passed"))
-        } else {
-            Ok(())
-        }
+        self.team.limits().poll()
     }
 
     /// Counts `bytes` against the memory budget. Call it before allocating `what`.
     pub(crate) fn reserve(&self, bytes: u64, what: &str) -> Result<Reservation> {
-        self.lease.reserve(bytes, what, &|| self.poll())
+        self.team.limits().lease.reserve(bytes, what, &|| self.poll())
     }
 
     /// Reserves `count` vectors of `len` entries of type `T`.
@@ -80,7 +67,7 @@ impl<'a> Context<'a> {
 
     /// The bytes that could still be reserved, whatever other jobs hold just now.
     pub(crate) fn headroom(&self) -> u64 {
-        self.lease.headroom()
+        self.team.limits().lease.headroom()
     }
 
     /// Adds a sentence to the report's `warnings`, once.
@@ -113,7 +100,8 @@ impl<'a> Context<'a> {
         call: impl FnOnce() -> R + Send + 'static,
     ) -> Result<R> {
         let (sender, receiver) = mpsc::channel();
-        let counted = (Arc::clone(&self.lease), self.control.begin_detached());
+        let counted =
+            (Arc::clone(&self.team.limits().lease), self.team.limits().control.begin_detached());
         std::thread::Builder::new().name("krylovd-detached".into()).spawn(move || {
             drop(sender.send(call()));
             drop(counted);
@@ -130,20 +118,22 @@ impl<'a> Context<'a> {
     }
 }
 
+struct NoOperands;
+
+impl Operands for NoOperands {
+    fn matrix(&self, _: &MatrixSpec, _: &Context) -> Result<Matrix> {
+        Err(Error::new(Code::MissingInput, "an inner solve cannot read an operand"))
+    }
+
+    fn vector(&self, _: &VectorSpec, _: Option<usize>, _: &Context) -> Result<Dense> {
+        Err(Error::new(Code::MissingInput, "an inner solve cannot read an operand"))
+    }
+}
+
 #[cfg(test)]
 impl Context<'static> {
     /// Two threads, no limits and no operands.
     pub(crate) fn for_tests() -> Self {
-        struct NoOperands;
-        impl Operands for NoOperands {
-            fn matrix(&self, _: &MatrixSpec, _: &Context) -> Result<Matrix> {
-                Err(Error::new(Code::MissingInput, "this test has no operands"))
-            }
-            fn vector(&self, _: &VectorSpec, _: Option<usize>, _: &Context) -> Result<Dense> {
-                Err(Error::new(Code::MissingInput, "this test has no operands"))
-            }
-        }
-        let lease = crate::base::Budget::new(u64::MAX).empty_lease();
-        Self::new(Control::new(2), 2, lease, None, &NoOperands)
+        Self::inside(&Team::of(2))
     }
 }

@@ -22,24 +22,39 @@ use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
 use crate::base::{Code, Error, Result};
-use crate::linalg::{Context, Factors, Scalar, Team};
+use crate::linalg::{Block, Context, Factors, Scalar, Team};
 
 pub(crate) use geometry::{Coordinates, Geometry};
 pub(crate) use identity::Identity;
 pub(crate) use jacobi::InverseDiagonal;
 pub(crate) use registry::{Built, Entry, build, check, check_options, describe};
-pub(crate) use subject::{Hints, Subject};
+pub(crate) use subject::{Hints, PatternAnalyses, Subject};
 
 /// An approximation M of a matrix, seen through its inverse.
 pub(crate) trait Preconditioner<T: Scalar>: Send + Sync {
-    /// `z = M⁻¹r`. It allocates nothing: scratch space lives in a `Mutex` field.
+    /// `z = M⁻¹r`. Solves may share M, so it is never written to: a [`Scratch`] field lends it
+    /// room from the caller's workspace. One that can fail says so through [`Team::limits`].
+    ///
+    /// [`Scratch`]: crate::linalg::Scratch
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]);
 
     /// `z = M⁻ᴴr`.
     fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]);
 
-    /// The memory that it holds.
+    /// `z = M⁻¹r`, or `M⁻ᴴr` if `adjoint`, for each column.
+    fn apply_block(&self, team: &Team, r: &Block<T>, z: &mut Block<T>, adjoint: bool) {
+        for (r, z) in r.columns().zip(z.columns_mut()) {
+            if adjoint { self.apply_adjoint(team, r, z) } else { self.apply(team, r, z) }
+        }
+    }
+
+    /// The memory that it holds, with one caller's scratch space.
     fn bytes(&self) -> u64;
+
+    /// The bytes that one application moves, which is what it costs.
+    fn traffic(&self) -> u64 {
+        self.bytes()
+    }
 
     /// False if the set-up showed that M is not positive definite.
     fn is_definite(&self) -> bool {

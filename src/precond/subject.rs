@@ -1,8 +1,10 @@
 //! A matrix together with all that is known about it.
 
-use std::sync::{Arc, OnceLock};
+use std::any::Any;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::Geometry;
+use crate::base::lock;
 use crate::linalg::{Analysis, Csr, Grid, Matrix, Scalar, Team, Tuned, power_of_two_near};
 
 /// What the user or a model problem says about the unknowns.
@@ -56,6 +58,21 @@ impl<T: Scalar> Hints<T> {
             scale: self.scale,
             ..Self::default()
         }
+/// What set-ups have worked out from one pattern, such as an ordering, by its type. It outlives
+/// the values, so that a matrix with new ones need not be analysed again. A clone is the same store.
+#[derive(Clone, Default)]
+pub(crate) struct PatternAnalyses(Arc<Mutex<Vec<Arc<dyn Any + Send + Sync>>>>);
+
+impl PatternAnalyses {
+    pub(crate) fn get<A: Any + Send + Sync>(&self) -> Option<Arc<A>> {
+        lock(&self.0).iter().find_map(|known| Arc::clone(known).downcast().ok())
+    }
+
+    /// Keeps `analysis` in place of any other of its type.
+    pub(crate) fn keep<A: Any + Send + Sync>(&self, analysis: Arc<A>) {
+        let mut known = lock(&self.0);
+        known.retain(|known| !known.is::<A>());
+        known.push(analysis);
     }
 }
 
@@ -63,13 +80,15 @@ impl<T: Scalar> Hints<T> {
 pub(crate) struct Subject<T> {
     pub(crate) matrix: Arc<Csr<T>>,
     pub(crate) hints: Hints<T>,
+    pub(crate) of_pattern: PatternAnalyses,
     analysis: OnceLock<Arc<Analysis>>,
     operator: OnceLock<Arc<Tuned<T>>>,
 }
 
 impl<T: Scalar> Subject<T> {
     pub(crate) fn new(matrix: impl Into<Arc<Csr<T>>>, hints: Hints<T>) -> Self {
-        Self { matrix: matrix.into(), hints, analysis: OnceLock::new(), operator: OnceLock::new() }
+        let (of_pattern, analysis, operator) = Default::default();
+        Self { matrix: matrix.into(), hints, of_pattern, analysis, operator }
     }
 
     /// A user's matrix, with the analysis made at its upload.
@@ -95,7 +114,8 @@ impl<T: Scalar> Subject<T> {
             return self;
         }
         let hints = Hints { scale: self.hints.scale * scale, ..self.hints };
-        Self::new(self.matrix.map(|value| value * scale), hints)
+        let scaled = Self::new(self.matrix.map(|value| value * scale), hints);
+        Self { of_pattern: self.of_pattern, ..scaled }
     }
 
     pub(crate) fn rows(&self) -> usize {

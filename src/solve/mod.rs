@@ -18,8 +18,8 @@ mod saddle;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{Budget, Control, Lease, Result};
-use crate::linalg::Context;
+use crate::base::{Budget, Control, Lease, Result, RunLimits};
+use crate::linalg::{Context, Team};
 use crate::spec::{JobSpec, Problem};
 use job::Job;
 
@@ -63,13 +63,9 @@ impl Environment {
     fn context<'a>(&self, spec: &JobSpec, inputs: &'a Inputs, seconds: Option<f64>) -> Context<'a> {
         let threads = spec.threads.map_or(self.threads, |asked| asked.min(self.threads));
         let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let mut cx = Context::new(
-            Arc::clone(&self.control),
-            threads,
-            Arc::clone(&self.lease),
-            limit,
-            inputs,
-        );
+        let limits = RunLimits::new(Arc::clone(&self.control), Arc::clone(&self.lease), limit);
+        let team = Team::new(Arc::clone(&self.control), threads).within(limits);
+        let mut cx = Context::new(team, inputs);
         cx.expression_depth = self.expression_depth;
         cx
     }

@@ -9,7 +9,7 @@ use std::io::{self, Read, Write};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use crate::linalg::{C64, Csr, Dense, Matrix, Scalar, Storage, zeros};
+use crate::linalg::{C64, Csr, Dense, Matrix, Pattern, Scalar, Storage, zeros};
 
 const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored as they are in memory");
 
@@ -41,7 +41,9 @@ pub(crate) fn read_matrix(source: &mut dyn Read) -> io::Result<Matrix> {
         let indptr = read_all(header.rows + 1, source)?;
         let indices = read_all(header.entries, source)?;
         let values = read_all::<T>(header.entries, source)?;
-        Ok(Matrix::from_csr(Csr::from_sorted(header.cols, indptr, indices, values)))
+        let pattern = Pattern::new(header.cols, indptr, indices);
+        let pattern = pattern.filter(|_| values.iter().all(|value| value.is_finite()));
+        Ok(Matrix::from_csr(Csr::new(pattern.ok_or_else(damaged)?, values)))
     }
     let header = ArrayHeader::read(source)?;
     match header.layout {
@@ -123,5 +125,19 @@ mod tests {
         assert_eq!(read_dense(&mut &dense[..]).unwrap(), matrix.to_dense());
         assert!(read_matrix(&mut &sparse[..sparse.len() - 1]).is_err());
         assert!(read_dense(&mut &sparse[..]).is_err());
+    }
+
+    #[test]
+    fn a_stored_matrix_with_unsorted_rows_or_a_nan_is_refused() {
+        let matrix = Matrix::from_triplets(1, 3, [(0, 0, 1.0), (0, 2, 1.0)]).unwrap();
+        let mut sound = Vec::new();
+        write_matrix(&matrix, &mut sound).unwrap();
+        let (first_column, first_value) = (48 + 8, 48 + 16);
+        for (at, bytes) in [(first_column, &[9][..]), (first_value, &f64::NAN.to_le_bytes())] {
+            let mut changed = sound.clone();
+            changed[at..at + bytes.len()].copy_from_slice(bytes);
+            let error = read_matrix(&mut &changed[..]).unwrap_err();
+            assert_eq!(error.kind(), io::ErrorKind::InvalidData);
+        }
     }
 }

@@ -1,72 +1,55 @@
 //! Compressed sparse rows: the form in which every matrix is held and every set-up reads it.
 
 mod build;
+mod pattern;
 
-use std::ops::Range;
+use std::ops::Deref;
 
 use super::simd::prefetch;
-use super::{Scalar, Team, vectorised};
+use super::{Scalar, Team};
 use crate::base::{Code, Error, Result};
 pub(crate) use build::RowWriter;
+pub(crate) use pattern::Pattern;
 
-/// A sparse matrix with 32-bit indices. In each row the columns rise strictly and are in range.
+/// A sparse matrix with 32-bit indices: a [`Pattern`], whose methods it has too, and its values.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Csr<T> {
-    cols: usize,
-    indptr: Vec<u32>,
-    indices: Vec<u32>,
+    pattern: Pattern,
     values: Vec<T>,
 }
 
+impl<T> Deref for Csr<T> {
+    type Target = Pattern;
+
+    #[inline(always)]
+    fn deref(&self) -> &Pattern {
+        &self.pattern
+    }
+}
+
 impl<T: Copy> Csr<T> {
-    /// Wraps arrays that this crate has built. Zeros stay stored. For users' arrays, go through
+    /// One value for each place of `pattern`. Zeros stay stored.
+    pub(crate) fn new(pattern: Pattern, values: Vec<T>) -> Self {
+        assert_eq!(values.len(), pattern.nnz());
+        Self { pattern, values }
+    }
+
+    /// Wraps arrays that this crate has built. For users' arrays, go through
     /// [`Triplets`](super::Triplets).
     ///
     /// # Panics
-    /// If an index is out of range, since the kernels do not check them again.
+    /// If they are not a [`Pattern`].
     pub(crate) fn from_sorted(
         cols: usize,
         indptr: Vec<u32>,
         indices: Vec<u32>,
         values: Vec<T>,
     ) -> Self {
-        assert!(indptr.first() == Some(&0) && indptr.is_sorted(), "row starts must rise");
-        assert!(
-            indptr[indptr.len() - 1] as usize == indices.len() && indices.len() == values.len()
-        );
-        let widest = vectorised(
-            #[inline(always)]
-            || indices.iter().fold(0, |most, &j| most.max(j)),
-        );
-        assert!(indices.is_empty() || (widest as usize) < cols, "a column is out of range");
-        let matrix = Self { cols, indptr, indices, values };
-        debug_assert!((0..matrix.rows()).all(|i| matrix.row(i).0.is_sorted_by(|a, b| a < b)));
-        matrix
+        Self::new(Pattern::new(cols, indptr, indices).expect("sorted rows within range"), values)
     }
 
-    pub(crate) fn rows(&self) -> usize {
-        self.indptr.len() - 1
-    }
-
-    pub(crate) fn cols(&self) -> usize {
-        self.cols
-    }
-
-    pub(crate) fn nnz(&self) -> usize {
-        self.indices.len()
-    }
-
-    /// The mean number of entries in a row, rounded up: the `weight` of a loop over rows.
-    pub(crate) fn row_weight(&self) -> usize {
-        self.nnz().div_ceil(self.rows().max(1))
-    }
-
-    pub(crate) fn indptr(&self) -> &[u32] {
-        &self.indptr
-    }
-
-    pub(crate) fn indices(&self) -> &[u32] {
-        &self.indices
+    pub(crate) fn pattern(&self) -> &Pattern {
+        &self.pattern
     }
 
     pub(crate) fn values(&self) -> &[T] {
@@ -77,22 +60,11 @@ impl<T: Copy> Csr<T> {
         &mut self.values
     }
 
-    /// Where row `i` lies in [`Csr::indices`] and [`Csr::values`].
-    #[inline(always)]
-    pub(crate) fn span(&self, i: usize) -> Range<usize> {
-        self.indptr[i] as usize..self.indptr[i + 1] as usize
-    }
-
-    /// The columns of a stretch of rows, one row after another.
-    pub(crate) fn indices_of(&self, rows: Range<usize>) -> &[u32] {
-        &self.indices[self.indptr[rows.start] as usize..self.indptr[rows.end] as usize]
-    }
-
     /// The columns and the values of row `i`.
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> (&[u32], &[T]) {
         let span = self.span(i);
-        (&self.indices[span.clone()], &self.values[span])
+        (&self.indices()[span.clone()], &self.values[span])
     }
 
     /// The (column, value) pairs of row `i`.
@@ -109,22 +81,15 @@ impl<T: Copy> Csr<T> {
     #[inline(always)]
     pub(super) fn prefetch_ahead(&self, rows: &[u32], with_values: bool) {
         if let (Some(&soon), Some(&later)) = (rows.get(6), rows.get(12)) {
-            prefetch(&self.indptr[later as usize]);
+            prefetch(&self.indptr()[later as usize]);
             let span = self.span(soon as usize);
             for at in [span.start, span.start.midpoint(span.end), span.end] {
-                prefetch(self.indices.as_ptr().wrapping_add(at));
+                prefetch(self.indices().as_ptr().wrapping_add(at));
                 if with_values {
                     prefetch(self.values.as_ptr().wrapping_add(at));
                 }
             }
         }
-    }
-
-    /// Where entry (i, j) lies in [`Csr::values`], if it is stored.
-    #[inline]
-    pub(crate) fn position(&self, i: usize, j: usize) -> Option<usize> {
-        let span = self.span(i);
-        Some(span.start + self.indices[span].binary_search(&(j as u32)).ok()?)
     }
 
     pub(crate) fn bytes(&self) -> u64 {
@@ -139,8 +104,7 @@ impl<T: Copy> Csr<T> {
 
     /// The same pattern with other values.
     pub(crate) fn with_values<U: Copy>(&self, values: Vec<U>) -> Csr<U> {
-        assert_eq!(values.len(), self.nnz());
-        Csr { cols: self.cols, indptr: self.indptr.clone(), indices: self.indices.clone(), values }
+        Csr::new(self.pattern.clone(), values)
     }
 
     /// Replaces all the values.
@@ -186,20 +150,20 @@ impl<T: Scalar> Csr<T> {
     }
 
     pub(crate) fn diagonal(&self, team: &Team) -> Vec<T> {
-        team.tabulate(self.rows().min(self.cols), |i| self.get(i, i))
+        team.tabulate(self.rows().min(self.cols()), |i| self.get(i, i))
     }
 
     /// Row `i` times `x`.
     #[inline(always)]
     pub(crate) fn row_dot(&self, i: usize, x: &[T]) -> T {
-        assert!(x.len() >= self.cols);
-        // SAFETY: every stored column is below `self.cols`, which `from_sorted` has checked.
+        assert!(x.len() >= self.cols());
+        // SAFETY: every stored column is below `cols`, which `Pattern::new` has checked.
         self.entries(i).fold(T::ZERO, |sum, (j, a)| sum + a * unsafe { *x.get_unchecked(j) })
     }
 
     /// `y = A·x`. For many products with one matrix, a [`Tuned`](super::Tuned) is faster.
     pub(crate) fn multiply(&self, team: &Team, x: &[T], y: &mut [T]) {
-        assert_eq!((x.len(), y.len()), (self.cols, self.rows()));
+        assert_eq!((x.len(), y.len()), (self.cols(), self.rows()));
         team.for_chunks(y, self.row_weight(), |range, y| {
             range.zip(y).for_each(|(i, y)| *y = self.row_dot(i, x));
         });

@@ -7,9 +7,9 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use super::Scalar;
 use super::disjoint::Disjoint;
-use crate::base::Control;
+use super::{Scalar, Workspace};
+use crate::base::{Control, RunLimits};
 use crew::Crew;
 
 /// A loop is cut into at most this many chunks, whose partial sums fit on the stack.
@@ -21,13 +21,16 @@ const FEWEST_PARALLEL: usize = 4;
 
 /// Threads that start at the first large loop and stay until the solve ends.
 ///
-/// A loop started inside another runs on its caller alone.
+/// A loop started inside another runs on its caller alone. A team also carries what a shared
+/// set-up cannot hold: its caller's limits and workspace. A clone is the same team.
+#[derive(Clone)]
 pub(crate) struct Team {
-    control: Arc<Control>,
+    limits: Arc<RunLimits>,
+    workspace: Arc<Workspace>,
     most: usize,
-    crew: Mutex<Crew>,
-    cursors: Vec<Cursor>,
-    backwards: AtomicBool,
+    crew: Arc<Mutex<Crew>>,
+    cursors: Arc<[Cursor]>,
+    backwards: Arc<AtomicBool>,
 }
 
 #[repr(align(128))]
@@ -63,7 +66,21 @@ impl Team {
     pub(crate) fn new(control: Arc<Control>, most: usize) -> Self {
         let most = most.clamp(1, MOST_CHUNKS);
         let cursors = (0..most).map(|_| Cursor::default()).collect();
-        Self { control, most, crew: Mutex::new(Crew::new()), cursors, backwards: false.into() }
+        let (limits, crew) = (Arc::new(RunLimits::only(control)), Arc::new(Crew::new().into()));
+        Self { limits, workspace: Arc::default(), most, crew, cursors, backwards: Arc::default() }
+    }
+
+    /// The same threads and workspace under other limits.
+    pub(crate) fn within(&self, limits: RunLimits) -> Self {
+        Self { limits: Arc::new(limits), ..self.clone() }
+    }
+
+    pub(crate) fn limits(&self) -> &RunLimits {
+        &self.limits
+    }
+
+    pub(crate) fn workspace(&self) -> &Workspace {
+        &self.workspace
     }
 
     /// A team with a fixed number of threads.
@@ -73,7 +90,7 @@ impl Team {
 
     /// The threads that may work just now. No result may depend on this.
     pub(crate) fn threads(&self) -> usize {
-        self.control.threads().min(self.most)
+        self.limits.control.threads().min(self.most)
     }
 
     /// Calls `task(k)` once for each `k < count`, in no stated order.

@@ -83,6 +83,8 @@ impl Schedule {
             own.iter().for_each(|rows| rank_of_row[rows.clone()].fill(0));
             let read = own.iter().cloned().flatten().flat_map(&reads);
             let latest = read.fold(0, |latest, j| latest.max(rank_of_row[j]));
+            // A task that reads a row of a later task sees `UNSOLVED`. The product then overflows,
+            // which is how a cut with no valid order is refused.
             let rank = (latest / count + 1).checked_mul(count)? + number;
             own.iter().for_each(|rows| rank_of_row[rows.clone()].fill(rank));
             ranked.push((rank, latest, own));

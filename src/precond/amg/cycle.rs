@@ -1,13 +1,11 @@
 //! The multigrid cycle, on numbers of type `X`.
 
-use std::sync::Mutex;
-
 use super::coarsest::Coarsest;
 use super::hierarchy::Hierarchy;
 use super::stage::{Stage, after_product, each};
 use super::{Coarsening, Cycle, Settings};
-use crate::base::{Result, lock};
-use crate::linalg::{Context, Lane, Scalar, Team, power_of_two_near, zeros};
+use crate::base::Result;
+use crate::linalg::{Context, Lane, Scalar, Scratch, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
 
 /// Unsmoothed aggregates make a coarse correction too short. Under convection only part of it
@@ -24,7 +22,7 @@ pub(super) struct Multigrid<T, X> {
     /// The stages hold this multiple of the matrix, which keeps single precision in range.
     scale: f64,
     /// The fine right-hand side, and the vectors of each stage.
-    work: Mutex<(Vec<X>, Vec<Work<X>>)>,
+    work: Scratch<(Vec<X>, Vec<Work<X>>)>,
 }
 
 struct Work<X> {
@@ -43,7 +41,7 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
         let team = &cx.team;
         let scale = if greatest > 0.0 { 1.0 / power_of_two_near(greatest) } else { 1.0 };
         coarsest.iter_mut().for_each(|coarsest| coarsest.scale(scale));
-        let (mut stages, mut work, count) = (Vec::new(), Vec::new(), levels.len());
+        let (mut stages, mut shapes, count) = (Vec::new(), Vec::new(), levels.len());
         let (fine_entries, mut visits) =
             (levels.first().map_or(0, |level| level.a.nnz()) as f64, 1.0);
         let entries: Vec<f64> = levels.iter().map(|level| level.a.nnz() as f64).collect();
@@ -55,23 +53,26 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
                 && 2.0 * visits * entries[k + 1] <= fine_entries * SHRINK.powi(k as i32 + 1);
             let twice = settings.cycle != Cycle::V && is_affordable;
             visits *= if twice { 2.0 } else { 1.0 };
-            let second = [(); 2].map(|()| zeros(if twice { coarse } else { 0 }));
-            work.push(Work {
+            shapes.push((rows, coarse, twice));
+            stages.push(Stage::new(team, level, scale, settings));
+        }
+        let work = Scratch::new(move |team| {
+            let level = |&(rows, coarse, twice): &(usize, usize, bool)| Work {
                 x: team.zeros(rows),
                 spare: team.zeros(rows),
                 coarse_b: zeros(coarse),
                 coarse_x: zeros(coarse),
-                second,
-            });
-            stages.push(Stage::new(team, level, scale, settings));
-        }
-        let fine = team.zeros(stages.first().map_or(0, Stage::rows));
+                second: [(); 2].map(|()| zeros(if twice { coarse } else { 0 })),
+            };
+            let fine = team.zeros(shapes.first().map_or(0, |shape| shape.0));
+            (fine, shapes.iter().map(level).collect())
+        });
         let stretch = if settings.coarsening == Coarsening::Pairwise && !settings.is_two_sided {
             STRETCH
         } else {
             1.0
         };
-        Ok(Self { stages, coarsest, stretch, scale, work: Mutex::new((fine, work)) })
+        Ok(Self { stages, coarsest, stretch, scale, work })
     }
 
     fn run(&self, team: &Team, r: &[T], z: &mut [T], adjoint: bool) {
@@ -79,7 +80,7 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
             coarsest.solve(r, z, adjoint);
             return team.scale(T::real(self.scale), z);
         }
-        let (b, work) = &mut *lock(&self.work);
+        let (b, work) = &mut *self.work.borrow(team);
         let size = power_of_two_near(team.norm(r));
         let (shrink, grow) = (1.0 / size, size * self.scale);
         each(team, b, [r], move |b, [r]| *b = X::narrow(r * shrink));

@@ -1,10 +1,9 @@
 //! Applies the inverse of [Â 0; 0 Ŝ] or of [Â Bᴴ; 0 −Ŝ].
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use super::{Blocks, Partition};
-use crate::base::lock;
-use crate::linalg::{Operator, Scalar, Team, Tuned, zeros};
+use crate::linalg::{Operator, Scalar, Scratch, Team, Tuned, zeros};
 use crate::precond::Preconditioner;
 
 pub(super) struct Factored<T> {
@@ -21,14 +20,14 @@ struct Coupling<T> {
     upper: Tuned<T>,
     /// The diagonal blocks are the parts times these.
     signs: [f64; 2],
-    scratch: Mutex<Vec<T>>,
+    scratch: Scratch<Vec<T>>,
 }
 
 /// Takes vectors to block order and back.
 struct Shuffle<T> {
     order: Vec<u32>,
     places: Vec<u32>,
-    scratch: Mutex<[Vec<T>; 2]>,
+    scratch: Scratch<[Vec<T>; 2]>,
 }
 
 impl<T: Scalar> Factored<T> {
@@ -36,7 +35,7 @@ impl<T: Scalar> Factored<T> {
         let shuffle = partition.order.map(|order| {
             let mut places = zeros(order.len());
             order.iter().enumerate().for_each(|(k, &i)| places[i as usize] = k as u32);
-            let scratch = Mutex::new([zeros(order.len()), zeros(order.len())]);
+            let scratch = Scratch::vectors(order.len());
             Shuffle { order, places, scratch }
         });
         let shuffled = shuffle.as_ref().map_or(0, |shuffle| shuffle.order.len());
@@ -53,7 +52,7 @@ impl<T: Scalar> Factored<T> {
         let coupling = Coupling {
             upper: Tuned::new(team, Arc::new(upper), false),
             signs: [sign, -complement_sign],
-            scratch: Mutex::new(zeros(rows)),
+            scratch: Scratch::vector(rows),
         };
         Self { coupling: Some(coupling), bytes, ..self }
     }
@@ -67,7 +66,7 @@ impl<T: Scalar> Factored<T> {
                 to.iter_mut().zip(&indices[range]).for_each(|(to, &i)| *to = from[i as usize]);
             });
         };
-        let [ordered, solved] = &mut *lock(scratch);
+        let [ordered, solved] = &mut *scratch.borrow(team);
         gather(order, r, ordered);
         self.solve_in_order(team, ordered, solved, adjoint);
         gather(places, solved, z);
@@ -88,7 +87,7 @@ impl<T: Scalar> Factored<T> {
             invert(0, f, u);
             return invert(1, h, p);
         };
-        let mut scratch = lock(scratch);
+        let mut scratch = scratch.borrow(team);
         let (rest_of_f, rest_of_h) = scratch.split_at_mut(self.split);
         if adjoint {
             invert(0, f, u);

@@ -164,7 +164,7 @@ impl Solver {
         let (mut transforms, mut modes) = (Vec::new(), vec![0.0; lanes]);
         let (others, last) = (&fit.axes[..fit.axes.len() - 1], &fit.axes[fit.axes.len() - 1]);
         for axis in others {
-            let transform = Transform::new(axis.len, modes.len(), total, axis.closed);
+            let transform = Transform::new(axis.len, modes.len(), axis.closed);
             let sums = |value: f64| modes.iter().map(move |mode| mode + axis.weight * value);
             modes = transform.eigenvalues().flat_map(sums).collect();
             transforms.push(transform);

@@ -1,10 +1,10 @@
 //! A = L + D + U with D block diagonal, and the sweeps of over-relaxation on it.
 
-use std::sync::{Mutex, OnceLock};
+use std::sync::OnceLock;
 
 use super::blocks::Blocks;
-use crate::base::{Result, lock};
-use crate::linalg::{Context, Csr, Factors, Scalar, Team, zeros};
+use crate::base::Result;
+use crate::linalg::{Context, Csr, Factors, Scalar, Scratch, Team};
 use crate::precond::{Need, Preconditioner};
 
 /// Block SSOR: M = (D + ωL)·D⁻¹·(D + ωU) / (ω(2 − ω)).
@@ -15,7 +15,7 @@ pub(super) struct Splitting<T> {
     pub(super) upper: Csr<T>,
     /// Uᴴ and Lᴴ, from the first adjoint solve on.
     adjoint: OnceLock<[Csr<T>; 2]>,
-    scratch: Mutex<[Vec<T>; 2]>,
+    scratch: Scratch<[Vec<T>; 2]>,
 }
 
 impl<T: Scalar> Splitting<T> {
@@ -28,7 +28,7 @@ impl<T: Scalar> Splitting<T> {
             lower: a.filter_map(&cx.team, |i, j, value| (j < start(i)).then_some(value)),
             upper: a.filter_map(&cx.team, |i, j, value| (j >= start(i) + size).then_some(value)),
             adjoint: OnceLock::new(),
-            scratch: Mutex::new([zeros(size), zeros(size)]),
+            scratch: Scratch::vectors(size),
         })
     }
 
@@ -41,7 +41,7 @@ impl<T: Scalar> Splitting<T> {
         z: &mut [T],
     ) {
         let (n, size, omega) = (r.len(), self.diagonal.size, self.omega);
-        let [given, solved] = &mut *lock(&self.scratch);
+        let [given, solved] = &mut *self.scratch.borrow(team);
         let blocks = (0..n.div_ceil(size)).map(|k| (k, k * size..n.min((k + 1) * size)));
         for (k, rows) in blocks.clone() {
             for (entry, i) in given.iter_mut().zip(rows.clone()) {

@@ -1,14 +1,12 @@
 //! The sine and cosine transforms that diagonalise a second difference along one axis of a grid.
 
 use std::f64::consts::PI;
-use std::sync::Mutex;
 
 use rustdct::DctPlanner;
 
-use crate::base::lock;
-use crate::linalg::Team;
+use crate::linalg::{Scratch, Team};
 
-/// No more threads than this transform at once.
+/// The memory is counted for this many threads.
 const MOST_BUFFERS: usize = 16;
 
 /// Transforms a line in place, given scratch space and whether to go back.
@@ -21,17 +19,17 @@ pub(super) struct Transform {
     /// The angle of mode k is π(k + `phase`)/`period`.
     phase: f64,
     period: f64,
-    /// Each holds a line and the kernel's scratch space.
-    buffers: Vec<Mutex<Vec<f64>>>,
+    /// A line and the kernel's scratch space, for each thread.
+    buffer: Scratch<Vec<f64>>,
 }
 
 impl Transform {
-    /// For lines of `len` entries `stride` apart, in an array of `total`. `closed` says whether the
+    /// For lines of `len` entries `stride` apart. `closed` says whether the
     /// low and the high end have zero flux.
     ///
     /// With one end of each kind, the fixed end is taken half a step nearer than it is. That costs
     /// a factor of at most 2 in the condition number, and lets a fast transform apply.
-    pub(super) fn new(len: usize, stride: usize, total: usize, closed: [bool; 2]) -> Self {
+    pub(super) fn new(len: usize, stride: usize, closed: [bool; 2]) -> Self {
         let mut planner = DctPlanner::new();
         let (phase, period, scratch, kernel): (_, _, _, Box<Kernel>) = match closed {
             [false, false] => {
@@ -63,9 +61,8 @@ impl Transform {
                 (0.5, len, scratch, Box::new(kernel))
             }
         };
-        let count = MOST_BUFFERS.min(total / (len * stride));
-        let buffers = (0..count).map(|_| Mutex::new(vec![0.0; len + scratch])).collect();
-        Self { len, stride, kernel, phase, period: period as f64, buffers }
+        let buffer = Scratch::vector(len + scratch);
+        Self { len, stride, kernel, phase, period: period as f64, buffer }
     }
 
     /// A bound on the memory of the plan and the buffers for `lines` lines of `len` entries.
@@ -86,9 +83,8 @@ impl Transform {
 
     /// Transforms every line of `z`.
     pub(super) fn apply(&self, team: &Team, z: &mut [f64], back: bool) {
-        team.for_runs(z, self.len * self.stride, &|k, slab| {
-            let free = self.buffers.iter().find_map(|buffer| buffer.try_lock().ok());
-            let mut buffer = free.unwrap_or_else(|| lock(&self.buffers[k % self.buffers.len()]));
+        team.for_runs(z, self.len * self.stride, &|_, slab| {
+            let mut buffer = self.buffer.borrow(team);
             let (line, scratch) = buffer.split_at_mut(self.len);
             if self.stride == 1 {
                 return (self.kernel)(slab, scratch, back);

@@ -9,7 +9,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -17,8 +17,10 @@ use utoipa::ToSchema;
 use super::allowance::Allowance;
 use super::check_drop;
 use super::pivots::{Pivots, size};
-use crate::base::{Result, lock};
-use crate::linalg::{Accumulator, Context, Csr, Operator, RowWriter, Scalar, Team, Tuned, zeros};
+use crate::base::Result;
+use crate::linalg::{
+    Accumulator, Context, Csr, Operator, RowWriter, Scalar, Scratch, Team, Tuned, zeros,
+};
 use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -95,7 +97,7 @@ impl Recipe for Ainv {
             bytes: first.bytes() + z.bytes() + (n * size_of::<T>()) as u64,
             is_definite: inverses.iter().all(|inverse| inverse.re() > 0.0),
             factors: [first, z.transpose()].map(|factor| Tuned::new(team, Arc::new(factor), false)),
-            between: Mutex::new(zeros(n)),
+            between: Scratch::vector(n),
         }))
     }
 }
@@ -227,20 +229,20 @@ impl<T: Scalar> Column<T> {
 struct Inverse<T> {
     /// D⁻¹Wᴴ and Z.
     factors: [Tuned<T>; 2],
-    between: Mutex<Vec<T>>,
+    between: Scratch<Vec<T>>,
     bytes: u64,
     is_definite: bool,
 }
 
 impl<T: Scalar> Preconditioner<T> for Inverse<T> {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
-        let mut between = lock(&self.between);
+        let mut between = self.between.borrow(team);
         self.factors[0].apply(team, r, &mut between);
         self.factors[1].apply(team, &between, z);
     }
 
     fn apply_adjoint(&self, team: &Team, r: &[T], z: &mut [T]) {
-        let mut between = lock(&self.between);
+        let mut between = self.between.borrow(team);
         self.factors[1].apply_adjoint(team, r, &mut between);
         self.factors[0].apply_adjoint(team, &between, z);
     }

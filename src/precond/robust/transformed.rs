@@ -1,26 +1,25 @@
 //! A preconditioner of a permuted and scaled matrix, as one of the original.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::base::lock;
 use crate::linalg::ordering::Transform;
-use crate::linalg::{Scalar, Team, zeros};
+use crate::linalg::{Scalar, Scratch, Team};
 use crate::precond::Preconditioner;
 
 pub(in crate::precond) struct Transformed<T> {
     transform: Transform,
     inner: Arc<dyn Preconditioner<T>>,
-    scratch: Mutex<Vec<T>>,
+    scratch: Scratch<Vec<T>>,
 }
 
 impl<T: Scalar> Transformed<T> {
     /// `inner` is for the matrix that `transform` makes.
     pub(in crate::precond) fn new(transform: Transform, inner: Arc<dyn Preconditioner<T>>) -> Self {
-        Self { scratch: Mutex::new(zeros(transform.row_scale().len())), transform, inner }
+        Self { scratch: Scratch::vector(transform.row_scale().len()), transform, inner }
     }
 
     fn around(&self, adjoint: bool, team: &Team, r: &[T], z: &mut [T]) {
-        let mut solved = lock(&self.scratch);
+        let mut solved = self.scratch.borrow(team);
         self.transform.enter(adjoint, r, z);
         if adjoint {
             self.inner.apply_adjoint(team, z, &mut solved);
