@@ -41,6 +41,11 @@ impl Choice {
         self.options.get(name)
     }
 
+    /// One option's value, unless it is left out or null.
+    pub(crate) fn given(&self, name: &str) -> Option<&Value> {
+        self.option(name).filter(|value| !value.is_null())
+    }
+
     pub(crate) fn is_auto(&self) -> bool {
         self.name == "auto"
     }
@@ -48,6 +53,15 @@ impl Choice {
     /// Takes an option out, for a caller that handles it before the rest is decoded.
     pub(crate) fn take(&mut self, option: &str) -> Option<Value> {
         self.options.shift_remove(option)
+    }
+
+    /// The same choice with one option left out.
+    pub(crate) fn without(&self, option: &str) -> Self {
+        let kept = self.options.iter().filter(|(name, _)| *name != option);
+        Self {
+            name: self.name.clone(),
+            options: kept.map(|(k, v)| (k.clone(), v.clone())).collect(),
+        }
     }
 
     /// Decodes the options into the struct that owns them.

@@ -7,10 +7,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, System};
+use super::{Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System};
 use crate::base::{Choice, Result};
 use crate::linalg::Scalar;
-use crate::precond::{self, Need};
+use crate::precond::{self, Family, Need};
 
 /// The corrections that are kept before the driver starts afresh from the true residual.
 const DEPTH: usize = 6;
@@ -28,6 +28,10 @@ impl Algorithm for Direct {
         class: Class::Rectangular,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: true, is_direct: true, ..MethodProperties::default() }
+    }
 
     fn vectors(&self, _: usize) -> usize {
         2 * DEPTH + 1
@@ -66,12 +70,13 @@ impl Algorithm for Direct {
 
 /// The preconditioner that this method runs with when the spec has `given`.
 pub(crate) fn factors(given: &Choice) -> Result<Choice> {
-    match given.name() {
-        "direct" => Ok(given.clone()),
-        "auto" | "none" if given.option("matrix").is_none() => Ok("direct".into()),
-        name => {
+    let known = precond::properties(given);
+    match known.family {
+        Family::Factors => Ok(given.clone()),
+        Family::Open | Family::Identity if !known.has_own_matrix => Ok("direct".into()),
+        _ => {
             let detail = format!(
-                "`direct` factors the matrix itself and has no use for `{name}`; leave the \
+                "`direct` factors the matrix itself and has no use for `{given}`; leave the \
                  preconditioner out, or name an iterative method"
             );
             Err(precond::unfit(detail).under("/preconditioner"))

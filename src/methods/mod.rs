@@ -34,7 +34,7 @@ use crate::precond::{Form, Need, Preconditioner, Subject};
 pub(crate) use driver::{Outcome, Task, drive};
 pub use monitor::Reason;
 pub(crate) use monitor::{Estimate, Halt, Monitor, Patience, Sample, Silent, Trace};
-pub(crate) use registry::{Entry, Method, check_fit, describe, find, names};
+pub(crate) use registry::{Entry, Method, check_fit, describe, find, names, properties};
 pub use verifier::Criterion;
 pub(crate) use verifier::Goal;
 
@@ -131,6 +131,19 @@ pub(crate) struct Info {
     pub(crate) need: Need,
 }
 
+/// What a choice may depend on, of a method with its options.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct MethodProperties {
+    /// Whether it reads the rows in their order, or has an option that refers to the unknowns.
+    pub(crate) keeps_numbering: bool,
+    /// Whether its preconditioner may differ from one step to the next.
+    pub(crate) is_flexible: bool,
+    /// Whether it only refines the answer of a complete factorisation.
+    pub(crate) is_direct: bool,
+    /// What to suggest in its place when it fails.
+    pub(crate) alternatives: Option<&'static str>,
+}
+
 /// Where the preconditioner stands: M⁻¹A or A·M⁻¹.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -153,6 +166,10 @@ pub(crate) trait Algorithm:
 
     /// Whether it reports [`Estimate::correction`], as the `correction` criterion needs.
     const ESTIMATES_ERROR: bool = false;
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties::default()
+    }
 
     /// Refuses options that are out of range.
     fn check(&self) -> Result<()> {

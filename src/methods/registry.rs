@@ -1,6 +1,6 @@
 //! Finds a method by name, and checks that it fits a matrix.
 
-use super::{Algorithm, Class, Info, Monitor, Run, Side, System, unfit};
+use super::{Algorithm, Class, Info, MethodProperties, Monitor, Run, Side, System, unfit};
 use super::{
     cg, direct, general, gradient, least_squares, nonlinear, saddle, stationary, symmetric,
 };
@@ -11,6 +11,7 @@ use crate::precond::{Identity, Subject};
 /// An [`Algorithm`] with its field fixed, so that it can be an object.
 pub(crate) trait Method<T: Scalar>: Send + Sync {
     fn info(&self) -> Info;
+    fn properties(&self) -> MethodProperties;
     fn growth_limit(&self) -> f64;
     fn estimates_error(&self) -> bool;
     fn accepts(&self, a: &Subject<T>, cx: &Context) -> Result<()>;
@@ -28,6 +29,9 @@ struct Erased<A>(A);
 impl<T: Scalar, A: Algorithm> Method<T> for Erased<A> {
     fn info(&self) -> Info {
         A::INFO
+    }
+    fn properties(&self) -> MethodProperties {
+        self.0.properties()
     }
     fn growth_limit(&self) -> f64 {
         A::GROWTH_LIMIT
@@ -106,6 +110,13 @@ pub(crate) fn find<T: Scalar>(choice: &Choice) -> Result<Box<dyn Method<T>>> {
     Err(json::unknown_name("method", name, &known))
 }
 
+/// What is known of `choice` without a matrix. Any but a linear method has the defaults.
+pub(crate) fn properties(choice: &Choice) -> MethodProperties {
+    let entry = entries::<f64>().into_iter().find(|entry| entry.info.name == choice.name());
+    let method = entry.and_then(|entry| (entry.decode)(choice).ok());
+    method.map(|method| method.properties()).unwrap_or_default()
+}
+
 /// Refuses a method whose class `a` is not in, naming one that fits.
 pub(crate) fn check_fit<T: Scalar>(
     method: &dyn Method<T>,
@@ -169,7 +180,7 @@ pub(crate) fn describe() -> Vec<Description> {
                 ("a saddle-point system with a definite block A", vec!["saddle_point"])
             }
         };
-        if name == direct::Direct::INFO.name {
+        if properties(&name.into()).is_direct {
             problems.push("nonlinear");
         }
         let matrices = serde_json::json!(class);

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Form, Info, Need, Preconditioner, Recipe, Subject};
+use super::{Family, Form, Info, Need, Preconditioner, Properties, Recipe, Subject};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar, Team};
 
@@ -19,6 +19,10 @@ impl Recipe for Identity {
         source: "",
         symmetric: true,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::of(Family::Identity).renumbered_if(true)
+    }
 
     fn bytes<T: Scalar>(&self, _: &Subject<T>) -> u64 {
         0

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Form, Info, Need, Preconditioner, Recipe, Subject, unfit};
+use super::{Family, Form, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar, Team};
 
@@ -23,6 +23,10 @@ impl Recipe for Jacobi {
         source: "Chandra 1978, section 6.2",
         symmetric: true,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::of(Family::Diagonal).renumbered_if(true)
+    }
 
     fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
         let analysis = a.analysis(&cx.team);

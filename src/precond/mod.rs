@@ -27,7 +27,7 @@ use crate::linalg::{Block, Context, Factors, Scalar, Team};
 pub(crate) use geometry::{Coordinates, Geometry};
 pub(crate) use identity::Identity;
 pub(crate) use jacobi::InverseDiagonal;
-pub(crate) use registry::{Built, Entry, build, check, check_options, describe};
+pub(crate) use registry::{Built, Entry, build, check, check_options, describe, properties};
 pub(crate) use subject::{Hints, PatternAnalyses, Subject};
 
 /// An approximation M of a matrix, seen through its inverse.
@@ -98,12 +98,64 @@ pub(crate) struct Info {
     pub(crate) symmetric: bool,
 }
 
+/// The families of preconditioner that choices tell apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Family {
+    /// `auto`, which stands for one of the others.
+    Open,
+    Identity,
+    Diagonal,
+    Multigrid,
+    /// One preconditioner for each block of a saddle-point matrix.
+    Blocks,
+    /// A complete factorisation.
+    Factors,
+    #[default]
+    Other,
+}
+
+/// What a choice may depend on, of a preconditioner with its options.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Properties {
+    pub(crate) family: Family,
+    /// Whether it means the same in any numbering of the unknowns, or gains from a local one.
+    pub(crate) allows_renumbering: bool,
+    /// Whether it iterates inside, so that M differs from one application to the next.
+    pub(crate) varies: bool,
+    /// Whether it is built from its option `matrix`. The registry sets this.
+    pub(crate) has_own_matrix: bool,
+}
+
+impl Properties {
+    pub(crate) fn of(family: Family) -> Self {
+        Self { family, ..Self::default() }
+    }
+
+    pub(crate) fn renumbered_if(self, allows_renumbering: bool) -> Self {
+        Self { allows_renumbering, ..self }
+    }
+
+    /// Whether everything is left to `auto`.
+    pub(crate) fn is_open(self) -> bool {
+        self.family == Family::Open && !self.has_own_matrix
+    }
+
+    /// Whether it is the identity or a diagonal, and so asks nothing of the matrix's structure.
+    pub(crate) fn is_pointwise(self) -> bool {
+        matches!(self.family, Family::Identity | Family::Diagonal)
+    }
+}
+
 /// The options of a preconditioner, and how to build it. Errors point relative to the options.
 ///
 /// Derive with `#[serde(default, deny_unknown_fields)]`. The option `matrix` is common to all and
 /// is handled by the registry.
 pub(crate) trait Recipe: Default + Serialize + DeserializeOwned + ToSchema {
     const INFO: Info;
+
+    fn properties(&self) -> Properties {
+        Properties::default()
+    }
 
     /// Refuses options that are out of range.
     fn check(&self) -> Result<()> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Hints, Info, Need, Preconditioner, Recipe, Subject, unfit};
+use super::{Family, Hints, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
 use super::{amg, auto, block, classical, direct, general, identity, jacobi, robust};
 use crate::base::{Choice, Code, Description, Error, MatrixSpec, Reservation, Result, json};
 use crate::linalg::{Context, Scalar};
@@ -50,6 +50,7 @@ fn entries<T: Scalar>() -> Vec<Entry<T>> {
 /// [`Recipe`] with its field fixed, so that it can be an object.
 trait AnyRecipe<T> {
     fn info(&self) -> Info;
+    fn properties(&self) -> Properties;
     fn accepts(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()>;
     fn bytes(&self, a: &Subject<T>) -> u64;
     fn build(
@@ -64,6 +65,9 @@ trait AnyRecipe<T> {
 impl<T: Scalar, R: Recipe> AnyRecipe<T> for R {
     fn info(&self) -> Info {
         R::INFO
+    }
+    fn properties(&self) -> Properties {
+        Recipe::properties(self)
     }
     fn accepts(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
         Recipe::accepts(self, a, need, cx)
@@ -98,9 +102,20 @@ fn decode<T: Scalar>(choice: &Choice) -> Result<Box<dyn AnyRecipe<T>>> {
 
 /// Refuses an unknown name or a bad option, without seeing a matrix.
 pub(crate) fn check_options(choice: &Choice) -> Result<()> {
-    let mut choice = choice.clone();
-    choice.take("matrix");
+    let choice = choice.without("matrix");
     if choice.is_auto() { choice.expect_no_options() } else { decode::<f64>(&choice).map(drop) }
+}
+
+/// What is known of `choice` without a matrix. One that [`check_options`] refuses has the defaults.
+pub(crate) fn properties(choice: &Choice) -> Properties {
+    let has_own_matrix = choice.given("matrix").is_some();
+    let own = match choice.is_auto() {
+        true => Properties::of(Family::Open).renumbered_if(true),
+        false => {
+            decode::<f64>(&choice.without("matrix")).map(|r| r.properties()).unwrap_or_default()
+        }
+    };
+    Properties { has_own_matrix, ..own.renumbered_if(own.allows_renumbering && !has_own_matrix) }
 }
 
 /// Refuses what can be refused without a set-up, and returns the memory that the set-up needs.
@@ -134,7 +149,7 @@ pub(crate) fn build<T: Scalar>(
         )));
     }
     let mut resolved = recipe.echo();
-    if let Some(matrix) = choice.option("matrix") {
+    if let Some(matrix) = choice.given("matrix") {
         resolved = resolved.with("matrix", matrix.clone());
     }
     Ok(Built { _memory: cx.reserve(m.bytes(), &what)?, m: m.into(), choice: resolved })
@@ -154,8 +169,9 @@ fn plan<T: Scalar>(choice: &Choice, a: &Subject<T>, need: Need, cx: &Context) ->
     }
     let recipe = decode::<T>(&choice)?;
     let Info { name, symmetric, .. } = recipe.info();
+    let family = recipe.properties().family;
     match need {
-        _ if name == "none" => {}
+        _ if family == Family::Identity => {}
         Need::Nothing => {
             return Err(unfit(format!(
                 "this method takes no preconditioner; replace `{name}` by `none`"
@@ -167,7 +183,7 @@ fn plan<T: Scalar>(choice: &Choice, a: &Subject<T>, need: Need, cx: &Context) ->
                  `ic`, `ssor` or `jacobi`, or keep it under `gmres`"
             )));
         }
-        Need::Definite if name != "jacobi" && !a.analysis(&cx.team).self_adjoint => {
+        Need::Definite if family != Family::Diagonal && !a.analysis(&cx.team).self_adjoint => {
             return Err(unfit(format!(
                 "`{name}` would be built from a matrix that is not symmetric, and the method needs \
                  a symmetric preconditioner; use `jacobi`, or keep it under `gmres`"
@@ -210,7 +226,8 @@ pub(crate) fn describe() -> Vec<Description> {
     for description in &mut all {
         description.options.insert("matrix".into(), matrix.clone());
         description.problems = vec!["linear", "saddle_point", "nonlinear"];
-        if ["none", "jacobi", "auto"].contains(&description.name) {
+        let known = properties(&description.name.into());
+        if known.is_open() || known.is_pointwise() {
             description.problems.push("least_squares");
         }
     }

@@ -9,7 +9,9 @@ use utoipa::ToSchema;
 
 use super::{ORTHOGONAL_DIRECTION, ORTHOGONAL_RESIDUAL, stabiliser};
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, Side, System, divisor};
+use crate::methods::{
+    Algorithm, Class, Estimate, Info, MethodProperties, Monitor, Run, Side, System, divisor,
+};
 use crate::precond::Need;
 
 /// ω is the minimiser, as published, unless that is zero but for rounding, as on a skew matrix.
@@ -29,6 +31,13 @@ impl Algorithm for Bicgstab {
         class: Class::Square,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties {
+            alternatives: Some("or the method `gmres` or `bicgstab_l`"),
+            ..MethodProperties::default()
+        }
+    }
 
     fn vectors(&self, _: usize) -> usize {
         7

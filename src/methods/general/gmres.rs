@@ -11,10 +11,13 @@ use super::arnoldi::{Arnoldi, packed};
 use super::{SINGULAR, check_restart};
 use crate::base::Result;
 use crate::linalg::{Scalar, zeros};
-use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, Side, System, divisor};
+use crate::methods::{
+    Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, Side, System, divisor,
+};
 use crate::precond::Need;
 
 const DEFAULT_RESTART: usize = 30;
+const ALTERNATIVES: &str = "a longer `restart`, or the method `bicgstab_l`";
 /// A cycle that gains less than this part of the residual would only be repeated.
 const LEAST_GAIN: f64 = 1e-12;
 /// From this many unknowns, reading the basis is most of a step, and rounding it pays.
@@ -49,6 +52,10 @@ impl Algorithm for Gmres {
         class: Class::Square,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { alternatives: Some(ALTERNATIVES), ..MethodProperties::default() }
+    }
 
     fn check(&self) -> Result<()> {
         check_restart(self.restart)
@@ -89,6 +96,14 @@ impl Algorithm for Fgmres {
         class: Class::Square,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties {
+            is_flexible: true,
+            alternatives: Some(ALTERNATIVES),
+            ..MethodProperties::default()
+        }
+    }
 
     fn check(&self) -> Result<()> {
         check_restart(self.restart)

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::{VECTORS, descend};
 use crate::base::{Result, json};
 use crate::linalg::Scalar;
-use crate::methods::{self, Algorithm, Class, Info, Monitor, Run, System};
+use crate::methods::{self, Algorithm, Class, Info, MethodProperties, Monitor, Run, System};
 use crate::precond::Need;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -36,6 +36,10 @@ impl Algorithm for SteepestDescent {
         class: Class::Definite,
         need: Need::Definite,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { is_flexible: true, ..MethodProperties::default() }
+    }
 
     fn check(&self) -> Result<()> {
         json::require(self.alpha.is_none_or(|alpha| alpha > 0.0), "/alpha", "positive")?;

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::relax;
 use crate::base::{Code, Result, json};
 use crate::linalg::{Context, Scalar};
-use crate::methods::{Algorithm, Class, Info, Monitor, Run, System, unfit};
+use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System, unfit};
 use crate::precond::classical::Directions;
 use crate::precond::{Need, Subject};
 
@@ -49,6 +49,10 @@ impl Algorithm for Adi {
         class: Class::Square,
         need: Need::Nothing,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: true, ..MethodProperties::default() }
+    }
 
     fn check(&self) -> Result<()> {
         let (lengths, shifts) = (1..=LONGEST_CYCLE, self.shifts());

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::{interval, probe, relax};
 use crate::base::{Result, json};
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Info, Monitor, Run, System};
+use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System};
 use crate::precond::Need;
 
 const POWER_STEPS: usize = 20;
@@ -26,6 +26,10 @@ impl Algorithm for Richardson {
         class: Class::Square,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { is_flexible: true, ..MethodProperties::default() }
+    }
 
     fn check(&self) -> Result<()> {
         json::require(self.omega != Some(0.0), "/omega", "other than 0")

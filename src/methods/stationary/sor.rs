@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::{interval, relax};
 use crate::base::Result;
 use crate::linalg::{Context, Factors, Scalar};
-use crate::methods::{Algorithm, Class, Info, Monitor, Run, System, unfit};
+use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System, unfit};
 use crate::precond::classical::{Sweeps, check_diagonal, check_omega, point_factors};
 use crate::precond::{InverseDiagonal, Need, Subject};
 
@@ -27,6 +27,10 @@ impl Algorithm for Sor {
         class: Class::Square,
         need: Need::Nothing,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: true, ..MethodProperties::default() }
+    }
 
     fn check(&self) -> Result<()> {
         check_omega(self.omega)

@@ -10,7 +10,7 @@ use super::partition::two_colouring;
 use super::reduced::Reduced;
 use crate::base::Result;
 use crate::linalg::{Context, Operator, Scalar, zeros};
-use crate::methods::{Algorithm, Class, Info, Monitor, Run, System, curvature};
+use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System, curvature};
 use crate::precond::{Need, Subject};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
@@ -25,6 +25,10 @@ impl Algorithm for Reid {
         class: Class::Definite,
         need: Need::Nothing,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: true, ..MethodProperties::default() }
+    }
 
     fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
         two_colouring(Self::INFO.name, a, cx).map(drop)

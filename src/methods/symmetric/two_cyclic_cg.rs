@@ -10,7 +10,7 @@ use super::partition::Partition;
 use super::reduced::{Diagonal, Reduced};
 use crate::base::{Code, Result};
 use crate::linalg::{Context, Scalar, zeros};
-use crate::methods::{Algorithm, Class, Halt, Info, Monitor, Run, System};
+use crate::methods::{Algorithm, Class, Halt, Info, MethodProperties, Monitor, Run, System};
 use crate::methods::{INDEFINITE, curvature, unfit};
 use crate::precond::classical::Blocks;
 use crate::precond::{Need, Preconditioner, Subject};
@@ -58,6 +58,10 @@ impl Algorithm for TwoCyclicCg {
         class: Class::Definite,
         need: Need::Nothing,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: true, ..MethodProperties::default() }
+    }
 
     fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
         self.layer(a, cx).map(drop)

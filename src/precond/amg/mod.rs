@@ -19,7 +19,7 @@ mod transfer;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Entry, Info, Need, Preconditioner, Recipe, Subject, unfit};
+use super::{Entry, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Scalar, Symmetry};
 use cycle::Multigrid;
@@ -88,6 +88,10 @@ impl Recipe for Amg {
         source: "Vaněk, Mandel and Brezina 1996; Notay 2010",
         symmetric: true,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::of(Family::Multigrid).renumbered_if(self.block_size.is_none())
+    }
 
     fn check(&self) -> Result<()> {
         json::require(self.degree.is_none_or(|d| (1..=8).contains(&d)), "/degree", "from 1 to 8")?;

@@ -89,7 +89,7 @@ impl<'a, T: Scalar> Approximation<'a, T> {
             if let Some(given) = Given::of(choice, self.diagonal.len(), scale, cx)? {
                 return work(choice, &given.subject);
             }
-            let is_diagonal = ["jacobi", "none"].contains(&choice.name())
+            let is_diagonal = crate::precond::properties(choice).is_pointwise()
                 || choice.is_auto() && !self.is_worth_forming(cx)?;
             if is_diagonal {
                 return work(choice, &subject(Csr::from_diagonal(self.diagonal.clone())));

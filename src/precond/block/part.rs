@@ -1,7 +1,5 @@
 //! The preconditioner of one block: a choice nested in the options of another.
 
-use serde_json::Value;
-
 use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::linalg::{Context, Scalar};
 use crate::precond::{self, Built, Hints, Need, Subject, auto, unfit};
@@ -24,7 +22,7 @@ impl<T: Scalar> Given<T> {
         scale: f64,
         cx: &Context,
     ) -> Result<Option<Self>> {
-        let Some(spec) = given(choice) else { return Ok(None) };
+        let Some(spec) = choice.given("matrix") else { return Ok(None) };
         let matrix = cx.matrix(&spec.clone().into()).map_err(|error| error.under("/matrix"))?;
         if (matrix.rows(), matrix.cols()) != (rows, rows) {
             let found = format!("{}×{}", matrix.rows(), matrix.cols());
@@ -45,13 +43,9 @@ impl<T: Scalar> Given<T> {
     }
 }
 
-fn given(choice: &Choice) -> Option<&Value> {
-    choice.option("matrix").filter(|matrix| !matrix.is_null())
-}
-
 /// Whether `choice` leaves everything open, so that nothing in it can be refused.
 pub(super) fn is_open(choice: &Choice) -> bool {
-    choice.is_auto() && given(choice).is_none()
+    choice.is_auto() && choice.given("matrix").is_none()
 }
 
 /// `choice` without its `matrix`, and with `auto` decided. Each step of the outer method applies
@@ -91,7 +85,7 @@ pub(super) fn build<T: Scalar>(
     cx: &Context,
 ) -> Result<Built<T>> {
     let mut built = precond::build(&resolve(choice, block, need, cx), block, need, cx)?;
-    if let Some(matrix) = given(choice) {
+    if let Some(matrix) = choice.given("matrix") {
         built.choice = built.choice.with("matrix", matrix.clone());
     }
     Ok(built)

@@ -11,7 +11,9 @@ use super::part::{self, Given};
 use super::{Blocks, Partition, complement, in_block_a};
 use crate::base::{Choice, Result, json};
 use crate::linalg::{Context, Scalar, Team};
-use crate::precond::{self, Info, Need, Preconditioner, Recipe, Subject, unfit};
+use crate::precond::{
+    self, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit,
+};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -44,6 +46,12 @@ impl Recipe for Schur {
         symmetric: true,
     };
 
+    fn properties(&self) -> Properties {
+        let varies =
+            [&self.a, &self.complement].iter().any(|part| precond::properties(part).varies);
+        Properties { varies, ..Properties::of(Family::Blocks) }
+    }
+
     fn check(&self) -> Result<()> {
         precond::check_options(&self.a).map_err(|error| error.under("/a"))?;
         precond::check_options(&self.complement).map_err(|error| error.under("/complement"))
@@ -59,8 +67,8 @@ impl Recipe for Schur {
         if need == Need::Definite
             && let Some(i) = partition.nonpositive_row(matrix, 1.0)
             && partition.nonpositive_row(matrix, -1.0).is_some()
-            && self.a.option("matrix").is_none()
-            && !["jacobi", "none"].contains(&self.a.name())
+            && self.a.given("matrix").is_none()
+            && !precond::properties(&self.a).is_pointwise()
         {
             return Err(unfit(format!(
                 "the block A is not positive definite: its diagonal has {} in row {} (index {i}). \

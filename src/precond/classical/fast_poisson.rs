@@ -160,7 +160,6 @@ struct Solver {
 
 impl Solver {
     fn new(fit: &Fit, lanes: usize, plan_bytes: u64) -> Self {
-        let total = lanes * fit.axes.iter().map(|axis| axis.len).product::<usize>();
         let (mut transforms, mut modes) = (Vec::new(), vec![0.0; lanes]);
         let (others, last) = (&fit.axes[..fit.axes.len() - 1], &fit.axes[fit.axes.len() - 1]);
         for axis in others {

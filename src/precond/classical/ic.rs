@@ -8,7 +8,7 @@ use super::cholesky::Elimination;
 use super::{check_diagonal, fill};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Scalar};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -42,6 +42,10 @@ impl Recipe for Ic {
         source: "Meijerink and van der Vorst 1977; Chandra 1978, chapter 6",
         symmetric: true,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::default().renumbered_if(self.offsets.is_none())
+    }
 
     fn check(&self) -> Result<()> {
         let is_clear = self.level == 0 || self.offsets.is_none();

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::robust::Transformed;
-use super::{Entry, Info, Need, Preconditioner, Recipe, Subject, unfit};
+use super::{Entry, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
 use crate::base::{Code, Error, Result, json};
 use crate::linalg::ordering::Transform;
 use crate::linalg::{Context, Csr, Scalar};
@@ -78,6 +78,10 @@ impl Recipe for Direct {
         source: "Davis 2006; Li and Demmel 1998 for static pivoting",
         symmetric: true,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::of(Family::Factors)
+    }
 
     fn check(&self) -> Result<()> {
         json::require(self.max_flops.is_none_or(|most| most > 0.0), "/max_flops", "positive")

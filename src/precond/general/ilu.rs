@@ -12,7 +12,7 @@ use super::allowance::Allowance;
 use super::pivots::{Pivots, definite_if_needed};
 use crate::base::Result;
 use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, Team};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -29,6 +29,10 @@ impl Recipe for Ilu {
         source: "Meijerink and van der Vorst 1977; Watts 1981",
         symmetric: true,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::default().renumbered_if(true)
+    }
 
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
         2 * a.matrix.bytes()

@@ -19,7 +19,7 @@ use super::check_drop;
 use super::pivots::{Pivots, size};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, zeros};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
 
 /// The length of a row of U times the rows that read it may always come to this.
 const SMALL_WORK: f64 = 1e5;
@@ -49,6 +49,10 @@ impl Recipe for Ilut {
         source: "Saad 1994",
         symmetric: false,
     };
+
+    fn properties(&self) -> Properties {
+        Properties::default().renumbered_if(true)
+    }
 
     fn check(&self) -> Result<()> {
         check_drop(self.drop)?;

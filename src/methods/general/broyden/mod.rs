@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 use super::check_restart;
 use crate::base::{Error, Result, VectorSpec};
 use crate::linalg::{Context, Scalar};
-use crate::methods::{Algorithm, Class, Info, Monitor, Run, System};
+use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System};
 use crate::precond::{Need, Subject};
 
 /// Δ, q, z, r and the weights.
@@ -81,6 +81,10 @@ impl Algorithm for GoodBroyden {
         class: Class::Square,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: self.0.weight.is_some(), ..MethodProperties::default() }
+    }
     const GROWTH_LIMIT: f64 = 1e6;
     const ESTIMATES_ERROR: bool = true;
 
@@ -113,6 +117,10 @@ impl Algorithm for BadBroyden {
         class: Class::Square,
         need: Need::General,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { keeps_numbering: self.0.weight.is_some(), ..MethodProperties::default() }
+    }
 
     fn check(&self) -> Result<()> {
         check_restart(self.0.restart)
