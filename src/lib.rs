@@ -23,6 +23,7 @@
 #![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports))]
 
 mod base;
+mod compose;
 mod expr;
 mod formats;
 mod linalg;
@@ -50,5 +51,8 @@ pub use cli::main as run_command_line;
 pub use formats::{Contents, DecimalMark, ReadOptions, TableLayout, read};
 pub use linalg::{Dense, Matrix};
 pub use methods::{Criterion, Reason};
-pub use solve::{Attempt, ColumnReport, HistoryRow, Inputs, Report, Solution, solve};
-pub use spec::{JobSpec, Stop};
+pub use solve::{
+    Attempt, Canceller, ColumnReport, HistoryRow, Inputs, Report, Solution, SolveOptions, Solver,
+    solve,
+};
+pub use spec::{JobSpec, Stop, Transpose};

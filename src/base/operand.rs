@@ -5,6 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 /// A matrix: a list of rows, `{"id"}`, `{"part"}`, `{"re", "im"}`, `{"model"}`,
+/// `{"sum": [{"matrix", "times"}]}`, whose terms may be `"identity"`,
 /// `{"csr": {"shape", "indptr", "indices", "data"}}`, `csc` likewise, or
 /// `{"coo": {"shape", "row", "col", "data"}}`. Indices start at 0.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

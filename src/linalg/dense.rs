@@ -1,6 +1,7 @@
 //! A dense block of columns: right-hand sides and solutions.
 
 use super::{C64, Scalar, zeros};
+use crate::base::{Code, Error, Result};
 
 /// One or more vectors of equal length, real or complex, stored column after column.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +18,35 @@ enum Entries {
 }
 
 impl Dense {
+    /// Real vectors of `rows` entries each, one after another.
+    ///
+    /// # Errors
+    /// If `entries` is not one or more whole columns, or an entry is not finite.
+    pub fn from_columns(rows: usize, entries: Vec<f64>) -> Result<Self> {
+        Self::checked(rows, entries)
+    }
+
+    /// Complex vectors from `[re, im]` pairs, as in [`Dense::from_columns`].
+    ///
+    /// # Errors
+    /// If `entries` is not one or more whole columns, or an entry is not finite.
+    pub fn from_complex_columns(rows: usize, entries: Vec<[f64; 2]>) -> Result<Self> {
+        Self::checked::<C64>(rows, bytemuck::cast_vec(entries))
+    }
+
+    fn checked<T: Scalar>(rows: usize, entries: Vec<T>) -> Result<Self> {
+        if entries.is_empty() || !entries.len().is_multiple_of(rows) {
+            let detail = format!("{} entries do not make columns of {rows}", entries.len());
+            return Err(Error::new(Code::ShapeMismatch, detail));
+        }
+        if let Some(at) = entries.iter().position(|entry| !entry.is_finite()) {
+            let (i, k) = (at % rows + 1, at / rows + 1);
+            let detail = format!("entry {i} of column {k}, counting from 1, is not finite");
+            return Err(Error::new(Code::NonFinite, detail));
+        }
+        Ok(Self::new(rows, entries.len() / rows, entries))
+    }
+
     /// `entries` holds `cols` columns of `rows` entries each.
     pub(crate) fn new<T: Scalar>(rows: usize, cols: usize, entries: Vec<T>) -> Self {
         assert_eq!(entries.len(), rows * cols);
@@ -35,6 +65,13 @@ impl Dense {
     /// All entries as one column.
     pub(crate) fn into_column(self) -> Self {
         Self { rows: self.rows * self.cols, cols: 1, ..self }
+    }
+
+    pub(crate) fn conjugated(mut self) -> Self {
+        if let Entries::Complex(entries) = &mut self.entries {
+            entries.iter_mut().for_each(|entry| *entry = Scalar::conj(*entry));
+        }
+        self
     }
 
     /// The length of a column.

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
 use super::{Analysis, C64, Csr, Dense, RowWriter, Scalar, Team, Triplets, zeros};
-use crate::base::Result;
+use crate::base::{Code, Error, Result};
 
 /// A sparse real or complex matrix whose entries are sorted, summed and finite.
 ///
@@ -55,6 +55,50 @@ impl Matrix {
     ) -> Result<Self> {
         let entries = entries.into_iter().map(|(i, j, [re, im])| (i, j, C64::new(re, im)));
         Self::assemble(rows, cols, entries)
+    }
+
+    /// A real matrix from compressed rows, as SciPy's `csr_matrix` holds them: row `i` has the
+    /// entries `indptr[i]..indptr[i + 1]`. They may be in any order, and repeats are summed.
+    ///
+    /// # Errors
+    /// If the arrays do not agree, an index is out of range or an entry is not finite.
+    pub fn from_csr_arrays(
+        cols: usize,
+        indptr: &[usize],
+        indices: &[usize],
+        values: &[f64],
+    ) -> Result<Self> {
+        Self::from_rows(cols, indptr, indices, values)
+    }
+
+    /// A complex matrix from compressed rows of `[re, im]` pairs, as in [`Matrix::from_csr_arrays`].
+    ///
+    /// # Errors
+    /// If the arrays do not agree, an index is out of range or an entry is not finite.
+    pub fn from_complex_csr_arrays(
+        cols: usize,
+        indptr: &[usize],
+        indices: &[usize],
+        values: &[[f64; 2]],
+    ) -> Result<Self> {
+        Self::from_rows::<C64>(cols, indptr, indices, bytemuck::cast_slice(values))
+    }
+
+    fn from_rows<T: Scalar>(
+        cols: usize,
+        indptr: &[usize],
+        indices: &[usize],
+        values: &[T],
+    ) -> Result<Self> {
+        let spans = indptr.first() == Some(&0)
+            && indptr.is_sorted()
+            && indptr.last() == Some(&values.len());
+        if !spans || indices.len() != values.len() {
+            let detail = "`indptr` must rise from 0 to the length of `indices` and of `values`";
+            return Err(Error::new(Code::ShapeMismatch, detail));
+        }
+        let row = |i: usize| (indptr[i]..indptr[i + 1]).map(move |at| (i, indices[at], values[at]));
+        Self::assemble(indptr.len() - 1, cols, (0..indptr.len() - 1).flat_map(row))
     }
 
     /// A real vector.

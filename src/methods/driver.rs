@@ -9,7 +9,7 @@ use crate::linalg::{Context, Operator, Scalar, zeros};
 use crate::precond::{Form, Identity, Preconditioner, Subject};
 
 /// The vectors that the driver and the monitor hold beside the method's own.
-const OWN_VECTORS: usize = 7;
+const OWN_VECTORS: usize = 8;
 /// The driver gives up after this many restarts in a row that gain nothing.
 const IDLE_RESTARTS: u32 = 3;
 
@@ -30,6 +30,8 @@ pub(crate) struct Outcome {
     pub(crate) reason: Reason,
     /// The method's own words for a breakdown or the like.
     pub(crate) cause: Option<&'static str>,
+    /// Whether it was the preconditioner that proved indefinite, so that another may do.
+    pub(crate) blames_preconditioner: bool,
     pub(crate) iterations: u64,
     pub(crate) inner_iterations: Option<u64>,
     pub(crate) products: u64,
@@ -38,6 +40,10 @@ pub(crate) struct Outcome {
     pub(crate) relative_residual: f64,
     /// Of the preconditioned matrix.
     pub(crate) condition: Option<f64>,
+    /// The relative error of x, as the last corrections suggest it.
+    pub(crate) error: Option<f64>,
+    /// The iterations that it still needed, if it was given up for the goal's rival.
+    pub(crate) shortfall: Option<f64>,
 }
 
 impl<'a, T: Scalar> Task<'a, T> {
@@ -81,42 +87,59 @@ pub(crate) fn drive<T: Scalar>(
         if x.iter().all(|&entry| entry == T::ZERO) { zeros(x.len()) } else { team.cloned(x) };
     let verifier = Verifier::new(team, task.a, m, b, goal);
     let mut monitor = Monitor::start(cx, verifier, trace, framing, method.growth_limit(), x);
-    let (reason, cause) = run_with_restarts(method, system, m, &mut monitor)?;
+    let start_residual = monitor.measured().residual;
+    let halt = run_with_restarts(method, system, m, &mut monitor);
     let measured = monitor.finish(&start);
+    let blames_preconditioner = matches!(halt, Halt::IndefinitePreconditioner(_));
+    // A preconditioner's failure explains whatever the method made of its output.
+    let halt = team.limits().take_failure().map_or_else(Halt::Error, |()| halt);
+    let (reason, cause) = match halt {
+        Halt::Stop(reason) => (reason, None),
+        Halt::Restart => (Reason::Stagnation, None),
+        Halt::Breakdown(cause) => (Reason::Breakdown, Some(cause)),
+        Halt::Indefinite(cause) | Halt::IndefinitePreconditioner(cause) => {
+            (Reason::Indefinite, Some(cause))
+        }
+        Halt::Stalled(cause) => (Reason::Stagnation, Some(cause)),
+        Halt::Inconsistent(cause) => (Reason::Inconsistent, Some(cause)),
+        Halt::NonFinite => (Reason::NonFinite, None),
+        Halt::Error(error) => (Reason::of_interruption(error)?, None),
+    };
     Ok(Outcome {
         reason: if measured.passes { Reason::Converged } else { reason },
         cause: cause.filter(|_| !measured.passes),
+        blames_preconditioner,
         iterations: monitor.iterations(),
         inner_iterations: monitor.inner_iterations,
         products: counted.products() + monitor.own_products,
         measured,
         relative_residual: relative(measured.residual, monitor.verifier.b_norm),
         condition: monitor.condition,
+        error: monitor.error(&start, start_residual),
+        shortfall: monitor.shortfall,
     })
 }
 
+/// Runs the method until a halt that restarting cannot get past.
 fn run_with_restarts<T: Scalar>(
     method: &dyn Method<T>,
     mut system: System<T>,
     m: &dyn Preconditioner<T>,
     monitor: &mut Monitor<T>,
-) -> Result<(Reason, Option<&'static str>)> {
+) -> Halt {
     let (mut rhs, mut correction) =
         (system.team.zeros(system.a.rows()), system.team.zeros(system.a.cols()));
     let (mut idle, mut least) = (0, monitor.measured());
     loop {
         let start = monitor.measured();
         if start.passes {
-            return Ok((Reason::Converged, None));
+            return Halt::Stop(Reason::Converged);
         } else if !start.residual.is_finite() {
-            return Ok((Reason::NonFinite, None));
+            return Halt::Stop(Reason::NonFinite);
         } else if start.residual == 0.0 {
-            return Ok((
-                Reason::Stagnation,
-                Some("the residual is zero, but the criterion is not met"),
-            ));
+            return Halt::Stalled("the residual is zero, but the criterion is not met");
         } else if monitor.iterations() >= monitor.verifier.goal.max_iterations {
-            return Ok((Reason::MaxIterations, None));
+            return Halt::Stop(Reason::MaxIterations);
         }
         let Err(halt) = monitor
             .begin_run(m, &mut rhs)
@@ -134,18 +157,9 @@ fn run_with_restarts<T: Scalar>(
             idle += 1;
         }
         match halt {
-            Halt::Stop(reason) => return Ok((reason, None)),
-            Halt::Restart if idle >= IDLE_RESTARTS => return Ok((Reason::Stagnation, None)),
-            Halt::Restart => {}
-            Halt::Breakdown(cause) if idle >= IDLE_RESTARTS => {
-                return Ok((Reason::Breakdown, Some(cause)));
-            }
-            Halt::Breakdown(_) => system.breakdowns += 1,
-            Halt::Indefinite(cause) => return Ok((Reason::Indefinite, Some(cause))),
-            Halt::Stalled(cause) => return Ok((Reason::Stagnation, Some(cause))),
-            Halt::Inconsistent(cause) => return Ok((Reason::Inconsistent, Some(cause))),
-            Halt::NonFinite => return Ok((Reason::NonFinite, None)),
-            Halt::Error(error) => return Ok((Reason::of_interruption(error)?, None)),
+            Halt::Restart if idle < IDLE_RESTARTS => {}
+            Halt::Breakdown(_) if idle < IDLE_RESTARTS => system.breakdowns += 1,
+            _ => return halt,
         }
         system.is_restarted = true;
         system.team.clear(&mut correction);

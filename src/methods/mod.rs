@@ -4,6 +4,7 @@
 //! family's `entries` registers it. A method always starts from x = 0 with ‖b‖ near 1: [`drive`]
 //! hands it the scaled residual, and sees to starting guesses, restarts, sides and limits.
 
+mod audit;
 mod cg;
 pub(crate) mod direct;
 mod driver;
@@ -33,7 +34,7 @@ use crate::precond::{Form, Need, Preconditioner, Subject};
 
 pub(crate) use driver::{Outcome, Task, drive};
 pub use monitor::Reason;
-pub(crate) use monitor::{Estimate, Halt, Monitor, Patience, Sample, Silent, Trace};
+pub(crate) use monitor::{Estimate, Halt, Monitor, Patience, Rival, Sample, Silent, Trace};
 pub(crate) use registry::{Entry, Method, check_fit, describe, find, names, properties};
 pub use verifier::Criterion;
 pub(crate) use verifier::Goal;
@@ -220,23 +221,18 @@ pub(crate) fn divisor<T: Scalar>(value: T, scale: f64, cause: &'static str) -> R
 
 /// Passes on the real part of pᴴAp, unless it shows that the matrix is not definite.
 pub(crate) fn curvature<T: Scalar>(value: T) -> Result<f64, Halt> {
-    positive(value, INDEFINITE)
+    positive(value, Halt::Indefinite(INDEFINITE))
 }
 
 /// Passes on the real part of rᴴM⁻¹r, unless it shows that the preconditioner is not definite.
 pub(crate) fn weighted_square<T: Scalar>(value: T) -> Result<f64, Halt> {
-    positive(value, "the preconditioner is not positive definite")
+    positive(value, Halt::IndefinitePreconditioner("the preconditioner is not positive definite"))
 }
 
-/// Whether the cause of a [`Halt::Indefinite`] leaves hope for another preconditioner.
-pub(crate) fn blames_preconditioner(cause: &str) -> bool {
-    cause.contains("preconditioner")
-}
-
-fn positive<T: Scalar>(value: T, cause: &'static str) -> Result<f64, Halt> {
+fn positive<T: Scalar>(value: T, otherwise: Halt) -> Result<f64, Halt> {
     match value.re() {
         re if !re.is_finite() => Err(Halt::NonFinite),
-        re if re <= 0.0 => Err(Halt::Indefinite(cause)),
+        re if re <= 0.0 => Err(otherwise),
         re => Ok(re),
     }
 }

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Patience;
-use crate::linalg::{Csr, Operator, Scalar, Team, zeros};
+pub(crate) use super::audit::Audit;
+use super::{Patience, Rival};
+use crate::linalg::{Operator, Scalar, Team, zeros};
 use crate::precond::Preconditioner;
 
 /// The quantity that must fall below the tolerance.
@@ -47,6 +48,9 @@ pub(crate) struct Goal<'a, T> {
     pub(crate) least_squares: Option<f64>,
     /// When to give up on slow progress, for a caller that has something else to try.
     pub(crate) patience: Option<Patience>,
+    pub(crate) rival: Option<Rival<'a>>,
+    /// Estimate the error from the last corrections, at the cost of one more vector.
+    pub(crate) estimates_error: bool,
     /// Return the best new iterate even if the start was better, for a caller that would
     /// otherwise pose the same system again.
     pub(crate) must_move: bool,
@@ -64,6 +68,8 @@ impl<T> Goal<'_, T> {
             max_norm: false,
             least_squares: None,
             patience: None,
+            rival: None,
+            estimates_error: false,
             must_move: false,
         }
     }
@@ -192,52 +198,4 @@ pub(crate) fn chosen_norm<T: Scalar>(team: &Team, x: &[T], max_norm: bool) -> f6
 /// `size / reference`, or `size` itself where the reference is zero.
 pub(crate) fn relative(size: f64, reference: f64) -> f64 {
     if reference > 0.0 { size / reference } else { size }
-}
-
-/// The figures of a report, from the user's own A and b.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Audit {
-    /// ‖b − Ax‖.
-    pub(crate) residual: f64,
-    /// The largest |b − Ax|ᵢ / (|A|·|x| + |b|)ᵢ, after Oettli and Prager (1964).
-    pub(crate) backward_error: f64,
-    /// The row where that is reached.
-    pub(crate) worst_row: usize,
-    /// ε·‖|A|·|x| + |b|‖: rounding alone can leave a residual of about this size.
-    pub(crate) rounding_floor: f64,
-}
-
-impl Audit {
-    pub(crate) fn of<T: Scalar>(team: &Team, a: &Csr<T>, b: &[T], x: &[T]) -> Self {
-        let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
-            let (mut r, mut sizes) =
-                (Vec::with_capacity(range.len()), Vec::with_capacity(range.len()));
-            let mut worst = (0.0, 0);
-            for i in range {
-                let (mut product, mut size) = (T::ZERO, b[i].abs());
-                for (j, value) in a.entries(i) {
-                    let term = value * x[j];
-                    product += term;
-                    size += term.abs();
-                }
-                let residual = b[i] - product;
-                if residual.abs() > worst.0 * size {
-                    worst = (residual.abs() / size, i);
-                }
-                r.push(residual);
-                sizes.push(size);
-            }
-            (team.norm(&r), team.norm(&sizes), worst)
-        });
-        let (backward_error, worst_row) = pieces
-            .iter()
-            .fold((0.0, 0), |worst, piece| if piece.2.0 > worst.0 { piece.2 } else { worst });
-        Self {
-            residual: pieces.iter().fold(0.0, |norm, piece| piece.0.hypot(norm)),
-            backward_error,
-            worst_row,
-            rounding_floor: f64::EPSILON
-                * pieces.iter().fold(0.0, |norm, piece| piece.1.hypot(norm)),
-        }
-    }
 }

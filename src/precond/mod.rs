@@ -4,7 +4,6 @@
 //! builds. Listing the struct in its family's `entries` registers it.
 
 mod amg;
-pub(crate) mod auto;
 pub(crate) mod block;
 pub(crate) mod classical;
 pub(crate) mod direct;
@@ -122,6 +121,8 @@ pub(crate) struct Properties {
     pub(crate) allows_renumbering: bool,
     /// Whether it iterates inside, so that M differs from one application to the next.
     pub(crate) varies: bool,
+    /// Whether it is a factorisation that allows for a singular matrix.
+    pub(crate) is_damped: bool,
     /// Whether it is built from its option `matrix`. The registry sets this.
     pub(crate) has_own_matrix: bool,
 }

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::{Family, Hints, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
-use super::{amg, auto, block, classical, direct, general, identity, jacobi, robust};
+use super::{amg, block, classical, direct, general, identity, jacobi, robust};
 use crate::base::{Choice, Code, Description, Error, MatrixSpec, Reservation, Result, json};
+use crate::compose;
 use crate::linalg::{Context, Scalar};
+use crate::solve::policy;
 
 /// A finished preconditioner.
 pub(crate) struct Built<T> {
@@ -44,6 +46,7 @@ fn entries<T: Scalar>() -> Vec<Entry<T>> {
     entries.extend(amg::entries());
     entries.extend(block::entries());
     entries.extend(direct::entries());
+    entries.extend(compose::entries());
     entries
 }
 
@@ -165,7 +168,7 @@ fn plan<T: Scalar>(choice: &Choice, a: &Subject<T>, need: Need, cx: &Context) ->
     let a = other.as_ref().unwrap_or(a);
     if choice.is_auto() {
         choice.expect_no_options()?;
-        choice = auto::choose(a, need, cx);
+        choice = policy::preconditioner::choose(a, need, cx);
     }
     let recipe = decode::<T>(&choice)?;
     let Info { name, symmetric, .. } = recipe.info();

@@ -58,6 +58,9 @@ impl<T: Scalar> Hints<T> {
             scale: self.scale,
             ..Self::default()
         }
+    }
+}
+
 /// What set-ups have worked out from one pattern, such as an ordering, by its type. It outlives
 /// the values, so that a matrix with new ones need not be analysed again. A clone is the same store.
 #[derive(Clone, Default)]
@@ -99,6 +102,18 @@ impl<T: Scalar> Subject<T> {
     /// Takes an analysis that is already known.
     pub(crate) fn analysed(self, analysis: Arc<Analysis>) -> Self {
         Self { analysis: analysis.into(), ..self }
+    }
+
+    /// The same matrix, and what is known of it, with other hints.
+    pub(crate) fn with_hints(&self, team: &Team, hints: Hints<T>) -> Self {
+        self.analysis(team);
+        let (analysis, of_pattern) = (self.analysis.clone(), self.of_pattern.clone());
+        Self { analysis, of_pattern, ..Self::new(Arc::clone(&self.matrix), hints) }
+    }
+
+    /// The conjugate transpose, with the same hints.
+    pub(crate) fn adjoint(&self, team: &Team) -> Self {
+        Self::new(self.matrix.adjoint_on(team), self.hints.clone())
     }
 
     /// The same matrix times a power of two that keeps products of its entries in range, and

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::history::History;
-use super::{Inputs, Observer, Phase, SetupCache, Solution};
+use super::{Inputs, Observer, Phase, Solution};
 use crate::base::Result;
 use crate::linalg::Context;
 use crate::methods::Goal;
@@ -13,7 +13,6 @@ pub(super) struct Job<'a> {
     pub(super) cx: &'a Context<'a>,
     pub(super) spec: &'a JobSpec,
     pub(super) inputs: &'a Inputs,
-    pub(super) cache: Option<&'a SetupCache>,
     pub(super) history: History<'a>,
     solve_s: f64,
 }
@@ -23,11 +22,10 @@ impl<'a> Job<'a> {
         cx: &'a Context<'a>,
         spec: &'a JobSpec,
         inputs: &'a Inputs,
-        cache: Option<&'a SetupCache>,
         observer: &'a mut dyn Observer,
     ) -> Self {
         observer.phase(Phase::Setup);
-        Self { cx, spec, inputs, cache, history: History::new(observer), solve_s: 0.0 }
+        Self { cx, spec, inputs, history: History::new(observer), solve_s: 0.0 }
     }
 
     /// The spec's stopping rule.
@@ -51,6 +49,11 @@ impl<'a> Job<'a> {
         let seconds = started.elapsed().as_secs_f64();
         self.solve_s += seconds;
         (result, seconds)
+    }
+
+    /// The seconds spent iterating so far.
+    pub(super) fn solve_s(&self) -> f64 {
+        self.solve_s
     }
 
     /// Adds the times and the warnings to a solution.

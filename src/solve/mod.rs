@@ -1,19 +1,18 @@
 //! From a spec to a report: plan, run, verify. Nothing here knows of HTTP, tokio or SQL.
 
+mod attempts;
 mod cache;
-mod geometry;
 #[cfg(test)]
 mod grid_tests;
 mod history;
-mod inline;
-mod inputs;
 mod job;
 mod least_squares;
 mod linear;
-mod model;
 mod nonlinear;
+pub(crate) mod policy;
+mod pose;
 mod report;
-mod saddle;
+mod solver;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -26,8 +25,10 @@ use job::Job;
 pub(crate) use cache::SetupCache;
 pub use history::HistoryRow;
 pub(crate) use history::{Observer, Phase};
-pub use inputs::Inputs;
+pub(crate) use linear::{InnerCall, LinearSolver, check_options as check_linear_options};
+pub use pose::Inputs;
 pub use report::{Attempt, ColumnReport, Report, Solution};
+pub use solver::{Canceller, SolveOptions, Solver};
 
 /// Up to this many entries, submission builds a model's matrix or a Jacobian to check the method
 /// against it.
@@ -128,14 +129,16 @@ pub fn solve(spec: &JobSpec, inputs: &Inputs) -> Result<Solution> {
 pub(crate) fn check(spec: &JobSpec, inputs: &Inputs, environment: &Environment) -> Result<Demand> {
     spec.validate()?;
     let cx = environment.context(spec, inputs, None);
+    let model = pose::model_size(&spec.problem, &cx)?;
+    if let Some(size) = model.filter(|size| size.nonzeros > CHECKED_NONZEROS) {
+        linear::check_options(&spec.method, &spec.preconditioner)?;
+        let bytes = pose::assembly_bytes(size);
+        return Ok(Demand::square(bytes, size.unknowns, size.nonzeros));
+    }
     match &spec.problem {
-        Problem::Linear(problem) => linear::check(&linear::pose(problem, inputs, &cx)?, spec, &cx),
         Problem::LeastSquares(problem) => least_squares::check(problem, spec, inputs, &cx),
-        Problem::SaddlePoint(problem) => saddle::check(problem, spec, inputs, &cx),
         Problem::Nonlinear(problem) => nonlinear::check(problem, spec, inputs, &cx),
-        Problem::Elliptic(problem) => model::check(problem, spec, &cx),
-        Problem::Layer(problem) => model::check(problem, spec, &cx),
-        Problem::Stokes(problem) => model::check(problem, spec, &cx),
+        square => linear::check(&pose::square(square, inputs, &cx)?, spec, &cx),
     }
 }
 
@@ -152,16 +155,12 @@ pub(crate) fn run(
     spec.validate()?;
     let cx =
         environment.context(spec, inputs, spec.stop.max_seconds.or(environment.default_seconds));
-    let cache = environment.cache.as_deref().filter(|_| spec.reuse_setup != Some(false));
-    let mut job = Job::new(&cx, spec, inputs, cache, observer);
+    let cache = environment.cache.as_ref().filter(|_| spec.reuse_setup != Some(false));
+    let mut job = Job::new(&cx, spec, inputs, observer);
     let solution = match &spec.problem {
-        Problem::Linear(problem) => linear::solve(&linear::pose(problem, inputs, &cx)?, &mut job),
         Problem::LeastSquares(problem) => least_squares::solve(problem, &mut job),
-        Problem::SaddlePoint(problem) => saddle::solve(problem, &mut job),
         Problem::Nonlinear(problem) => nonlinear::solve(problem, &mut job),
-        Problem::Elliptic(problem) => model::solve(problem, &mut job),
-        Problem::Layer(problem) => model::solve(problem, &mut job),
-        Problem::Stokes(problem) => model::solve(problem, &mut job),
+        square => linear::solve(&pose::square(square, inputs, &cx)?, cache, &mut job),
     };
     job.finish(solution)
 }

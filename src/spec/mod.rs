@@ -1,6 +1,7 @@
 //! The JSON types of a job, and the checks that need no matrix.
 
 mod problem;
+mod transpose;
 
 use std::collections::BTreeSet;
 
@@ -12,6 +13,7 @@ use crate::base::{Choice, Code, Error, Result, json};
 use crate::methods::Criterion;
 
 pub(crate) use problem::{LeastSquares, Linear, Problem, SaddlePoint};
+pub use transpose::Transpose;
 
 /// What to solve, and how. It is the body of `POST /v1/jobs`.
 ///
@@ -124,7 +126,13 @@ impl Reference {
                 }
             } else if let Value::Object(fields) = value {
                 for (key, field) in fields {
-                    walk(field, &format!("{pointer}{}", json::step(key)), seen, found);
+                    let pointer = format!("{pointer}{}", json::step(key));
+                    // Any other list holds only numbers, and may be long.
+                    let terms = field.as_array().filter(|_| key == "sum").into_iter().flatten();
+                    for (k, term) in terms.enumerate() {
+                        walk(term, &format!("{pointer}/{k}"), seen, found);
+                    }
+                    walk(field, &pointer, seen, found);
                 }
             }
         }

@@ -4,9 +4,10 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::Transpose;
 use crate::base::{Error, MatrixSpec, Result, VectorSpec, json};
 use crate::linalg::Grid;
-use crate::problems::{Elliptic, Layer, Nonlinear, Stokes};
+use crate::problems::{Elliptic, Layer, Model, Nonlinear, Stokes};
 
 /// The problem. Its `type` may be left out for `linear`.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -31,6 +32,9 @@ pub(crate) struct Linear {
     pub(crate) x0: Option<VectorSpec>,
     /// The known solution. Without `rhs` it gives b = A·exact.
     pub(crate) exact: Option<VectorSpec>,
+    /// `true` solves Aᵀx = b, and `"conjugate"` Aᴴx = b, with the set-up of A.
+    #[serde(skip_serializing_if = "Transpose::is_no")]
+    pub(crate) transpose: Transpose,
     pub(crate) grid: Option<Grid>,
     /// The number of unknowns at each node.
     pub(crate) block_size: Option<usize>,
@@ -77,6 +81,16 @@ pub(crate) struct SaddlePoint {
 impl Problem {
     const TYPES: [&str; 7] =
         ["linear", "least_squares", "saddle_point", "nonlinear", "elliptic", "layer", "stokes"];
+
+    /// The problem as a model to assemble, if it is one.
+    pub(crate) fn model(&self) -> Option<&dyn Model> {
+        match self {
+            Self::Elliptic(model) => Some(model),
+            Self::Layer(model) => Some(model),
+            Self::Stokes(model) => Some(model),
+            _ => None,
+        }
+    }
 
     pub(crate) fn decode(mut value: Value) -> Result<Self> {
         let Some(fields) = value.as_object_mut() else {

@@ -1,6 +1,7 @@
 //! The one monitor: it counts iterations, records them, keeps the best iterate, applies the
 //! limits, and calls the verifier when a method's estimate suggests that it is done.
 
+mod forecast;
 mod runs;
 mod signals;
 
@@ -8,9 +9,10 @@ use super::Criterion;
 use super::verifier::{Measurement, Verifier, relative};
 use crate::linalg::{Context, Scalar, Tridiagonal};
 use crate::precond::Preconditioner;
+use forecast::Forecast;
 use signals::Kind;
 pub use signals::Reason;
-pub(crate) use signals::{Estimate, Halt, Patience, Sample, Silent, Trace};
+pub(crate) use signals::{Estimate, Halt, Patience, Rival, Sample, Silent, Trace};
 
 /// Below this many unknowns, keeping every improved iterate costs nothing that matters.
 const SMALL: usize = 4096;
@@ -18,6 +20,8 @@ const SMALL: usize = 4096;
 const SAVE_INTERVAL: u64 = 32;
 /// A scaled residual this small is below rounding, so the recurrence is of no more use.
 const EXHAUSTED: f64 = 1e-17;
+/// The iterate that first comes within this factor of the tolerance is kept, to estimate the error.
+const LAST_STRETCH: f64 = 1e3;
 
 /// How the system that a method was handed relates to the real one.
 pub(super) enum Framing<'a, T> {
@@ -62,6 +66,11 @@ pub(crate) struct Monitor<'a, T> {
     save_interval: u64,
     least_residual: f64,
     window_start: (u64, f64),
+    forecast: Forecast,
+    /// The iterations that the run still needed when it was given up for a rival.
+    pub(super) shortfall: Option<f64>,
+    /// An iterate from a little before the end, and its residual.
+    earlier: Option<(Vec<T>, f64)>,
     sample: Sample,
     pub(super) inner_iterations: Option<u64>,
     pub(super) own_products: u64,
@@ -133,6 +142,11 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         if residual.is_finite() {
             self.sample.relative_residual = relative(residual, self.verifier.b_norm);
             self.trace.record(self.sample);
+        }
+        let is_near = residual <= LAST_STRETCH * self.measured.tolerance;
+        if verdict.is_ok() && goal.estimates_error && is_near && self.earlier.is_none() {
+            self.form(form);
+            self.earlier = Some((self.cx.team.cloned(&self.current), residual));
         }
         if verdict.is_ok() && self.is_worth_saving(residual) {
             self.form(form);
@@ -253,6 +267,8 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             Kind::Residual => measured.residual > 2.0 * estimate.size * self.scale,
             Kind::Preconditioned => estimate.size <= 1e-4 * self.last_gain.0,
         };
+        // In least squares the residual stays large, so drift shows in ‖Aᴴr‖ instead: once the
+        // recurrence claims twelve digits more of it than were measured, it is following noise.
         let is_spent = self.verifier.goal.least_squares.is_some()
             && (estimate.optimality.zip(measured.optimality))
                 .zip(self.verifier.goal.least_squares)
@@ -282,6 +298,13 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         }
         if iteration >= goal.max_iterations {
             return Err(Halt::Stop(Reason::MaxIterations));
+        }
+        if let Some(rival) = goal.rival
+            && let Some(left) = self.forecast.add(iteration, residual, self.measured.tolerance)
+            && rival(iteration, left)
+        {
+            self.shortfall = Some(left);
+            return Err(Halt::Stop(Reason::Stagnation));
         }
         self.cx
             .poll()

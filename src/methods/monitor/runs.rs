@@ -1,6 +1,6 @@
 //! The driver's side of the monitor: the start, the end of each run, and the iterate handed back.
 
-use super::{Framing, Halt, Monitor, SAVE_INTERVAL, SMALL, Sample, Trace};
+use super::{Forecast, Framing, Halt, Monitor, SAVE_INTERVAL, SMALL, Sample, Trace};
 use crate::linalg::{Context, Scalar, Tridiagonal, power_of_two_near};
 use crate::methods::verifier::{Measurement, Verifier, relative};
 use crate::methods::{Criterion, divisor};
@@ -55,6 +55,9 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             save_interval: if x.len() < SMALL { 1 } else { SAVE_INTERVAL },
             least_residual: to_beat,
             window_start: (0, measured.residual),
+            forecast: Forecast::new(measured.residual),
+            shortfall: None,
+            earlier: None,
             sample,
             inner_iterations: None,
             own_products: 0,
@@ -119,6 +122,25 @@ impl<'a, T: Scalar> Monitor<'a, T> {
         // Estimates from before a drift are no measure of what has been reached.
         self.least_residual = self.least_residual.max(self.measured.residual.min(start.residual));
         self.best_residual = self.best_residual.max(self.measured.residual.min(start.residual));
+    }
+
+    /// Estimates the relative error of the iterate handed back, from the last corrections to it.
+    ///
+    /// They make up nearly all the error of an earlier iterate. The error has since fallen about
+    /// as the residual has, though mostly a little less.
+    pub(in crate::methods) fn error(&mut self, start: &[T], start_residual: f64) -> Option<f64> {
+        let team = &self.cx.team;
+        let (earlier, residual) = match &self.earlier {
+            Some((x, residual)) if self.measured.residual <= 0.25 * residual => (&x[..], *residual),
+            _ => (start, start_residual),
+        };
+        let gain = self.measured.residual / residual;
+        if !(self.verifier.goal.estimates_error && gain <= 0.25) {
+            return None;
+        }
+        team.combine(T::ONE, self.base, -T::ONE, earlier, &mut self.current);
+        let moved = relative(team.norm(&self.current), team.norm(self.base));
+        Some(moved * gain.powf(0.75).min(10.0 * gain) / (1.0 - gain.sqrt()))
     }
 
     /// Leaves the better of the last and the saved iterate in the caller's x, and measures it.

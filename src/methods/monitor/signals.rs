@@ -59,6 +59,8 @@ pub(crate) enum Halt {
     /// A divisor vanished. The driver restarts with a new shadow vector before it gives up.
     Breakdown(&'static str),
     Indefinite(&'static str),
+    /// As `Indefinite`, but another preconditioner may do.
+    IndefinitePreconditioner(&'static str),
     /// The method can make no more progress, and restarting it would not help.
     Stalled(&'static str),
     /// The method has shown that no solution exists.
@@ -161,3 +163,7 @@ pub(crate) struct Patience {
     pub(crate) window: u64,
     pub(crate) factor: f64,
 }
+
+/// Says whether to give a run up for another way, from the iterations that it has taken and those
+/// that it still needs at its present rate. The latter is infinite while it gains nothing.
+pub(crate) type Rival<'a> = &'a (dyn Fn(u64, f64) -> bool + Sync);

@@ -7,7 +7,7 @@ use super::{Monitor, Setting};
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::zeros;
 use crate::methods::{self, Goal, Halt, Outcome, Patience, Reason, Silent, Task, direct, drive};
-use crate::precond::auto;
+use crate::precond;
 
 /// The most that a factorisation may cost when a preconditioner has failed.
 const RESCUE_FLOPS: f64 = 5e10;
@@ -47,7 +47,7 @@ impl<'a> Inner<'a> {
     ) -> Result<Self> {
         check_fit(linear, setting, first)?;
         let (given, n) = (setting.preconditioner, first.subject.rows());
-        let is_open = linear.is_auto() && auto::is_open(given);
+        let is_open = linear.is_auto() && precond::properties(given).is_open();
         let is_small = is_open && first.is_small();
         let asked = match linear.is_auto() {
             true if is_small && setting.may_factor => "direct".into(),

@@ -7,7 +7,7 @@ use super::{Jacobian, Monitor, Setting};
 use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
 use crate::methods::{self, Class, direct, unfit};
-use crate::precond::{self, Built, Hints, Need, Subject, auto};
+use crate::precond::{self, Built, Hints, Need, Subject};
 
 /// Up to this order, exact steps cost little, so they are taken unless the spec says otherwise.
 const SMALL: usize = 5000;
@@ -99,7 +99,7 @@ pub(super) fn inverse(
     monitor: &mut Monitor,
 ) -> Result<(Secant, f64)> {
     let (asked, identity) = (setting.preconditioner, (Secant::new(None), 1.0));
-    let is_open = auto::is_open(asked);
+    let is_open = precond::properties(asked).is_open();
     if asked.name() == "none" || (is_open && is_plain) {
         return Ok(identity);
     }

@@ -2,10 +2,10 @@
 
 use std::sync::Mutex;
 
-use super::inner;
+use super::inner::{self, BlockSolver};
 use crate::base::{Result, lock};
 use crate::linalg::{Operator, Scalar, Team, random_vector, zeros};
-use crate::methods::{self, Goal, Halt, Method, System, unfit};
+use crate::methods::{Goal, Halt, System, unfit};
 use crate::precond::{Preconditioner, Subject, spectrum};
 
 /// The accuracy of the solves, and the most iterations of one.
@@ -18,7 +18,7 @@ pub(super) struct Complement<'a, T: Scalar> {
     /// The whole system, with the preconditioner of A.
     system: System<'a, T>,
     a: &'a Subject<T>,
-    cg: Box<dyn Method<T>>,
+    cg: BlockSolver<T>,
     work: Mutex<Work<T>>,
 }
 
@@ -33,7 +33,8 @@ impl<'a, T: Scalar> Complement<'a, T> {
     pub(super) fn new(system: System<'a, T>, a: &'a Subject<T>) -> Result<Self> {
         let [x, image] = system.vectors();
         let work = Mutex::new(Work { x, image, halt: None });
-        Ok(Self { system, a, cg: methods::find(&"cg".into())?, work })
+        let cg = BlockSolver::new(&"cg".into(), a, system.m, &system.b[..a.rows()], system.cx)?;
+        Ok(Self { system, a, cg, work })
     }
 
     /// The least and the greatest eigenvalue of M⁻¹S outside its null space, as `steps` Lanczos
@@ -92,9 +93,8 @@ impl<'a, T: Scalar> Complement<'a, T> {
 
     fn solve(&self, b: &[T], x: &mut [T], halt: &mut Option<Halt>) {
         let goal = Goal::residual(RTOL, 0.0, MOST_ITERATIONS);
-        let task = inner::task(self.system.cx, self.a, self.system.m, b, goal);
         if halt.is_none() {
-            *halt = inner::solve(&*self.cg, &task, x).err();
+            *halt = self.cg.solve(self.system.m, (b, goal), x, self.system.cx).err();
         }
     }
 

@@ -1,11 +1,10 @@
 //! Solves with the block A.
 
-use std::sync::Arc;
-
-use crate::base::{Choice, Result};
+use crate::base::{Choice, Error, Result};
 use crate::linalg::{Context, Scalar};
-use crate::methods::{self, Class, Goal, Halt, Method, Reason, Silent, Task, drive, unfit};
-use crate::precond::{self, Built, Identity, Need, Preconditioner, Subject};
+use crate::methods::{self, Class, Goal, Halt, Method, Reason, unfit};
+use crate::precond::{Need, Preconditioner, Subject};
+use crate::solve::{InnerCall, LinearSolver};
 
 pub(super) const NOT_DEFINITE: &str = "the block A is not positive definite";
 
@@ -24,15 +23,14 @@ pub(super) fn find<T: Scalar>(choice: &Choice) -> Result<Box<dyn Method<T>>> {
     Ok(method)
 }
 
-/// A prepared method for A.
-pub(super) struct Inner<T: Scalar> {
-    pub(super) method: Box<dyn Method<T>>,
-    /// The preconditioner, if it is not the job's.
-    own: Option<Arc<dyn Preconditioner<T>>>,
-    _factors: Option<Built<T>>,
+/// A prepared solver for A.
+pub(super) struct BlockSolver<T: Scalar> {
+    pub(super) solver: LinearSolver<T>,
+    /// Whether it runs under the job's preconditioner, and not under its own factors or none.
+    borrows_preconditioner: bool,
 }
 
-impl<T: Scalar> Inner<T> {
+impl<T: Scalar> BlockSolver<T> {
     /// `m` is the job's preconditioner, and `b` a typical right-hand side.
     pub(super) fn new(
         choice: &Choice,
@@ -41,20 +39,20 @@ impl<T: Scalar> Inner<T> {
         b: &[T],
         cx: &Context,
     ) -> Result<Self> {
-        let mut method = find::<T>(choice)?;
-        let is_direct = method.info().name == "direct";
-        let factors = is_direct
-            .then(|| precond::build(&"direct".into(), a, Need::General, cx))
-            .transpose()?;
-        let own: Option<Arc<dyn Preconditioner<T>>> = match &factors {
-            Some(built) if !built.m.is_definite() => return Err(not_definite()),
-            Some(built) => Some(Arc::clone(&built.m)),
-            None if method.info().need == Need::Nothing => Some(Arc::new(Identity {})),
-            None => None,
-        };
-        let goal = Goal::residual(0.0, 0.0, 0);
-        method.prepare(&task(cx, a, own.as_deref().unwrap_or(m), b, goal).system())?;
-        Ok(Self { method, own, _factors: factors })
+        let (method, a) = (find::<T>(choice)?, a.with_hints(&cx.team, a.hints.clone()));
+        let solver = LinearSolver::as_given(a, &method.echo(), &"none".into(), cx)
+            .map_err(|error| Error { pointer: None, ..error })?;
+        if solver.built().is_some_and(|factors| !factors.is_definite()) {
+            return Err(not_definite());
+        }
+        let borrows_preconditioner =
+            !method.properties().is_direct && method.info().need != Need::Nothing;
+        let mut block = Self { solver, borrows_preconditioner };
+        block
+            .solver
+            .prepare(block.call(m, b, Goal::residual(0.0, 0.0, 0)), cx)
+            .map_err(|error| Error { pointer: None, ..error })?;
+        Ok(block)
     }
 
     /// Its preconditioner, given the job's.
@@ -62,44 +60,50 @@ impl<T: Scalar> Inner<T> {
         &'a self,
         m: &'a dyn Preconditioner<T>,
     ) -> &'a dyn Preconditioner<T> {
-        self.own.as_deref().unwrap_or(m)
+        self.solver.built().filter(|_| !self.borrows_preconditioner).map_or(m, |own| &**own)
+    }
+
+    fn call<'a>(
+        &self,
+        m: &'a dyn Preconditioner<T>,
+        b: &'a [T],
+        goal: Goal<'a, T>,
+    ) -> InnerCall<'a, T> {
+        InnerCall {
+            preconditioner: self.borrows_preconditioner.then_some(m),
+            ..InnerCall::new(b, goal)
+        }
+    }
+
+    /// Overwrites `x` with the best that it reaches from zero, and gives its iterations.
+    pub(super) fn solve(
+        &self,
+        m: &dyn Preconditioner<T>,
+        (b, goal): (&[T], Goal<T>),
+        x: &mut [T],
+        cx: &Context,
+    ) -> Result<u64, Halt> {
+        let (solved, outcome) = self.solver.run(self.call(m, b, goal), cx)?;
+        cx.team.copy(&solved, x);
+        cx.poll()?;
+        match outcome.reason {
+            Reason::Indefinite if outcome.blames_preconditioner => {
+                Err(Halt::IndefinitePreconditioner(
+                    "the block A, or else its preconditioner, is not positive definite",
+                ))
+            }
+            Reason::Indefinite => Err(Halt::Indefinite(NOT_DEFINITE)),
+            Reason::Diverged => Err(Halt::Stalled(
+                "the inner method diverges on the block A, which may not be positive definite",
+            )),
+            _ => Ok(outcome.iterations),
+        }
     }
 }
 
-pub(super) fn not_definite() -> crate::base::Error {
+pub(super) fn not_definite() -> Error {
     unfit(format!(
         "{NOT_DEFINITE}, as `inexact_bb` and `uzawa` need it to be; use `auto`, or `fgmres` with \
          `schur`"
     ))
-}
-
-pub(super) fn task<'a, T: Scalar>(
-    cx: &'a Context<'a>,
-    a: &'a Subject<T>,
-    m: &'a dyn Preconditioner<T>,
-    b: &'a [T],
-    goal: Goal<'a, T>,
-) -> Task<'a, T> {
-    Task { cx, a: &**a.operator(&cx.team), m, b, subject: Some(a), goal }
-}
-
-/// Overwrites `x` with the best that `method` reaches from zero, and gives its iterations.
-pub(super) fn solve<T: Scalar>(
-    method: &dyn Method<T>,
-    task: &Task<T>,
-    x: &mut [T],
-) -> Result<u64, Halt> {
-    task.cx.team.clear(x);
-    let outcome = drive(method, task, x, &mut Silent)?;
-    task.cx.poll()?;
-    match (outcome.reason, outcome.cause) {
-        (Reason::Indefinite, Some(cause)) if methods::blames_preconditioner(cause) => Err(
-            Halt::Indefinite("the block A, or else its preconditioner, is not positive definite"),
-        ),
-        (Reason::Indefinite, _) => Err(Halt::Indefinite(NOT_DEFINITE)),
-        (Reason::Diverged, _) => Err(Halt::Stalled(
-            "the inner method diverges on the block A, which may not be positive definite",
-        )),
-        _ => Ok(outcome.iterations),
-    }
 }

@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use super::estimate::Complement;
-use super::inner::{self, Inner, NOT_DEFINITE};
+use super::inner::{self, BlockSolver, NOT_DEFINITE};
 use super::stepper::Stepper;
 use crate::base::{Choice, Code, Error, Reservation, Result, json};
 use crate::linalg::{Context, Scalar, zeros};
@@ -45,8 +45,7 @@ pub(super) struct StepEstimate {
 pub(super) struct Prepared(Option<Box<dyn Any + Send + Sync>>);
 
 struct SetUp<T: Scalar> {
-    a: Subject<T>,
-    inner: Inner<T>,
+    inner: BlockSolver<T>,
     complement: Built<T>,
     tau: f64,
     /// In the units of the scaled system.
@@ -89,7 +88,7 @@ impl Options {
         let (complement, _) = complement::build(&self.complement, &blocks, Need::Definite, cx)?;
         let a = blocks.a;
         let _vectors = cx.reserve_vectors::<T>(VECTORS, system.b.len(), "the estimates")?;
-        let inner = Inner::new(&self.inner, &a, system.m, &system.b[..a.rows()], cx)
+        let inner = BlockSolver::new(&self.inner, &a, system.m, &system.b[..a.rows()], cx)
             .map_err(|error| error.under("/inner"))?;
         let unit = System { m: &*complement.m, ..*system }.eigenvalue_unit();
         let schur = Complement::new(System { m: inner.preconditioner(system.m), ..*system }, &a)?;
@@ -107,11 +106,11 @@ impl Options {
         let resolved = Self {
             tau: Some(tau),
             alpha: Some(alpha * unit),
-            inner: inner.method.echo(),
+            inner: inner.solver.resolved().0,
             max_inner_iterations,
             complement: complement.choice.clone(),
         };
-        let set_up = SetUp { a, inner, complement, tau, alpha, max_inner_iterations, _memory };
+        let set_up = SetUp { inner, complement, tau, alpha, max_inner_iterations, _memory };
         Ok((resolved, Prepared(Some(Box::new(set_up)))))
     }
 }
@@ -156,10 +155,9 @@ impl Prepared {
         monitor: &mut Monitor<T>,
     ) -> Run {
         let set_up = self.0.as_ref().and_then(|any| any.downcast_ref::<SetUp<T>>());
-        let SetUp { a, inner, complement, tau, alpha, max_inner_iterations, .. } =
+        let SetUp { inner, complement, tau, alpha, max_inner_iterations, .. } =
             set_up.ok_or_else(|| Error::new(Code::Internal, "the method was not prepared"))?;
-        let (System { cx, team, a: whole, b, .. }, n) = (*system, a.rows());
-        let m = inner.preconditioner(system.m);
+        let (System { cx, team, a: whole, b, .. }, n) = (*system, inner.solver.matrix().rows());
         // The residual of the whole system is the inner residual, and then the gradient.
         let (mut r, mut change) = (team.cloned(b), zeros(n));
         let mut stepper = Stepper::new(x.len() - n, *alpha, rho);
@@ -170,8 +168,8 @@ impl Prepared {
             let start = team.norm(&r[..n]);
             let tolerance = (tau * gradient).min(REDUCTION[1] * start);
             let goal = Goal::residual(REDUCTION[0], tolerance, *max_inner_iterations);
-            let task = inner::task(cx, a, m, &r[..n], Goal { must_move: true, ..goal });
-            let count = inner::solve(&*inner.method, &task, &mut change)?;
+            let goal = Goal { must_move: true, ..goal };
+            let count = inner.solve(system.m, (&r[..n], goal), &mut change, cx)?;
             team.axpy(T::ONE, &change, &mut x[..n]);
             whole.residual(team, b, x, &mut r);
             gradient = team.norm(&r[n..]);

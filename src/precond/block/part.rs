@@ -2,10 +2,8 @@
 
 use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::linalg::{Context, Scalar};
-use crate::precond::{self, Built, Hints, Need, Subject, auto, unfit};
-
-/// With off-diagonal sums below this part of the diagonal, a block needs only its diagonal.
-const NEARLY_DIAGONAL: f64 = 0.3;
+use crate::precond::{self, Built, Hints, Need, Subject, unfit};
+use crate::solve::policy::preconditioner::for_block;
 
 /// The matrix that a nested choice gives in its option `matrix`.
 pub(super) struct Given<T> {
@@ -48,24 +46,9 @@ pub(super) fn is_open(choice: &Choice) -> bool {
     choice.is_auto() && choice.given("matrix").is_none()
 }
 
-/// `choice` without its `matrix`, and with `auto` decided. Each step of the outer method applies
-/// it once, so multigrid is taken at any size: its quality does not fall as the mesh is refined.
+/// `choice` without its `matrix`, and with `auto` decided.
 fn resolve<T: Scalar>(choice: &Choice, block: &Subject<T>, need: Need, cx: &Context) -> Choice {
-    let mut choice = choice.clone();
-    choice.take("matrix");
-    if !choice.is_auto() {
-        return choice;
-    }
-    let analysis = block.analysis(&cx.team);
-    match auto::first_choice(analysis, block.rows()) {
-        _ if analysis.empty_rows > 0 => auto::diagonal(block, need, cx).0,
-        Some(_) if analysis.off_diagonal_ratio.is_some_and(|r| r <= NEARLY_DIAGONAL) => {
-            "jacobi".into()
-        }
-        Some(_) => "amg".into(),
-        None if need == Need::General => auto::incomplete_lu(true).swap_remove(0).0,
-        None => auto::diagonal(block, need, cx).0,
-    }
+    if choice.is_auto() { for_block(block, need, cx) } else { choice.without("matrix") }
 }
 
 pub(super) fn check<T: Scalar>(

@@ -80,7 +80,8 @@ impl Recipe for Direct {
     };
 
     fn properties(&self) -> Properties {
-        Properties::of(Family::Factors)
+        let is_damped = self.factorisation == Some(Factorisation::Qr);
+        Properties { is_damped, ..Properties::of(Family::Factors) }
     }
 
     fn check(&self) -> Result<()> {

@@ -3,7 +3,7 @@
 use crate::base::{Result, json};
 use crate::linalg::{Context, Dense, Matrix};
 use crate::solve::Inputs;
-use crate::solve::inputs::{check_columns, mismatch, missing};
+use crate::solve::pose::inputs::{check_columns, mismatch, missing};
 use crate::spec::LeastSquares;
 
 pub(super) struct Posed {

@@ -1,14 +1,21 @@
 //! The plain words of a report: how an attempt went, and what to do about a job that failed.
 
-use super::column::{Column, Iterate};
-use crate::linalg::Scalar;
-use crate::methods::{Criterion, Reason};
-use crate::solve::{Attempt, Report};
+use super::side::{Iterate, RightHandSide};
+use super::turn::Ended;
+use crate::linalg::{C64, Context, Scalar};
+use crate::methods::{self, Criterion, Reason};
+use crate::precond::{self, Family};
+use crate::solve::pose::Posed;
+use crate::solve::{Attempt, Job, Report};
 use crate::spec::JobSpec;
 
 const LEAST_SQUARES: &str = "post it with \"type\": \"least_squares\"";
 /// With a rounding floor above this, x is too large for the matrix to count as nonsingular.
 const SINGULAR_FLOOR: f64 = 1e-3;
+/// An estimated error above this draws a warning, unless the tolerance is as loose.
+const DOUBTFUL_ERROR: f64 = 1e-4;
+/// A null vector of up to so many entries is written out.
+const SHORT: usize = 8;
 
 fn ending(reason: Reason) -> &'static str {
     match reason {
@@ -30,36 +37,46 @@ fn explained(reason: Reason, cause: Option<&str>) -> String {
 }
 
 /// How an attempt that ran has gone.
-pub(super) fn outcome(attempt: &Attempt, cause: Option<&str>) -> String {
+pub(super) fn outcome(attempt: &Attempt, worst: &Ended) -> String {
     let (Some(reason), Some(residual)) = (attempt.reason, attempt.relative_residual) else {
         return String::new();
     };
     let (count, plural) = (attempt.iterations, if attempt.iterations == 1 { "" } else { "s" });
-    let ending = explained(reason, cause);
+    let ending = match worst.shortfall {
+        Some(left) if left < 1e6 => {
+            format!(
+                "At its rate it needed about {left:.0} more iterations, so it gave way to a cheaper step."
+            )
+        }
+        Some(_) => "It was gaining nothing, so it gave way to a surer step.".to_owned(),
+        None => explained(reason, worst.cause),
+    };
     format!("{ending} The relative residual was {residual:.1e} after {count} iteration{plural}.")
 }
 
-/// What to try next, given the report and its worst column.
+/// What to try next, given the report and its worst right-hand side.
 pub(super) fn advice<T: Scalar>(
     report: &Report,
-    column: &Column<T>,
+    side: &RightHandSide<T>,
     iterate: &Iterate<T>,
-    spec: &JobSpec,
+    posed: &Posed,
+    job: &Job,
 ) -> Option<String> {
-    let reached = column.relative(iterate.audit.residual);
-    let floor = column.relative(iterate.audit.rounding_floor);
-    let was_factored = report.method.name() == "direct"
-        || report
-            .attempts
-            .iter()
-            .any(|tried| tried.method.name() == "direct" && tried.reason.is_some());
+    let (spec, has_blocks) = (job.spec, posed.split.is_some() && !posed.model);
+    let reached = side.relative(iterate.audit.residual);
+    let floor = side.relative(iterate.audit.rounding_floor);
+    let ran =
+        report.attempts.iter().filter(|tried| tried.reason.is_some()).map(|tried| &tried.method);
+    let was_factored =
+        ran.chain([&report.method]).any(|method| methods::properties(method).is_direct);
     let go_on = "go on from this iterate with \"x0\": {\"job\": id}";
-    let mut advice = match (report.reason, column.gap) {
+    let mut advice = match (report.reason, side.gap) {
         (Reason::Converged, _) => return None,
         (Reason::Cancelled, _) => format!("The job was cancelled. To finish it, {go_on}."),
+        (Reason::Inconsistent, _) if has_blocks => return Some(contradicting_constraints(posed, job)),
         (Reason::Inconsistent, gap) => {
             let bound = gap.map_or(String::new(), |gap| {
-                format!(", so no x leaves a relative residual below {:.1e}", column.relative(gap))
+                format!(", so no x leaves a relative residual below {:.1e}", side.relative(gap))
             });
             return Some(format!(
                 "No solution exists: the matrix is singular and part of b lies outside its \
@@ -101,7 +118,7 @@ pub(super) fn advice<T: Scalar>(
              `stop.max_iterations`, or {go_on}. {}",
             alternatives(report, spec)
         ),
-        (Reason::NonFinite, _) if iterate.cause.is_none() && column.unit != 1.0 => {
+        (Reason::NonFinite, _) if iterate.cause.is_none() && side.unit != 1.0 => {
             "The solution does not fit in double precision. Scale the matrix or the right-hand side."
                 .to_owned()
         }
@@ -112,17 +129,101 @@ pub(super) fn advice<T: Scalar>(
             " The preconditioned matrix has a condition number of at least {condition:.1e}."
         );
     }
+    let is_by_blocks = precond::properties(&report.preconditioner).family == Family::Blocks;
+    if has_blocks && is_by_blocks && report.reason == Reason::Indefinite {
+        advice += " For `schur` to be definite, the block A must be positive definite and C \
+                   semidefinite; `fgmres` needs neither.";
+    }
     Some(advice)
+}
+
+/// The modulus of the sum of an h that, for that sum alone, no pressure or velocity can match.
+pub(super) fn unbalanced_inflow(posed: &Posed, job: &Job) -> Option<f64> {
+    /// Blocks that were written out with a dozen digits balance no better than this.
+    const NEGLIGIBLE: f64 = 1e-11;
+    let split = posed.nullspace.as_ref().and(posed.split).filter(|_| !posed.model)?;
+    let stop = &job.spec.stop;
+    (0..posed.rhs.cols()).find_map(|k| {
+        let rhs = posed.rhs.column::<C64>(k);
+        let sum = Scalar::abs(rhs[split..].iter().sum::<C64>());
+        let tolerance = (stop.rtol.max(NEGLIGIBLE) * job.cx.team.norm(&rhs)).max(stop.atol);
+        (sum / ((rhs.len() - split) as f64).sqrt() > tolerance).then_some(sum)
+    })
+}
+
+fn contradicting_constraints(posed: &Posed, job: &Job) -> String {
+    let Some(sum) = unbalanced_inflow(posed, job) else {
+        return "No solution exists. If A is definite, then `h` is outside the range of B: some rows \
+                of B are empty or depend on others, and their entries of `h` contradict each other. \
+                Correct or remove those constraints, or relax them with a block `c`."
+            .to_owned();
+    };
+    format!(
+        "No solution exists: `h` is outside the range of B. Constant pressures are a null space, \
+         so the entries of `h` must sum to zero, but their sum has modulus {sum:.3e}. Check that \
+         inflow and outflow balance, or subtract the mean from `h`."
+    )
+}
+
+/// Warns if the x of a converged solve is not determined, and advises on a singular matrix.
+pub(super) fn add_doubts<T: Scalar>(
+    report: &mut Report,
+    side: &RightHandSide<T>,
+    null_vector: Option<&[T]>,
+    cx: &Context,
+) {
+    let analysis = side.a.analysis(&cx.team);
+    let is_evident = analysis.zero_row_sums || analysis.empty_columns + analysis.empty_rows > 0;
+    if null_vector.is_some() || is_evident && side.a.hints.nullspace.is_empty() {
+        report.error_estimate = Some(1.0);
+        cx.warn(
+            "the matrix is singular to working precision, so x is only one of many solutions: \
+             adding any null vector to it gives another",
+        );
+        let shown = null_vector.filter(|v| v.len() <= SHORT).map_or(String::new(), written_out);
+        report.advice = Some(if side.b_norm == 0.0 {
+            format!(
+                "With b = 0, x = 0 is always a solution. For a null vector, such as a stationary \
+                 distribution, replace one equation by a normalisation: a row of ones in the \
+                 matrix, with 1 in b.{shown}"
+            )
+        } else {
+            format!(
+                "Check for a missing boundary condition or a repeated equation. To choose among the \
+                 solutions, give the null vectors as `nullspace`, or {LEAST_SQUARES} for the \
+                 shortest x.{shown}"
+            )
+        });
+    } else if let Some(error) = report.error_estimate
+        && error > DOUBTFUL_ERROR.max(100.0 * side.relative(side.tolerance))
+    {
+        cx.warn(format!(
+            "x is not well determined: its relative error may be {error:.0e} although the residual \
+             is small, since the matrix is ill-conditioned or nearly singular"
+        ));
+    }
+}
+
+/// A sentence with `vector`, scaled so that its moduli sum to 1 and its largest entry is positive.
+fn written_out<T: Scalar>(vector: &[T]) -> String {
+    let largest =
+        vector.iter().fold(T::ZERO, |most, &v| if v.abs() > most.abs() { v } else { most });
+    let unit = largest * (vector.iter().map(|v| v.abs()).sum::<f64>() / largest.abs());
+    let rounded = |part: f64| (part * 1e6).round() / 1e6 + 0.0;
+    let entry =
+        |&v: &T| T::from_parts(rounded((v / unit).re()), rounded((v / unit).im())).to_string();
+    format!(" One null vector is ({}).", vector.iter().map(entry).collect::<Vec<_>>().join(", "))
 }
 
 /// What else the user could ask for.
 fn alternatives(report: &Report, spec: &JobSpec) -> String {
     let singular = format!("If the matrix may be singular, {LEAST_SQUARES}.");
-    let stronger = match spec.preconditioner.name() {
-        "none" | "jacobi" => "a stronger preconditioner such as `ic`, `ilut` or `amg`",
-        _ => "another preconditioner",
+    let stronger = match precond::properties(&spec.preconditioner).is_pointwise() {
+        true => "a stronger preconditioner such as `ic`, `ilut` or `amg`",
+        false => "another preconditioner",
     };
-    let other = match report.method.name() {
+    let method = methods::properties(&report.method);
+    let other = match method.alternatives {
         _ if spec.method.is_auto() && spec.preconditioner.is_auto() => {
             return match report.reason {
                 Reason::MaxIterations => singular,
@@ -135,16 +236,15 @@ fn alternatives(report: &Report, spec: &JobSpec) -> String {
         _ if spec.method.is_auto() => {
             return format!("Try {stronger}, or leave `preconditioner` out. {singular}");
         }
-        "direct" => return singular,
+        _ if method.is_direct => return singular,
         _ if report.reason == Reason::Indefinite => {
             return "For a symmetric indefinite matrix use `minres` or `symmbk`; `gmres` also takes \
                     an indefinite preconditioner. Or leave both choices to `auto`."
                 .to_owned();
         }
         _ if report.reason == Reason::MaxIterations => String::new(),
-        "gmres" | "fgmres" => ", a longer `restart`, or the method `bicgstab_l`".to_owned(),
-        "bicgstab" => ", or the method `gmres` or `bicgstab_l`".to_owned(),
-        _ => ", or the method `gmres` or `bicgstab`".to_owned(),
+        Some(alternatives) => format!(", {alternatives}"),
+        None => ", or the method `gmres` or `bicgstab`".to_owned(),
     };
     format!("Try {stronger}{other}; with no options, `auto` chooses both. {singular}")
 }

@@ -1,270 +1,122 @@
-//! Goes through the steps until every right-hand side is settled, and records each attempt.
+//! Right-hand sides under the attempt loop: what to try next, and what each attempt came to.
 
-use std::collections::VecDeque;
-use std::time::Instant;
-
-use super::column::Column;
+use super::advice;
 use super::consistency::{Evident, Prover};
-use super::frame::Frame;
-use super::plan::Step;
-use super::runner::{Place, Runner};
-use super::{advice, penalty};
+use super::pairing::Target;
+use super::penalty;
+use super::side::RightHandSide;
+use super::solver::LinearSolver;
+use super::turn::{Ended, Turn};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
-use crate::methods::{Criterion, Reason, blames_preconditioner};
+use crate::methods::{Criterion, Reason};
+use crate::precond::{self, Subject};
+use crate::solve::attempts::{AttemptLog, Attempted};
+use crate::solve::policy::linear::{Plan, worth_resuming};
+use crate::solve::policy::{Role, Step};
 use crate::solve::{Attempt, Job};
 
-const REFINING: &str = "A few very large rows made the residual look small while the others were \
-                        still wrong, so those are solved for again.";
+const CORRECTING: &str = "A few very large rows made the residual look small while the others were \
+                          still wrong, so those are solved for again.";
+const REACHABLE_PART: &str =
+    "Part of b lies outside the range of the matrix, so the rest is solved for alone.";
 
-/// The right-hand sides of a job, and what has been tried on them.
-pub(super) struct Attempts<'a, T: Scalar> {
-    pub(super) frame: &'a Frame<T>,
-    pub(super) columns: Vec<Column<'a, T>>,
-    pub(super) log: Vec<Entry>,
-    /// Why the job was stopped from outside, if it was.
-    pub(super) interruption: Option<Reason>,
+/// The right-hand sides of one solve, and what has been tried on them.
+pub(super) struct LinearAttempts<'a, 's, T: Scalar> {
+    solver: &'s mut LinearSolver<T>,
+    /// The adjoint of the solver's system, if the solve is with that.
+    adjoint: Option<&'a Subject<T>>,
+    plan: Plan,
+    sides: Vec<RightHandSide<'a, T>>,
+    tried: Vec<TriedStep>,
     has_sought_evident: bool,
     has_sought_proof: bool,
+    has_resumed: bool,
 }
 
-/// An attempt, and what the report needs of it if it gives the answer.
-pub(super) struct Entry {
-    pub(super) attempt: Attempt,
+/// What is kept of an attempt beside its public record.
+pub(super) struct TriedStep {
+    pub(super) step: Step,
     pub(super) is_reused: bool,
     pub(super) warnings: Vec<String>,
-    step: Step,
-    /// The method's own words for why it stopped.
-    cause: Option<&'static str>,
+    blames_preconditioner: bool,
 }
 
-impl Entry {
-    fn new(step: Step) -> Self {
-        let attempt = Attempt::new(step.method.clone(), step.preconditioner.clone(), step.why);
-        Self { attempt, is_reused: false, warnings: Vec::new(), step, cause: None }
-    }
-
-    /// Adds the run on one more right-hand side. The worst speaks for all.
-    fn add(&mut self, reason: Reason, cause: Option<&'static str>, iterations: u64, residual: f64) {
-        let attempt = &mut self.attempt;
-        if attempt.reason.is_none_or(|known| known == Reason::Converged) {
-            (attempt.reason, self.cause) = (Some(reason), cause);
-        }
-        attempt.iterations = attempt.iterations.max(iterations);
-        attempt.relative_residual = Some(attempt.relative_residual.unwrap_or(0.0).max(residual));
-        attempt.outcome = advice::outcome(attempt, self.cause);
-    }
-}
-
-impl<'a, T: Scalar> Attempts<'a, T> {
-    pub(super) fn new(frame: &'a Frame<T>, columns: Vec<Column<'a, T>>) -> Self {
-        Self {
-            frame,
-            columns,
-            log: Vec::new(),
-            interruption: None,
+impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
+    pub(super) fn new(
+        solver: &'s mut LinearSolver<T>,
+        adjoint: Option<&'a Subject<T>>,
+        plan: Plan,
+        sides: Vec<RightHandSide<'a, T>>,
+        cx: &Context,
+    ) -> Self {
+        let is_likely = Evident::is_likely(solver.system.subject(), &cx.team);
+        let mut attempts = Self {
+            solver,
+            adjoint,
+            plan,
+            sides,
+            tried: Vec::new(),
             has_sought_evident: false,
             has_sought_proof: false,
-        }
-    }
-
-    /// Fails only if no step could run at all.
-    pub(super) fn run(&mut self, steps: Vec<Step>, job: &mut Job) -> Result<()> {
-        let (mut steps, mut refusal, mut has_persisted) = (VecDeque::from(steps), None, false);
-        if Evident::is_likely(self.frame.subject(), &job.cx.team) {
-            self.seek_evident(job.cx);
-        }
-        while let Some(step) = steps.pop_front() {
-            if !self.log.is_empty() {
-                job.begin_setup();
-            }
-            match self.attempt(step.clone(), job) {
-                Ok(()) if self.interruption.is_some() => {}
-                // With the part of b that held it back taken away, the same step may do.
-                Ok(()) if self.seek_evident(job.cx) && job.spec.method.is_auto() => {
-                    steps.push_front(step.on_reachable_part());
-                }
-                Ok(()) => self.replan(&mut steps, job),
-                Err(error) => match Reason::of_interruption(error) {
-                    Ok(reason) => self.interruption = Some(reason),
-                    Err(error) => refusal = Some(error),
-                },
-            }
-            if self.interruption.is_some() || !self.columns.iter().any(|c| is_open(c, job)) {
-                break;
-            }
-            if steps.is_empty() && !std::mem::replace(&mut has_persisted, true) {
-                self.seek_proof(job.cx);
-                let open = self.columns.iter().find(|column| is_open(column, job));
-                steps.extend(open.and_then(|column| self.worth_resuming(column)));
-            }
-        }
-        match refusal {
-            _ if self.interruption.is_some() => {}
-            Some(error) if self.columns.iter().any(|column| column.best.is_none()) => {
-                return Err(error);
-            }
-            _ => self.seek_proof(job.cx),
-        }
-        Ok(())
-    }
-
-    fn attempt(&mut self, step: Step, job: &mut Job) -> Result<()> {
-        let (started, index) = (Instant::now(), self.log.len());
-        self.log.push(Entry::new(step.clone()));
-        job.history.observer.attempt(step.method.name(), step.preconditioner.name());
-        let ran = Runner::new(self.frame, &step, job).and_then(|mut runner| {
-            let solved = self.solve_columns(&mut runner, job);
-            self.close(&mut runner, started);
-            solved.map(|()| runner)
-        });
-        match ran {
-            Ok(mut runner) => self.refine(&mut runner, step, job),
-            Err(error) => {
-                let attempt = &mut self.log[index].attempt;
-                attempt.refusal = Some(error.code);
-                attempt.outcome = format!("It could not run: {}.", error.detail);
-                attempt.setup_s = started.elapsed().as_secs_f64() - attempt.solve_s;
-                Err(error)
-            }
-        }
-    }
-
-    fn solve_columns(&mut self, runner: &mut Runner<T>, job: &mut Job) -> Result<()> {
-        let (index, count) = (self.log.len() - 1, self.columns.len());
-        for (k, column) in self.columns.iter_mut().enumerate() {
-            if !is_open(column, job) {
-                continue;
-            }
-            let before = column.spent.iterations;
-            let iterate = runner.solve(column, place(index, k, count), job)?;
-            let (reason, residual) = (iterate.reason, column.relative(iterate.audit.residual));
-            self.log[index].add(reason, iterate.cause, column.spent.iterations - before, residual);
-            column.offer(&job.cx.team, iterate);
-            if reason.is_interruption() {
-                self.interruption = Some(reason);
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Under `auto`, goes on with the columns whose convergence hides an error.
-    fn refine(&mut self, runner: &mut Runner<T>, step: Step, job: &mut Job) -> Result<()> {
-        let (team, started) = (&job.cx.team, Instant::now());
-        if !job.spec.method.is_auto() || job.spec.stop.criterion.measured() != Criterion::Residual {
-            return Ok(());
-        }
-        let (index, count) = (self.log.len(), self.columns.len());
-        for (k, column) in self.columns.iter_mut().enumerate() {
-            let hides_error = |column: &Column<T>| {
-                column
-                    .best
-                    .as_ref()
-                    .is_some_and(|best| penalty::hidden_error(column, best, team).is_some())
-            };
-            if self.interruption.is_some() || !hides_error(column) {
-                continue;
-            }
-            if self.log.len() == index {
-                self.log.push(Entry::new(Step { why: REFINING, ..step.clone() }));
-            }
-            let before = column.spent.iterations;
-            let reason = penalty::refine(runner, column, place(index, k, count), job)?;
-            let residual =
-                column.best.as_ref().map_or(0.0, |best| column.relative(best.audit.residual));
-            self.log[index].add(
-                reason.unwrap_or(Reason::Converged),
-                None,
-                column.spent.iterations - before,
-                residual,
-            );
-            self.interruption = reason.filter(|reason| reason.is_interruption());
-            // If this pairing cannot correct it, a later one may.
-            column.is_settled = reason.is_none() || !hides_error(column);
-        }
-        if self.log.len() > index {
-            self.close(runner, started);
-        }
-        Ok(())
-    }
-
-    /// Completes the latest entry.
-    fn close(&mut self, runner: &mut Runner<T>, started: Instant) {
-        let Some(entry) = self.log.last_mut() else { return };
-        let attempt = &mut entry.attempt;
-        (attempt.method, attempt.preconditioner) = (runner.method(), runner.set_up.choice.clone());
-        attempt.solve_s = std::mem::take(&mut runner.solve_s);
-        attempt.setup_s = (started.elapsed().as_secs_f64() - attempt.solve_s).max(0.0);
-        (entry.is_reused, entry.warnings) = (runner.is_reused, runner.set_up.warnings.clone());
-    }
-
-    /// Changes what is left to try by what the latest attempt has shown.
-    fn replan(&mut self, steps: &mut VecDeque<Step>, job: &Job) {
-        let Some(Entry { attempt, cause, .. }) = self.log.last() else { return };
-        let is_free = job.spec.method.is_auto() && job.spec.preconditioner.is_auto();
-        if attempt.reason == Some(Reason::Indefinite)
-            && cause.is_some_and(|cause| !blames_preconditioner(cause))
-        {
-            steps.retain(|step| step.method.name() != attempt.method.name());
-        }
-        if attempt.reason == Some(Reason::Indefinite)
-            && attempt.preconditioner.name() == "amg"
-            && is_free
-        {
-            steps.push_front(Step::indefinite_multigrid());
-        }
-        if attempt.method.name() == "direct"
-            && is_free
-            && self.columns.iter().any(|c| is_open(c, job))
-        {
-            steps.retain(|step| step.method.name() != "direct");
-            if attempt.preconditioner.option("factorisation").is_some_and(|kind| kind == "qr") {
-                self.seek_proof(job.cx);
-                self.columns
-                    .iter_mut()
-                    .for_each(|column| column.is_settled |= column.gap.is_some());
-            } else {
-                // Where complete factors fail, little else is likely to succeed.
-                steps.retain(|step| step.method.name() == "gmres");
-                steps.truncate(1);
-                steps.push_front(Step::damped_qr(self.frame.subject().matrix.nnz()));
-            }
-        }
-    }
-
-    /// The step that got furthest on `column`, if only impatience ended it.
-    fn worth_resuming(&self, column: &Column<T>) -> Option<Step> {
-        let ran = self.log.iter().filter(|entry| entry.attempt.relative_residual.is_some());
-        if ran.clone().any(|entry| entry.step.method.name() == "direct") {
-            return None;
-        }
-        let mut before = 1.0f64;
-        let gains = ran.map(|entry| {
-            let after = entry.attempt.relative_residual.unwrap_or(before).min(before);
-            let gain = (std::mem::replace(&mut before, after) / after).ln();
-            (gain / entry.attempt.iterations.max(1) as f64, entry)
-        });
-        let was_cut_short = |entry: &Entry| {
-            entry.attempt.reason == Some(Reason::Stagnation)
-                && entry.step.patience.is_some_and(|p| entry.attempt.iterations >= p.window)
+            has_resumed: false,
         };
-        let best =
-            gains.filter(|(_, entry)| was_cut_short(entry)).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        column.best.as_ref().filter(|best| !best.is_at_floor()).map(|_| best.1.step.persistent())
+        if is_likely {
+            attempts.seek_evident(cx);
+        }
+        attempts
+    }
+
+    /// Gives the right-hand sides back, with a last search for proof that they have no solution.
+    pub(super) fn finish(
+        mut self,
+        log: &AttemptLog,
+        cx: &Context,
+    ) -> (Vec<RightHandSide<'a, T>>, Vec<TriedStep>) {
+        if log.interruption.is_none() {
+            self.seek_proof(cx);
+        }
+        (self.sides, self.tried)
+    }
+
+    /// Draws the lessons of the latest attempt, which ran.
+    fn review(&mut self, attempt: &Attempt, job: &Job) -> Option<Step> {
+        let TriedStep { step, blames_preconditioner, .. } = self.tried.last()?;
+        let (step, blames_preconditioner) = (step.clone(), *blames_preconditioner);
+        if step.role != Role::Correction {
+            let has_served = attempt.reason == Some(Reason::Converged);
+            if step.role == Role::AgedSetUp {
+                self.solver.back_off.record(has_served);
+            } else if has_served {
+                self.solver.proven = Some(step.clone());
+            }
+            let corrects = |side| must_correct(side, job);
+            if self.sides.iter().any(corrects) {
+                return Some(step.because(CORRECTING).in_role(Role::Correction));
+            }
+        }
+        // With the part of b that held it back taken away, the same step may do.
+        if self.seek_evident(job.cx) && job.spec.method.is_auto() {
+            self.plan.put_first(step.because(REACHABLE_PART));
+        } else if self.sides.iter().any(|side| side.is_open(job)) {
+            self.plan.learn(&step, attempt, blames_preconditioner);
+            if self.plan.is_free() && precond::properties(&attempt.preconditioner).is_damped {
+                self.seek_proof(job.cx);
+                self.sides.iter_mut().for_each(|side| side.is_settled |= side.gap.is_some());
+            }
+        }
+        None
     }
 
     /// Finds, once, the parts of the right-hand sides that are evidently out of reach, and says
     /// whether there are any.
     fn seek_evident(&mut self, cx: &Context) -> bool {
-        let is_suspect = |column: &Column<T>| {
-            column
-                .best
+        let is_suspect = |side: &RightHandSide<T>| {
+            side.best
                 .as_ref()
-                .is_none_or(|best| best.reason != Reason::Converged || column.is_doubtful(best))
+                .is_none_or(|best| best.reason != Reason::Converged || side.is_doubtful(best))
         };
-        let Some(a) = self.columns.iter().find(|column| is_suspect(column)).map(|column| column.a)
-        else {
+        let Some(a) = self.sides.iter().find(|side| is_suspect(side)).map(|side| side.a) else {
             return false;
         };
         if std::mem::replace(&mut self.has_sought_evident, true) {
@@ -274,46 +126,123 @@ impl<'a, T: Scalar> Attempts<'a, T> {
             return false;
         };
         let evident = Evident::of(a, &cx.team);
-        for column in self.columns.iter_mut().filter(|column| is_suspect(column)) {
-            (column.reachable, column.gap) =
-                evident.split(&column.b, column.tolerance, &cx.team).unzip();
+        for side in self.sides.iter_mut().filter(|side| is_suspect(side)) {
+            (side.reachable, side.gap) = evident.split(&side.b, side.tolerance, &cx.team).unzip();
         }
-        self.columns.iter().any(|column| column.gap.is_some())
+        self.sides.iter().any(|side| side.gap.is_some())
     }
 
-    /// Settles the unconverged columns that can be proved to have no solution.
+    /// Settles the unconverged right-hand sides that can be proved to have no solution.
     fn seek_proof(&mut self, cx: &Context) {
-        let (team, n) = (&cx.team, self.frame.subject().rows() as u64);
+        let (team, n) = (&cx.team, self.solver.system.subject().rows() as u64);
         // A run that the user cut short says nothing, and should not be followed by a long wait.
-        let is_suspect = |column: &Column<T>| {
-            column.gap.is_none()
-                && column.best.as_ref().is_some_and(|best| match best.reason {
-                    Reason::Converged => column.is_doubtful(best),
-                    Reason::MaxIterations => column.spent.iterations >= n.min(500),
-                    _ => column.relative(best.audit.residual) > 1e-11,
+        let is_suspect = |side: &RightHandSide<T>| {
+            side.gap.is_none()
+                && side.best.as_ref().is_some_and(|best| match best.reason {
+                    Reason::Converged => side.is_doubtful(best),
+                    Reason::MaxIterations => side.spent.iterations >= n.min(500),
+                    _ => side.relative(best.audit.residual) > 1e-11,
                 })
         };
-        if !self.columns.iter().any(is_suspect)
-            || std::mem::replace(&mut self.has_sought_proof, true)
+        if !self.sides.iter().any(is_suspect) || std::mem::replace(&mut self.has_sought_proof, true)
         {
             return;
         }
-        let Some(prover) = Prover::new(self.frame.subject(), cx) else { return };
-        for column in self.columns.iter_mut().filter(|column| is_suspect(column)) {
-            let b = self.frame.enter(team, column.b[..].into(), 1.0);
-            column.gap = prover.gap(&b, column.tolerance, team);
-            column.is_settled |= column.gap.is_some();
+        let Some(prover) = Prover::new(self.adjoint.unwrap_or(self.solver.system.subject()), cx)
+        else {
+            return;
+        };
+        for side in self.sides.iter_mut().filter(|side| is_suspect(side)) {
+            let b = self.solver.system.enter(team, side.b[..].into(), 1.0);
+            side.gap = prover.gap(&b, side.tolerance, team);
+            side.is_settled |= side.gap.is_some();
         }
     }
 }
 
-/// Whether another step may work on `column`.
-fn is_open<T: Scalar>(column: &Column<T>, job: &Job) -> bool {
-    column.best.is_none()
-        || !column.is_settled && column.spent.iterations < job.spec.stop.max_iterations
+impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
+    fn next_step(&mut self, log: &[Attempt], job: &Job) -> Option<Step> {
+        let latest = log.last().filter(|attempt| attempt.refusal.is_none());
+        if let Some(correction) = latest.and_then(|attempt| self.review(attempt, job)) {
+            return Some(correction);
+        }
+        self.sides.iter().find(|side| side.is_open(job))?;
+        if let Some(step) = self.plan.next() {
+            return Some(step);
+        } else if std::mem::replace(&mut self.has_resumed, true) {
+            return None;
+        }
+        self.seek_proof(job.cx);
+        let open = self.sides.iter().find(|side| side.is_open(job))?;
+        open.best.as_ref().filter(|best| !best.is_at_floor())?;
+        worth_resuming(self.tried.iter().map(|tried| &tried.step).zip(log))
+    }
+
+    fn attempt(
+        &mut self,
+        step: &Step,
+        index: usize,
+        attempt: &mut Attempt,
+        job: &mut Job,
+    ) -> Result<()> {
+        let (is_reused, warnings, blames_preconditioner) = Default::default();
+        self.tried.push(TriedStep {
+            step: step.clone(),
+            is_reused,
+            warnings,
+            blames_preconditioner,
+        });
+        self.solver.set_up(step, job.cx)?;
+        let (tried, is_repeated) = (&mut self.tried[index], self.solver.is_repeated);
+        let LinearSolver { system, pairing: Some(pairing), .. } = &mut *self.solver else {
+            return Ok(());
+        };
+        (tried.is_reused, tried.warnings) = (pairing.is_reused, pairing.set_up.warnings.clone());
+        attempt.preconditioner = pairing.set_up.choice.clone();
+        let target = Target { adjoint: self.adjoint, ..Target::of(system) };
+        let count = self.sides.len();
+        let mut turn = Turn { pairing, target, step, attempt: index, has_columns: count > 1 };
+        let mut ended = Vec::new();
+        if step.role == Role::Factorisation && (count > 1 || is_repeated) {
+            ended = turn.solve_together(&mut self.sides, job)?;
+        }
+        for (k, side) in self.sides.iter_mut().enumerate() {
+            if ended.last().is_some_and(|ended| ended.reason.is_interruption()) {
+                break;
+            } else if step.role == Role::Correction && must_correct(side, job) {
+                ended.push(penalty::correct(&mut turn, side, k, job)?);
+            } else if step.role != Role::Correction && side.is_open(job) {
+                ended.push(turn.solve(side, k, job)?);
+            }
+        }
+        attempt.method = turn.pairing.method();
+        // The worst right-hand side speaks for all.
+        let badness =
+            |ended: &&Ended| (!ended.reason.is_interruption(), ended.reason == Reason::Converged);
+        if let Some(worst) = ended.iter().min_by_key(badness) {
+            (attempt.reason, tried.blames_preconditioner) =
+                (Some(worst.reason), worst.blames_preconditioner);
+            attempt.iterations = ended.iter().map(|ended| ended.iterations).max().unwrap_or(0);
+            attempt.relative_residual = ended.iter().map(|ended| ended.residual).reduce(f64::max);
+            attempt.outcome = advice::outcome(attempt, worst);
+        }
+        Ok(())
+    }
+
+    fn has_answer(&self) -> bool {
+        self.sides.iter().all(|side| side.best.is_some())
+    }
 }
 
-fn place(attempt: usize, column: usize, columns: usize) -> Place {
-    let column = (columns > 1).then_some(column);
-    Place { attempt, column, is_sequel: false, share: 1.0, unseen: 0.0 }
+/// Whether `side` has converged with an error that its residual hides, and the spec lets the
+/// solve go on. A named method under the textbook criterion must keep its count.
+fn must_correct<T: Scalar>(side: &RightHandSide<T>, job: &Job) -> bool {
+    let criterion = job.spec.stop.criterion;
+    let goes_on = criterion == Criterion::Auto
+        || criterion == Criterion::Residual && job.spec.method.is_auto();
+    goes_on
+        && side
+            .best
+            .as_ref()
+            .is_some_and(|best| penalty::hidden_error(side, best, &job.cx.team).is_some())
 }

@@ -1,68 +1,68 @@
 //! Square linear systems.
 //!
-//! A job is a list of steps, each a method with a preconditioner: one if the user named both, and
-//! otherwise a plan. The steps run on a scaled and perhaps renumbered copy of the system, and what
-//! they reach is judged on the user's own.
+//! A [`LinearSolver`] holds one matrix and what has been set up for it. Each solve goes through
+//! steps, a method with a preconditioner: one if the user named both, and otherwise a plan. The
+//! steps run on a scaled and perhaps renumbered copy of the system, and what they reach is judged
+//! on the user's own.
 
+mod accuracy;
 mod advice;
 mod attempts;
-mod column;
 mod consistency;
-mod frame;
+mod earlier;
+mod inner;
+mod pairing;
 mod penalty;
-mod plan;
-mod posed;
 mod request;
 mod rounding;
-mod runner;
+mod side;
+mod solver;
 mod summary;
+mod system;
 #[cfg(test)]
 mod tests;
+mod turn;
 
-use super::{Demand, Job, Solution};
+use std::sync::Arc;
+
+use super::pose::Posed;
+use super::{Demand, Job, SetupCache, Solution};
 use crate::base::Result;
 use crate::linalg::{C64, Context, Scalar};
-use crate::methods;
-use crate::precond;
 use crate::spec::JobSpec;
 use request::Request;
+use system::CacheAccess;
 
-pub(super) use posed::{Posed, pose};
-
-/// Refuses unknown names and bad options, without seeing a matrix.
-pub(super) fn check_options(spec: &JobSpec) -> Result<()> {
-    let method = if spec.method.is_auto() {
-        spec.method.expect_no_options()
-    } else {
-        methods::find::<f64>(&spec.method).map(drop)
-    };
-    method.map_err(|error| error.under("/method"))?;
-    precond::check_options(&spec.preconditioner).map_err(|error| error.under("/preconditioner"))
-}
+pub(crate) use inner::InnerCall;
+pub(crate) use request::check_options;
+pub(super) use request::system_bytes;
+pub(crate) use solver::LinearSolver;
 
 /// Refuses what can be refused without a set-up, and says what the job will need.
 pub(super) fn check(posed: &Posed, spec: &JobSpec, cx: &Context) -> Result<Demand> {
-    let bytes = if posed.is_complex() {
-        Request::<C64>::new(posed, spec, cx)?.bytes
-    } else {
-        Request::<f64>::new(posed, spec, cx)?.bytes
-    };
+    fn bytes<T: Scalar>(posed: &Posed, spec: &JobSpec, cx: &Context) -> Result<u64> {
+        Request::<T>::of_job(posed, spec, cx)?.bytes(system_bytes::<T>(posed), cx)
+    }
+    let bytes = if posed.is_complex() { bytes::<C64> } else { bytes::<f64> }(posed, spec, cx)?;
     let square = Demand::square(bytes, posed.matrix.rows(), posed.matrix.nnz());
     Ok(Demand { right_hand_sides: posed.rhs.cols(), is_complex: posed.is_complex(), ..square })
 }
 
-pub(super) fn solve(posed: &Posed, job: &mut Job) -> Result<Solution> {
-    if posed.is_complex() { solve_in::<C64>(posed, job) } else { solve_in::<f64>(posed, job) }
-}
-
-fn solve_in<T: Scalar>(posed: &Posed, job: &mut Job) -> Result<Solution> {
-    let cx = job.cx;
-    let _memory = cx.reserve(request::system_bytes::<T>(posed), "this system")?;
-    let Request { original, scaled, steps, may_renumber, .. } =
-        Request::<T>::new(posed, job.spec, cx)?;
-    let frame = frame::Frame::new(posed, scaled, may_renumber, job)?;
-    let columns = (0..posed.rhs.cols()).map(|k| column::Column::new(posed, k, &original, job));
-    let mut attempts = attempts::Attempts::new(&frame, columns.collect());
-    attempts.run(steps, job)?;
-    Ok(summary::solution(attempts, posed, job))
+/// A job is a solver that is used once. Later jobs may find its set-up in `cache`.
+pub(super) fn solve(
+    posed: &Posed,
+    cache: Option<&Arc<SetupCache>>,
+    job: &mut Job,
+) -> Result<Solution> {
+    fn once<T: Scalar>(
+        posed: &Posed,
+        cache: Option<CacheAccess>,
+        job: &mut Job,
+    ) -> Result<Solution> {
+        let _memory = job.cx.reserve(system_bytes::<T>(posed), "this system")?;
+        let request = Request::<T>::of_job(posed, job.spec, job.cx)?;
+        LinearSolver::new(request, cache, job.cx)?.solve(posed, job)
+    }
+    let cache = cache.map(|cache| CacheAccess::new(cache, posed, job));
+    if posed.is_complex() { once::<C64>(posed, cache, job) } else { once::<f64>(posed, cache, job) }
 }

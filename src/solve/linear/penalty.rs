@@ -1,9 +1,11 @@
 //! Rows so large that ‖b‖ says nothing of the others, as penalty boundary conditions make them.
 
-use super::column::{Column, Iterate};
-use super::runner::{Leg, Place, Runner};
+use super::pairing::RunOrder;
+use super::side::{Iterate, RightHandSide};
+use super::turn::{Ended, HistoryPlace, Turn};
 use crate::base::Result;
 use crate::linalg::{Scalar, Team, zeros};
+use crate::methods::verifier::relative;
 use crate::methods::{Goal, Reason};
 use crate::solve::Job;
 
@@ -16,16 +18,16 @@ const ROUNDING: f64 = 16.0 * f64::EPSILON;
 ///
 /// The backward error alone would also fire wherever a good solution decays to nothing.
 pub(super) fn hidden_error<T: Scalar>(
-    column: &Column<T>,
+    side: &RightHandSide<T>,
     iterate: &Iterate<T>,
     team: &Team,
 ) -> Option<f64> {
-    let asked = column.relative(column.tolerance).max(f64::EPSILON);
+    let asked = side.relative(side.tolerance).max(f64::EPSILON);
     let limit = (1e3 * asked).min(asked.sqrt());
-    if iterate.reason != Reason::Converged || iterate.audit.backward_error <= limit {
+    if iterate.reason != Reason::Converged || iterate.audit.componentwise_error <= limit {
         return None;
     }
-    let (a, sizes) = (&column.a.matrix, column.a.matrix.row_sizes(team));
+    let (a, sizes) = (&side.a.matrix, side.a.matrix.row_sizes(team));
     let evened = |entry: &(dyn Fn(usize) -> T + Sync)| {
         let mut scaled = zeros(sizes.len());
         team.for_chunks(&mut scaled, a.row_weight(), |range, part| {
@@ -34,56 +36,55 @@ pub(super) fn hidden_error<T: Scalar>(
         });
         team.norm::<T>(&scaled)
     };
-    let error = evened(&|i| column.b[i] - a.row_dot(i, &iterate.x)) / evened(&|i| column.b[i]);
+    let error = evened(&|i| side.b[i] - a.row_dot(i, &iterate.x)) / evened(&|i| side.b[i]);
     // Only an error that the scaling hides counts, not one that a loose criterion lets through.
-    (error > limit.max(10.0 * column.relative(iterate.audit.residual))).then_some(error)
+    (error > limit.max(10.0 * side.relative(iterate.audit.residual))).then_some(error)
 }
 
 /// Corrects a converged iterate for what is left of its residual in the rows that are not yet
-/// right to rounding. It returns why a correction was cut short, if one was.
-pub(super) fn refine<T: Scalar>(
-    runner: &mut Runner<T>,
-    column: &mut Column<T>,
-    place: Place,
+/// right to rounding.
+pub(super) fn correct<T: Scalar>(
+    turn: &mut Turn<T>,
+    side: &mut RightHandSide<T>,
+    column: usize,
     job: &mut Job,
-) -> Result<Option<Reason>> {
-    let team = &job.cx.team;
-    let Some(best) = &column.best else { return Ok(None) };
-    let (mut x, mut least) = (best.x.clone(), hidden_error(column, best, team));
+) -> Result<Ended> {
+    let (team, before) = (&job.cx.team, side.spent.iterations);
+    let mut x = side.best.as_ref().map_or_else(Vec::new, |best| best.x.clone());
+    let mut least = side.best.as_ref().and_then(|best| hidden_error(side, best, team));
+    let mut reason = Reason::Converged;
     for round in 0..MOST_ROUNDS {
-        let Some(error) = least else { break };
-        let left = significant_residual(column, &x, team);
-        let rtol = column.relative(column.tolerance).clamp(1e-12, 1e-2);
-        let leg = Leg {
-            b: &left,
-            start: None,
-            goal: Goal::residual(rtol, 0.0, job.spec.stop.max_iterations),
-            place: Place {
-                is_sequel: round > 0,
-                share: column.relative(team.norm(&left)),
-                ..place
-            },
-        };
-        let (correction, outcome) = runner.run(leg, &mut column.spent, job)?;
+        let Some(error) = least.filter(|_| reason == Reason::Converged) else { break };
+        let left = significant_residual(side, &x, team);
+        let rtol = side.relative(side.tolerance).clamp(1e-12, 1e-2);
+        let goal = Goal::residual(rtol, 0.0, job.spec.stop.max_iterations);
+        let order =
+            RunOrder { b: &left, start: None, goal: Goal { estimates_error: true, ..goal } };
+        let share = side.relative(team.norm(&left));
+        let place = HistoryPlace { column, is_sequel: round > 0, share, unseen: 0.0 };
+        let (correction, outcome) = turn.run(order, place, &mut side.spent, job)?;
         team.axpy(T::ONE, &correction, &mut x);
-        let condition = column.best.as_ref().and_then(|best| best.condition);
         let iterate = Iterate {
-            condition,
-            ..column.judge(team, x.clone(), Reason::Converged, place.attempt)
+            condition: side.best.as_ref().and_then(|best| best.condition),
+            error: outcome
+                .error
+                .map(|error| error * relative(team.norm(&correction), team.norm(&x))),
+            ..side.judge(team, x.clone(), Reason::Converged, turn.attempt)
         };
-        let now = hidden_error(column, &iterate, team);
+        let now = hidden_error(side, &iterate, team);
         if iterate.reason == Reason::Converged && now.is_none_or(|now| now < error) {
-            (column.best, least) = (Some(iterate), now);
+            (side.best, least) = (Some(iterate), now);
         }
-        if outcome.reason != Reason::Converged {
-            return Ok(Some(outcome.reason));
-        }
+        reason = outcome.reason;
     }
-    Ok(None)
+    // If this pairing cannot correct it, a later one may.
+    side.is_settled = reason == Reason::Converged || least.is_none();
+    let residual = side.best.as_ref().map_or(0.0, |best| side.relative(best.audit.residual));
+    Ok(Ended::new(reason, side.spent.iterations - before, residual))
 }
 
-fn significant_residual<T: Scalar>(column: &Column<T>, x: &[T], team: &Team) -> Vec<T> {
-    let (a, b) = (&column.a.matrix, &column.b);
+fn significant_residual<T: Scalar>(side: &RightHandSide<T>, x: &[T], team: &Team) -> Vec<T> {
+    let (a, b) = (&side.a.matrix, &side.b);
     let mut r = zeros(b.len());
     team.for_chunks(&mut r, a.row_weight(), |range, part| {
         for (i, r) in range.zip(part) {

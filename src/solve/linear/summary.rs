@@ -1,64 +1,96 @@
 //! Makes the solution and its report from the best iterate of each right-hand side.
 
-use super::attempts::Attempts;
-use super::column::{Column, Iterate};
-use super::frame::Frame;
-use super::{Posed, advice, penalty};
+use super::accuracy::Sensitivity;
+use super::attempts::TriedStep;
+use super::pairing::Target;
+use super::side::{Iterate, RightHandSide};
+use super::solver::LinearSolver;
+use super::{advice, penalty};
 use crate::linalg::{Dense, Scalar, Team, zeros};
-use crate::methods::verifier::Verifier;
-use crate::methods::{Goal, Reason};
-use crate::precond::Identity;
+use crate::methods::verifier::{chosen_norm, relative};
+use crate::methods::{Criterion, Reason};
+use crate::precond::Subject;
+use crate::solve::attempts::AttemptLog;
+use crate::solve::pose::Posed;
 use crate::solve::{ColumnReport, Job, Report, Solution};
 
-pub(super) fn solution<T: Scalar>(attempts: Attempts<T>, posed: &Posed, job: &Job) -> Solution {
-    let Attempts { frame, mut columns, log, interruption, .. } = attempts;
+pub(super) fn solution<T: Scalar>(
+    solver: &mut LinearSolver<T>,
+    adjoint: Option<&Subject<T>>,
+    sides: &mut [RightHandSide<T>],
+    (AttemptLog { attempts: log, interruption }, tried): (AttemptLog, Vec<TriedStep>),
+    posed: &Posed,
+    job: &Job,
+) -> Solution {
     let (cx, team) = (job.cx, &job.cx.team);
-    let iterates: Vec<_> = columns
+    let iterates: Vec<_> = sides
         .iter_mut()
-        .map(|column| final_iterate(column, interruption, log.len() - 1, job))
+        .map(|side| final_iterate(side, interruption, log.len() - 1, job))
         .collect();
-    let pairs = || columns.iter().zip(&iterates);
-    let figures: Vec<_> = pairs().map(|(column, iterate)| column_report(column, iterate)).collect();
+    let pairs = || sides.iter().zip(&iterates);
+    let figures: Vec<_> = pairs().map(|(side, iterate)| column_report(side, iterate)).collect();
     let badness = |k: usize| (!figures[k].converged, figures[k].relative_residual);
     let worst =
         (1..figures.len()).fold(0, |worst, k| if badness(k) > badness(worst) { k } else { worst });
-    let (column, iterate) = (&columns[worst], &iterates[worst]);
-    let entry = &log[iterate.attempt];
+    let (side, iterate) = (&sides[worst], &iterates[worst]);
+    let attempt = &log[iterate.attempt];
     let reason = interruption.filter(|_| !figures[worst].converged).unwrap_or(iterate.reason);
-    let errors = pairs().filter_map(|(column, best)| relative_error(frame, column, &best.x, job));
+    let errors = pairs().filter_map(|(side, best)| relative_error(side, &best.x, job));
     let mut report = Report {
         iterations: figures.iter().map(|figures| figures.iterations).max().unwrap_or(0),
         relative_residual: figures
             .iter()
             .fold(0.0, |most, figures| figures.relative_residual.max(most)),
         backward_error: figures.iter().map(|figures| figures.backward_error).reduce(f64::max),
-        residual_norm: iterate.audit.residual / column.unit,
+        residual_norm: iterate.audit.residual / side.unit,
         relative_error: errors.reduce(f64::max),
         condition_estimate: iterates.iter().filter_map(|best| best.condition).reduce(f64::max),
-        block_residuals: posed.split.map(|split| block_residuals(column, &iterate.x, split, team)),
-        inner_iterations: columns.iter().filter_map(|column| column.spent.inner_iterations).max(),
-        matrix_products: columns.iter().map(|column| column.spent.products).sum(),
-        setup_reused: entry.is_reused,
-        ..Report::new(reason, entry.attempt.method.clone(), entry.attempt.preconditioner.clone())
+        block_residuals: posed.split.map(|split| block_residuals(side, &iterate.x, split, team)),
+        inner_iterations: sides.iter().filter_map(|side| side.spent.inner_iterations).max(),
+        matrix_products: sides.iter().map(|side| side.spent.products).sum(),
+        setup_reused: tried[iterate.attempt].is_reused,
+        ..Report::new(reason, attempt.method.clone(), attempt.preconditioner.clone())
     };
-    for (column, iterate) in pairs() {
-        log[iterate.attempt].warnings.iter().for_each(|warning| cx.warn(warning));
-        if let Some(warning) = warning(column, iterate, job) {
+    if !report.converged
+        && !reason.is_interruption()
+        && advice::unbalanced_inflow(posed, job).is_some()
+    {
+        report.reason = Reason::Inconsistent;
+    }
+    for (side, iterate) in pairs() {
+        tried[iterate.attempt].warnings.iter().for_each(|warning| cx.warn(warning));
+        if let Some(warning) = warning(side, iterate, job) {
             cx.warn(warning);
         }
     }
     if job.spec.method.is_auto() || log.len() > 1 {
-        report.attempts = log.into_iter().map(|entry| entry.attempt).collect();
+        report.attempts = log;
     }
-    report.advice = advice::advice(&report, column, iterate, job.spec);
+    report.advice = advice::advice(&report, side, iterate, posed, job);
+    if report.converged {
+        // The estimate belongs to the pairing in hand, which is that of the last attempt.
+        let LinearSolver { system, pairing, .. } = solver;
+        let pairing = pairing.as_mut().filter(|_| iterate.attempt + 1 == tried.len());
+        let sensitivity = pairing.and_then(|pairing| {
+            if pairing.sensitivity.is_none() {
+                let target = Target { adjoint, ..Target::of(system) };
+                pairing.sensitivity = Sensitivity::of(pairing, target, side, iterate, cx);
+            }
+            pairing.sensitivity.as_ref()
+        });
+        let errors = pairs().filter_map(|(side, best)| Sensitivity::error(sensitivity, side, best));
+        report.error_estimate = errors.reduce(f64::max);
+        let null_vector = sensitivity.and_then(|known| known.null_vector.as_deref());
+        advice::add_doubts(&mut report, side, null_vector, cx);
+    }
     if figures.len() > 1 {
         report.columns = figures;
     }
     let mut entries = Vec::new();
-    for (column, Iterate { mut x, .. }) in columns.iter().zip(iterates) {
-        if column.unit != 1.0 {
-            team.scale(T::real(1.0 / column.unit), &mut x);
-        }
+    for (side, Iterate { mut x, .. }) in sides.iter().zip(iterates) {
+        // Adding zero clears the sign that negating the system left on zeros.
+        let factor = 1.0 / side.unit;
+        team.update([&mut x], [], move |[x], []| *x = *x * factor + T::ZERO);
         if entries.is_empty() { entries = x } else { entries.extend(x) }
     }
     let x = Dense::new(posed.rhs.rows(), posed.rhs.cols(), entries);
@@ -66,74 +98,84 @@ pub(super) fn solution<T: Scalar>(attempts: Attempts<T>, posed: &Posed, job: &Jo
     Solution { grid, ..Solution::new(x, report) }
 }
 
-/// The best iterate, with the reason that the work on its column as a whole ended.
+/// The best iterate, with the reason that the work on its right-hand side as a whole ended.
 fn final_iterate<T: Scalar>(
-    column: &mut Column<T>,
+    side: &mut RightHandSide<T>,
     interruption: Option<Reason>,
     last_attempt: usize,
     job: &Job,
 ) -> Iterate<T> {
     let claim = interruption.unwrap_or(Reason::Stagnation);
-    let best = column.best.take();
-    let mut best = best.unwrap_or_else(|| column.judge_start(&job.cx.team, claim, last_attempt));
-    let is_spent = column.spent.iterations >= job.spec.stop.max_iterations;
+    let best = side.best.take();
+    let mut best = best.unwrap_or_else(|| side.judge_start(&job.cx.team, claim, last_attempt));
+    let is_spent = side.spent.iterations >= job.spec.stop.max_iterations;
+    // Under `auto`, an x is not converged while most digits of its small rows are wrong.
+    let is_far_off = |error: f64| error > side.relative(side.tolerance).max(f64::EPSILON).sqrt();
+    if job.spec.stop.criterion == Criterion::Auto
+        && penalty::hidden_error(side, &best, &job.cx.team).is_some_and(is_far_off)
+    {
+        best.reason = if is_spent { Reason::MaxIterations } else { Reason::Stagnation };
+        best.cause = Some("rows of very different size make the residual look small");
+    }
     best.reason = match interruption {
-        _ if best.reason == Reason::Converged && column.gap.is_none() => Reason::Converged,
-        Some(reason) if !column.is_settled => reason,
-        _ if column.gap.is_some() => Reason::Inconsistent,
+        _ if best.reason == Reason::Converged && side.gap.is_none() => Reason::Converged,
+        Some(reason) if !side.is_settled => reason,
+        _ if side.gap.is_some() => Reason::Inconsistent,
         _ if is_spent && best.attempt < last_attempt => Reason::MaxIterations,
         _ => best.reason,
     };
     best
 }
 
-fn column_report<T: Scalar>(column: &Column<T>, iterate: &Iterate<T>) -> ColumnReport {
+fn column_report<T: Scalar>(side: &RightHandSide<T>, iterate: &Iterate<T>) -> ColumnReport {
     ColumnReport {
         converged: iterate.reason == Reason::Converged,
         reason: iterate.reason,
-        iterations: column.spent.iterations,
-        relative_residual: column.relative(iterate.audit.residual),
+        iterations: side.spent.iterations,
+        relative_residual: side.relative(iterate.audit.residual),
         backward_error: iterate.audit.backward_error,
     }
 }
 
-fn relative_error<T: Scalar>(
-    frame: &Frame<T>,
-    column: &Column<T>,
-    x: &[T],
-    job: &Job,
-) -> Option<f64> {
-    let goal = Goal { exact: Some(column.exact.as_deref()?), ..job.goal() };
-    let a = &**frame.subject().operator(&job.cx.team);
-    Verifier::new(&job.cx.team, a, &Identity {}, &column.b, goal).relative_error(x)
+fn relative_error<T: Scalar>(side: &RightHandSide<T>, x: &[T], job: &Job) -> Option<f64> {
+    let exact = side.exact.as_deref()?;
+    let (team, mut error) = (&job.cx.team, x.to_vec());
+    team.axpy(-T::ONE, exact, &mut error);
+    let size = |v| chosen_norm(team, v, job.spec.stop.max_norm);
+    Some(relative(size(&error), size(exact)))
 }
 
-fn block_residuals<T: Scalar>(column: &Column<T>, x: &[T], split: usize, team: &Team) -> [f64; 2] {
+fn block_residuals<T: Scalar>(
+    side: &RightHandSide<T>,
+    x: &[T],
+    split: usize,
+    team: &Team,
+) -> [f64; 2] {
     let mut r = zeros(x.len());
-    column.a.matrix.multiply(team, x, &mut r);
-    team.axpy(-T::ONE, &column.b, &mut r);
-    [&r[..split], &r[split..]].map(|rows| column.relative(team.norm(rows)))
+    side.a.matrix.multiply(team, x, &mut r);
+    team.axpy(-T::ONE, &side.b, &mut r);
+    [&r[..split], &r[split..]].map(|rows| side.relative(team.norm(rows)))
 }
 
 /// What is wrong with an iterate although it meets the criterion.
-fn warning<T: Scalar>(column: &Column<T>, iterate: &Iterate<T>, job: &Job) -> Option<String> {
-    if column.is_doubtful(iterate) {
-        let residual = column.relative(iterate.audit.residual);
+fn warning<T: Scalar>(side: &RightHandSide<T>, iterate: &Iterate<T>, job: &Job) -> Option<String> {
+    if side.is_doubtful(iterate) {
+        let residual = side.relative(iterate.audit.residual);
         return Some(format!(
             "the preconditioned residual meets the tolerance, but the true relative residual is \
              {residual:.1e}"
         ));
     }
-    penalty::hidden_error(column, iterate, &job.cx.team)?;
-    let cure = if job.spec.method.is_auto() {
+    penalty::hidden_error(side, iterate, &job.cx.team)?;
+    let cure = if job.spec.method.is_auto() || job.spec.stop.criterion == Criterion::Auto {
         ""
     } else {
-        ", or use the method `auto`, which corrects this"
+        ", or use the criterion `auto`, which corrects this"
     };
     Some(format!(
         "the backward error is {:.1e} in row {} (counting from 1): rows of very different size make \
          the residual look small, and x may be inaccurate; scale the rows alike{cure}",
-        iterate.audit.backward_error,
+        iterate.audit.componentwise_error,
         iterate.audit.worst_row + 1
     ))
 }

@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::{Posed, consistency, rounding};
+use super::{consistency, rounding};
 use crate::linalg::{Dense, Scalar, Team, power_of_two_near, zeros};
 use crate::methods::verifier::{Audit, relative};
 use crate::methods::{Criterion, Reason};
 use crate::precond::Subject;
 use crate::solve::Job;
+use crate::solve::policy::Start;
+use crate::solve::pose::Posed;
 
 /// Sizes in this range can be multiplied and squared without leaving that of a double.
 const ORDINARY: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
@@ -19,14 +21,14 @@ const BLOWN_UP: f64 = 1e-2;
 const HEAD_START: f64 = 1e-2;
 
 /// A·x = b with the user's own A. All vectors are the user's times `unit`, a power of two.
-pub(super) struct Column<'a, T: Scalar> {
+pub(super) struct RightHandSide<'a, T: Scalar> {
     pub(super) a: &'a Subject<T>,
     pub(super) b: Cow<'a, [T]>,
     pub(super) b_norm: f64,
     pub(super) unit: f64,
     pub(super) exact: Option<Cow<'a, [T]>>,
-    start: Option<Cow<'a, [T]>>,
-    criterion: Criterion,
+    pub(super) start: Option<Cow<'a, [T]>>,
+    pub(super) criterion: Criterion,
     /// What the criterion `residual` allows.
     pub(super) tolerance: f64,
     /// The size of a part of b that no x can reach, once that is proved.
@@ -49,13 +51,15 @@ pub(super) struct Effort {
     pub(super) products: u64,
 }
 
-/// An x, as [`Column::judge`] found it.
+/// An x, as [`RightHandSide::judge`] found it.
 pub(super) struct Iterate<T> {
     pub(super) x: Vec<T>,
     pub(super) audit: Audit,
     pub(super) reason: Reason,
     pub(super) cause: Option<&'static str>,
     pub(super) condition: Option<f64>,
+    /// Its relative error, as the last corrections of an iteration suggest it.
+    pub(super) error: Option<f64>,
     /// The attempt that gave it.
     pub(super) attempt: usize,
 }
@@ -72,8 +76,16 @@ impl<T> Iterate<T> {
     }
 }
 
-impl<'a, T: Scalar> Column<'a, T> {
-    pub(super) fn new(posed: &'a Posed, k: usize, a: &'a Subject<T>, job: &Job) -> Self {
+impl<'a, T: Scalar> RightHandSide<'a, T> {
+    /// Column `k` of `posed`. Its vectors are conjugated if `is_conjugated`, and `is_plain` says
+    /// that the spec asks for no preconditioner.
+    pub(super) fn new(
+        posed: &'a Posed,
+        k: usize,
+        a: &'a Subject<T>,
+        (is_conjugated, is_plain): (bool, bool),
+        job: &Job,
+    ) -> Self {
         let (team, stop) = (&job.cx.team, &job.spec.stop);
         let given = team.norm(&posed.rhs.column::<T>(k));
         let largest = a.analysis(team).largest_entry;
@@ -90,6 +102,9 @@ impl<'a, T: Scalar> Column<'a, T> {
             if unit != 1.0 {
                 team.scale(T::real(unit), vector.to_mut());
             }
+            if is_conjugated {
+                vector.to_mut().iter_mut().for_each(|entry| *entry = entry.conj());
+            }
             vector
         };
         let without_null = |mut vector: Cow<'a, [T]>| {
@@ -100,8 +115,6 @@ impl<'a, T: Scalar> Column<'a, T> {
         };
         let b = scaled(&posed.rhs);
         let b_norm = if unit == 1.0 { given } else { team.norm(&b) };
-        let is_plain =
-            job.spec.preconditioner.name() == "none" && job.spec.method.name() != "direct";
         let criterion = match stop.criterion {
             Criterion::PreconditionedResidual if is_plain => Criterion::Residual,
             criterion => criterion.measured(),
@@ -126,6 +139,12 @@ impl<'a, T: Scalar> Column<'a, T> {
         }
     }
 
+    /// Whether another step may work on it.
+    pub(super) fn is_open(&self, job: &Job) -> bool {
+        self.best.is_none()
+            || !self.is_settled && self.spent.iterations < job.spec.stop.max_iterations
+    }
+
     pub(super) fn relative(&self, size: f64) -> f64 {
         relative(size, self.b_norm)
     }
@@ -140,10 +159,10 @@ impl<'a, T: Scalar> Column<'a, T> {
 
     /// Where the next attempt starts, unless that is zero. An iterate so large that rounding
     /// alone exceeds the tolerance would hold it back.
-    pub(super) fn next_start(&self, is_afresh: bool) -> Option<&[T]> {
+    pub(super) fn next_start(&self, start: Start) -> Option<&[T]> {
         let best = self.best.as_ref().filter(|best| {
             best.audit.rounding_floor <= self.tolerance
-                && (!is_afresh || self.relative(best.audit.residual) < HEAD_START)
+                && (start == Start::Best || self.relative(best.audit.residual) < HEAD_START)
         });
         best.map(|best| &best.x[..]).or(self.start.as_deref())
     }
@@ -164,6 +183,7 @@ impl<'a, T: Scalar> Column<'a, T> {
         let mut audit = Audit::of(team, &self.a.matrix, &self.b, &x);
         let mut is_small = audit.residual <= self.tolerance;
         let doubt = 2.0 * audit.rounding_floor;
+        // Where rounding may decide the test, the residual is taken again in twice the precision.
         if audit.residual + doubt > self.tolerance && (is_small || doubt > 0.1 * audit.residual) {
             let exact = rounding::residual_norm(team, &self.a.matrix, &self.b, &x);
             is_small &= exact <= self.tolerance + 2.0 * f64::EPSILON * self.b_norm;
@@ -176,6 +196,10 @@ impl<'a, T: Scalar> Column<'a, T> {
         if has_hidden_entries && !team.norm(&x).is_finite() || !audit.residual.is_finite() {
             audit.residual = f64::INFINITY;
         }
+        // The first arm that fits decides. An interruption stands unless x has passed anyway. An
+        // overflow, or a proof that there is no solution, voids any claim. The preconditioned
+        // criterion is not believed of an x that has blown up, and the other criteria are the
+        // verifier's to judge. For the residual only this audit counts, whatever the method said.
         let reason = match claim {
             Reason::Cancelled | Reason::TimeLimit if !is_small => claim,
             _ if audit.residual.is_infinite() => Reason::NonFinite,
@@ -192,7 +216,7 @@ impl<'a, T: Scalar> Column<'a, T> {
             Reason::Converged => Reason::Stagnation,
             _ => claim,
         };
-        Iterate { x, audit, reason, cause: None, condition: None, attempt }
+        Iterate { x, audit, reason, cause: None, condition: None, error: None, attempt }
     }
 
     /// The user's start as an iterate, or zero if its residual overflows.

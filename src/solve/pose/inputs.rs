@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{inline, model};
-use crate::base::{Code, Error, MatrixSpec, Result, VectorSpec, json};
+use super::{inline, model, sum};
+use crate::base::{Choice, Code, Error, MatrixSpec, Result, VectorSpec, json};
 use crate::linalg::{Context, Dense, Matrix, Operands, random_vector};
 use crate::spec::Reference;
 
-const MATRIX_FORMS: [&str; 8] = ["id", "part", "csr", "csc", "coo", "model", "re", "im"];
+const MATRIX_FORMS: [&str; 9] = ["id", "part", "csr", "csc", "coo", "model", "sum", "re", "im"];
 const VECTOR_FORMS: [&str; 6] = ["id", "part", "job", "random", "re", "im"];
 
 /// The matrices and vectors that a spec names as `{"part": name}`.
@@ -41,14 +41,27 @@ impl Inputs {
         self.matrices.iter()
     }
 
+    /// Only the inputs that `choices` mention.
+    pub(in crate::solve) fn mentioned_in(&self, choices: &[&Choice]) -> Self {
+        let mentioned =
+            choices.iter().flat_map(|&choice| Reference::all_in(&choice.clone().into()));
+        let known = mentioned
+            .filter_map(|(name, _)| Some((name.clone(), self.matrices.get(&name)?.clone())));
+        Self { matrices: known.collect() }
+    }
+
     /// The operand of the problem's field `name`: as given, or else the part of that name.
-    fn field<S: Clone + From<Value>>(&self, given: &Option<S>, name: &str) -> Option<S> {
+    pub(in crate::solve) fn field<S: Clone + From<Value>>(
+        &self,
+        given: &Option<S>,
+        name: &str,
+    ) -> Option<S> {
         let is_part = self.matrices.contains_key(&Reference::Part(name.to_owned()));
         given.clone().or_else(|| is_part.then(|| json!({"part": name}).into()))
     }
 
     /// The matrix in the problem's field `name`, if there is one.
-    pub(super) fn matrix_field(
+    pub(in crate::solve) fn matrix_field(
         &self,
         given: &Option<MatrixSpec>,
         name: &str,
@@ -63,7 +76,7 @@ impl Inputs {
     }
 
     /// The vectors in the problem's field `name`, if there are any.
-    pub(super) fn vector_field(
+    pub(in crate::solve) fn vector_field(
         &self,
         given: &Option<VectorSpec>,
         name: &str,
@@ -88,17 +101,21 @@ impl Inputs {
 }
 
 /// Places an error in the problem's field `name`.
-pub(super) fn in_field(error: Error, name: &str) -> Error {
+pub(in crate::solve) fn in_field(error: Error, name: &str) -> Error {
     error.under(&format!("/problem/{name}"))
 }
 
 /// The refusal of the problem's field `name` for its shape.
-pub(super) fn mismatch(name: &str, detail: String) -> Error {
+pub(in crate::solve) fn mismatch(name: &str, detail: String) -> Error {
     in_field(Error::new(Code::ShapeMismatch, detail), name)
 }
 
 /// Refuses the field `name` unless it has one column, or as many as the right-hand side.
-pub(super) fn check_columns(block: Option<&Dense>, name: &str, columns: usize) -> Result<()> {
+pub(in crate::solve) fn check_columns(
+    block: Option<&Dense>,
+    name: &str,
+    columns: usize,
+) -> Result<()> {
     match block.map_or(1, Dense::cols) {
         found if found == 1 || found == columns => Ok(()),
         found => Err(mismatch(
@@ -109,7 +126,7 @@ pub(super) fn check_columns(block: Option<&Dense>, name: &str, columns: usize) -
 }
 
 /// The refusal of a problem that lacks the field `name`.
-pub(super) fn missing(name: &str) -> Error {
+pub(in crate::solve) fn missing(name: &str) -> Error {
     let detail = format!(
         "the problem needs `{name}`: give it in the spec, or send a file as the part `{name}`"
     );
@@ -128,6 +145,7 @@ impl Operands for Inputs {
             Some(("model", problem)) => {
                 model::matrix(problem, cx).map_err(|error| error.under("/model"))
             }
+            Some(("sum", terms)) => sum::matrix(terms, cx).map_err(|error| error.under("/sum")),
             _ => inline::dense(value).map(|dense| Matrix::from_dense(&dense)),
         }
     }
@@ -162,7 +180,7 @@ impl Operands for Inputs {
 }
 
 /// Refuses vectors of the wrong length, and says whether they are one vector written as a row.
-fn check_length(rows: usize, cols: usize, len: Option<usize>) -> Result<bool> {
+pub(super) fn check_length(rows: usize, cols: usize, len: Option<usize>) -> Result<bool> {
     match len {
         _ if rows == 1 && len.is_none_or(|len| len == cols) => Ok(true),
         Some(len) if rows != len || cols == 0 => {

@@ -12,9 +12,9 @@ const MOST_AT_A_NODE: usize = 8;
 
 /// The two fields as the user gave them, with shapes that fit.
 #[derive(Clone, Default)]
-pub(super) struct Mesh {
-    pub(super) coordinates: Option<Dense>,
-    pub(super) gradient: Option<Matrix>,
+pub(in crate::solve) struct Mesh {
+    pub(in crate::solve) coordinates: Option<Dense>,
+    pub(in crate::solve) gradient: Option<Matrix>,
 }
 
 impl Mesh {

@@ -18,6 +18,7 @@ pub(crate) struct FirstChoice {
     pub(crate) why: &'static str,
     /// It is given up if the residual does not fall tenfold in this many iterations.
     pub(crate) window: u64,
+    pub(crate) is_multigrid: bool,
 }
 
 pub(crate) fn is_large(rows: usize, entries: usize) -> bool {
@@ -26,10 +27,11 @@ pub(crate) fn is_large(rows: usize, entries: usize) -> bool {
 
 /// The pairing for a square matrix of `rows` rows, if its diagonal promises one.
 pub(crate) fn first_choice(analysis: &Analysis, rows: usize) -> Option<FirstChoice> {
-    let choose = |method: &str, preconditioner: &str, window, why| {
+    let choose = |method: &str, is_multigrid, window, why| {
         Some(FirstChoice {
             method: method.into(),
-            preconditioner: preconditioner.into(),
+            preconditioner: if is_multigrid { "amg" } else { "jacobi" }.into(),
+            is_multigrid,
             why,
             window,
         })
@@ -38,15 +40,15 @@ pub(crate) fn first_choice(analysis: &Analysis, rows: usize) -> Option<FirstChoi
     let may_be_definite = analysis.self_adjoint && is_one_signed;
     if analysis.off_diagonal_ratio.is_some_and(|ratio| ratio <= STRONGLY_DOMINANT) {
         let why = "The diagonal dominates every row, so scaling by it is enough.";
-        choose(if may_be_definite { "cg" } else { "bicgstab" }, "jacobi", 50, why)
+        choose(if may_be_definite { "cg" } else { "bicgstab" }, false, 50, why)
     } else if may_be_definite {
         let why = "The matrix is symmetric with a diagonal of one sign, so it is probably definite, \
                    and multigrid takes time in proportion to its size.";
-        choose("cg", "amg", 100, why)
+        choose("cg", true, 100, why)
     } else if is_one_signed && analysis.mean_off_diagonal_ratio <= NEARLY_DOMINANT {
         let why = "The matrix is not symmetric but nearly diagonally dominant, as from convection \
                    and diffusion, which suits multigrid.";
-        choose("bicgstab", "amg", 30, why)
+        choose("bicgstab", true, 30, why)
     } else {
         None
     }

@@ -1,26 +1,18 @@
 //! The preconditioners that `auto` stands for under a named method.
 
-mod large;
-
-use super::{Need, Subject};
+use super::first_choice::{first_choice, is_large};
 use crate::base::Choice;
 use crate::linalg::{Context, Scalar};
-
-pub(crate) use large::{FirstChoice, first_choice, is_large};
+use crate::precond::{self, Need, Subject};
 
 /// A preconditioner, and why it is worth trying.
 pub(crate) type Candidate = (Choice, &'static str);
-
-/// Whether `choice` leaves everything open: it is `auto`, with no matrix of its own.
-pub(crate) fn is_open(choice: &Choice) -> bool {
-    choice.is_auto() && choice.option("matrix").is_none_or(serde_json::Value::is_null)
-}
 
 /// The first of the [`candidates`] that accepts the matrix.
 pub(crate) fn choose<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Choice {
     let mut choices = candidates(a, need, cx).into_iter().map(|candidate| candidate.0);
     choices
-        .find(|choice| super::check(choice, a, need, cx).is_ok())
+        .find(|choice| precond::check(choice, a, need, cx).is_ok())
         .unwrap_or_else(|| "none".into())
 }
 
@@ -93,4 +85,21 @@ pub(crate) fn diagonal<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> C
     let jacobi =
         Choice::new("jacobi").with("absolute", is_indefinite || analysis.zero_diagonals > 0);
     (jacobi, "Scaling by the diagonal needs no set-up and hardly any memory.")
+}
+
+/// The preconditioner for one block of a saddle-point matrix. Each step of the outer method applies
+/// it once, so multigrid is taken at any size: its quality does not fall as the mesh is refined.
+pub(crate) fn for_block<T: Scalar>(block: &Subject<T>, need: Need, cx: &Context) -> Choice {
+    /// With off-diagonal sums below this part of the diagonal, a block needs only its diagonal.
+    const NEARLY_DIAGONAL: f64 = 0.3;
+    let analysis = block.analysis(&cx.team);
+    match first_choice(analysis, block.rows()) {
+        _ if analysis.empty_rows > 0 => diagonal(block, need, cx).0,
+        Some(_) if analysis.off_diagonal_ratio.is_some_and(|r| r <= NEARLY_DIAGONAL) => {
+            "jacobi".into()
+        }
+        Some(_) => "amg".into(),
+        None if need == Need::General => incomplete_lu(true).swap_remove(0).0,
+        None => diagonal(block, need, cx).0,
+    }
 }

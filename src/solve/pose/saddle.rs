@@ -1,56 +1,16 @@
-//! The `saddle_point` problem: its blocks are put together, and solved as one linear system.
+//! The `saddle_point` problem: its blocks are put together as one linear system.
 
 use super::geometry::Mesh;
 use super::inputs::{check_columns, mismatch, missing};
-use super::linear::{self, Posed};
-use super::{Demand, Inputs, Job, Solution};
+use super::{Inputs, Posed};
 use crate::base::{Code, Result};
 use crate::linalg::{C64, Context, Csr, Dense, Matrix, Scalar, zeros};
-use crate::methods::Reason;
 use crate::precond::block;
-use crate::spec::{JobSpec, SaddlePoint};
+use crate::spec::SaddlePoint;
 
 /// A sum of entries is zero if it is at most this against the sum of their moduli. It allows for
 /// blocks that were written out with a dozen digits.
 const NEGLIGIBLE: f64 = 1e-11;
-
-pub(super) fn check(
-    problem: &SaddlePoint,
-    spec: &JobSpec,
-    inputs: &Inputs,
-    cx: &Context,
-) -> Result<Demand> {
-    linear::check(&pose(problem, inputs, cx)?, spec, cx)
-}
-
-pub(super) fn solve(problem: &SaddlePoint, job: &mut Job) -> Result<Solution> {
-    let posed = pose(problem, job.inputs, job.cx)?;
-    let mut solution = linear::solve(&posed, job)?;
-    let report = &mut solution.report;
-    if report.converged || report.reason.is_interruption() {
-        return Ok(solution);
-    }
-    if let Some(sum) = unreachable_sum(&posed, job) {
-        report.reason = Reason::Inconsistent;
-        report.advice = Some(format!(
-            "No solution exists: `h` is outside the range of B. Constant pressures are a null space, \
-             so the entries of `h` must sum to zero, but their sum has modulus {sum:.3e}. Check that \
-             inflow and outflow balance, or subtract the mean from `h`."
-        ));
-    } else if report.reason == Reason::Inconsistent {
-        report.advice = Some(
-            "No solution exists. If A is definite, then `h` is outside the range of B: some rows of \
-             B are empty or depend on others, and their entries of `h` contradict each other. \
-             Correct or remove those constraints, or relax them with a block `c`."
-                .to_owned(),
-        );
-    } else if report.reason == Reason::Indefinite && report.preconditioner.name() == "schur" {
-        let needs = "For `schur` to be definite, the block A must be positive definite and C \
-                     semidefinite; `fgmres` needs neither.";
-        report.advice = Some(format!("{} {needs}", report.advice.take().unwrap_or_default()));
-    }
-    Ok(solution)
-}
 
 /// Marks a system as having a leading block of `split` rows, and finds whether constant pressures
 /// are a null space. They are left in the system, and taken out of the solution.
@@ -78,18 +38,7 @@ fn ignores_constant_pressure<T: Scalar>(matrix: &Csr<T>, split: usize) -> bool {
     })
 }
 
-/// The modulus of the sum of an h that, for that sum alone, no pressure or velocity can match.
-fn unreachable_sum(posed: &Posed, job: &Job) -> Option<f64> {
-    let (split, stop) = (posed.nullspace.as_ref().and(posed.split)?, &job.spec.stop);
-    (0..posed.rhs.cols()).find_map(|k| {
-        let rhs = posed.rhs.column::<C64>(k);
-        let sum = Scalar::abs(rhs[split..].iter().sum::<C64>());
-        let tolerance = (stop.rtol.max(NEGLIGIBLE) * job.cx.team.norm(&rhs)).max(stop.atol);
-        (sum / ((rhs.len() - split) as f64).sqrt() > tolerance).then_some(sum)
-    })
-}
-
-fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
+pub(super) fn pose(problem: &SaddlePoint, inputs: &Inputs, cx: &Context) -> Result<Posed> {
     let a = inputs.matrix_field(&problem.a, "a", cx)?.ok_or_else(|| missing("a"))?;
     let b = inputs.matrix_field(&problem.b, "b", cx)?.ok_or_else(|| missing("b"))?;
     let c = inputs.matrix_field(&problem.c, "c", cx)?;

@@ -1,0 +1,76 @@
+//! One thing to try.
+
+use crate::base::Choice;
+use crate::methods::Patience;
+
+/// A method with a preconditioner, and the terms on which it runs.
+#[derive(Clone)]
+pub(crate) struct Step {
+    pub(crate) method: Choice,
+    pub(crate) preconditioner: Choice,
+    /// Why it is tried, in plain words for the report.
+    pub(crate) why: String,
+    pub(crate) role: Role,
+    /// Without it, the step runs for as long as the limits allow.
+    pub(crate) patience: Option<Patience>,
+    pub(crate) start: Start,
+}
+
+/// What a step is for, which decides what may follow it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Iteration,
+    /// An iteration that needs a definite matrix, under multigrid.
+    DefiniteMultigrid,
+    /// GMRES under incomplete factors, which may still succeed where complete ones have failed.
+    IncompleteFactors,
+    Factorisation,
+    /// An iteration under the set-up of an earlier matrix.
+    AgedSetUp,
+    /// Goes on from a converged x whose residual hides an error.
+    Correction,
+}
+
+/// Where a step starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    /// From the best iterate so far.
+    Best,
+    /// From the user's start, unless earlier steps have got far.
+    Afresh,
+}
+
+impl Step {
+    pub(crate) fn new(
+        method: impl Into<Choice>,
+        preconditioner: impl Into<Choice>,
+        why: &str,
+    ) -> Self {
+        Self {
+            method: method.into(),
+            preconditioner: preconditioner.into(),
+            why: why.to_owned(),
+            role: Role::Iteration,
+            patience: None,
+            start: Start::Best,
+        }
+    }
+
+    pub(crate) fn with_patience(self, patience: Patience) -> Self {
+        Self { patience: Some(patience), ..self }
+    }
+
+    pub(crate) fn in_role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    /// The same step for another reason.
+    pub(crate) fn because(&self, why: &str) -> Self {
+        Self { why: why.to_owned(), ..self.clone() }
+    }
+
+    /// Whether the set-up of one serves the other.
+    pub(crate) fn has_pairing_of(&self, other: &Self) -> bool {
+        self.method == other.method && self.preconditioner == other.preconditioner
+    }
+}
