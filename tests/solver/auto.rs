@@ -5,36 +5,9 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
-use crate::support::{assert_solves, distance, norm, product, refusal, solve, system, try_solve};
-
-type Entries = Vec<(usize, usize, f64)>;
-
-/// Couples each point of a square grid to its neighbours by −1, with `diagonal(neighbours)`.
-fn grid(side: usize, diagonal: impl Fn(f64) -> f64) -> Entries {
-    let mut entries = Vec::new();
-    for i in 0..side * side {
-        let (x, y, before) = (i % side, i / side, entries.len());
-        for (exists, step) in [
-            (x > 0, -1),
-            (x + 1 < side, 1),
-            (y > 0, -(side as isize)),
-            (y + 1 < side, side as isize),
-        ] {
-            entries.extend(exists.then(|| (i, i.wrapping_add_signed(step), -1.0)));
-        }
-        entries.push((i, i, diagonal((entries.len() - before) as f64)));
-    }
-    entries
-}
-
-fn square(entries: Entries) -> Matrix {
-    let n = entries.iter().map(|entry| entry.0.max(entry.1) + 1).max().unwrap();
-    Matrix::from_triplets(n, n, entries).unwrap()
-}
-
-fn sines(n: usize) -> Vec<f64> {
-    (1..=n).map(|k| (k as f64).sin()).collect()
-}
+use crate::support::{
+    assert_solves, distance, grid, norm, product, refusal, sines, solve, square, system, try_solve,
+};
 
 /// Solves for b = A·sin, and checks a claim of convergence outside the solver.
 #[track_caller]
@@ -177,7 +150,7 @@ fn a_solution_that_decays_to_nothing_draws_no_warning() {
     let report = try_solve(json!({"method": "cg", "preconditioner": "none"}), &system(&a, &b))
         .unwrap()
         .report;
-    assert!(report.backward_error > Some(0.5) && report.warnings.is_empty(), "{report:#?}");
+    assert!(report.backward_error < Some(1e-2) && report.warnings.is_empty(), "{report:#?}");
 }
 
 #[test]

@@ -60,3 +60,32 @@ pub fn assert_solves(solution: &Solution, expected: &[f64], tolerance: f64) {
         solution.report
     );
 }
+
+pub type Entries = Vec<(usize, usize, f64)>;
+
+/// Couples each point of a square grid to its neighbours by −1, with `diagonal(neighbours)`.
+pub fn grid(side: usize, diagonal: impl Fn(f64) -> f64) -> Entries {
+    let mut entries = Vec::new();
+    for i in 0..side * side {
+        let (x, y, before) = (i % side, i / side, entries.len());
+        for (exists, step) in [
+            (x > 0, -1),
+            (x + 1 < side, 1),
+            (y > 0, -(side as isize)),
+            (y + 1 < side, side as isize),
+        ] {
+            entries.extend(exists.then(|| (i, i.wrapping_add_signed(step), -1.0)));
+        }
+        entries.push((i, i, diagonal((entries.len() - before) as f64)));
+    }
+    entries
+}
+
+pub fn square(entries: Entries) -> Matrix {
+    let n = entries.iter().map(|entry| entry.0.max(entry.1) + 1).max().unwrap();
+    Matrix::from_triplets(n, n, entries).unwrap()
+}
+
+pub fn sines(n: usize) -> Vec<f64> {
+    (1..=n).map(|k| (k as f64).sin()).collect()
+}
