@@ -11,8 +11,8 @@ from statistics import median
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from contenders import heading, row
 from service import serving
-from solvers import heading, row
 
 DIAGONALS = 7
 BYTES_AN_ENTRY = 34.3

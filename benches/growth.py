@@ -4,8 +4,8 @@
 import argparse
 from statistics import median
 
+from contenders import heading, row
 from service import Json, serving
-from solvers import heading, row
 
 
 def poisson(grid: list[int], method: str, preconditioner: str, given: str = "exact") -> Json:

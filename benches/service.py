@@ -15,6 +15,22 @@ from typing import Any
 Json = dict[str, Any]
 
 
+def status_bytes(pid: int, name: str) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * int(re.findall(rf"{name}:\s*(\d+)", status)[0])
+
+
+class PeakGrowth:
+    """How far a process's resident size rises above what it is now."""
+
+    def __init__(self, pid: int) -> None:
+        Path(f"/proc/{pid}/clear_refs").write_text("5")  # forgets the peak so far
+        self.pid, self.before = pid, status_bytes(pid, "VmRSS")
+
+    def bytes(self) -> int:
+        return status_bytes(self.pid, "VmHWM") - self.before
+
+
 @dataclass
 class Service:
     pid: int
@@ -50,8 +66,12 @@ class Service:
 
     def peak_bytes(self) -> int:
         """The server's largest resident size so far, uploads included."""
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+        return status_bytes(self.pid, "VmHWM")
+
+    def events(self, job: Json, name: str) -> list[Json]:
+        """The data of a finished job's events of one kind."""
+        stream = self.request("GET", f"/v1/jobs/{job['id']}/events").decode()
+        return [json.loads(data) for data in re.findall(rf"event: {name}\ndata: (.*)", stream)]
 
 
 @contextmanager

@@ -6,28 +6,21 @@ answer of krylovd is downloaded and its residual recomputed here.
 """
 
 import argparse
-import io
 import json
-import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
 import numpy as np
-import scipy.sparse as sp
 import workloads
+from contenders import HYPRE, Rounds, heading, row, run_krylovd, run_petsc
 from service import Json, serving
 
-HYPRE = (
-    "-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS "
-    "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4"
-)
 AGGRESSIVE = f"-ksp_type cg {HYPRE} -pc_hypre_boomeramg_agg_nl 1"
 BLOCK_ICC = "-ksp_type cg -pc_type bjacobi -sub_pc_type icc"
 BLOCK_ILU = "-pc_type bjacobi -sub_pc_type ilu -ksp_pc_side right"
@@ -74,62 +67,6 @@ PAIRINGS = {
         lambda _: [f"-ksp_type gmres {BLOCK_ILU} -ksp_max_it {FIXED}"],
     ),
 }
-
-
-@dataclass
-class Rounds:
-    """One contender's runs on one system."""
-
-    seconds: list[float] = field(default_factory=list)
-    last: Json = field(default_factory=dict)
-
-    def add(self, seconds: float, figures: Json) -> None:
-        self.seconds.append(seconds)
-        self.last = figures
-
-    def over(self, other: "Rounds") -> float:
-        return median(mine / theirs for mine, theirs in zip(self.seconds, other.seconds, strict=True))
-
-    def __str__(self) -> str:
-        figures = f"{self.last['iterations']}, {self.last['relative_residual']:.0e}"
-        return f"{median(self.seconds):.2f} ({figures})"
-
-
-def run_petsc(stem: Path, settings: list[str]) -> tuple[float, Json]:
-    mpirun = ["mpirun", "-n", "2", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
-    if os.geteuid() == 0:
-        mpirun.append("--allow-run-as-root")
-    script = str(Path(__file__).with_name("petsc_solve.py"))
-    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [*mpirun, "/usr/bin/python3", script, str(stem), *settings]
-    output = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
-    runs = [json.loads(line) for line in output.stdout.splitlines() if line.startswith("{")]
-    best = min(runs, key=lambda run: run["seconds"])
-    return best["seconds"], best
-
-
-def run_krylovd(binary: str, stem: Path, spec: Json) -> tuple[float, Json]:
-    """One job on a new server, so that nothing is left from another."""
-    matrix, rhs = Path(f"{stem}.npz"), Path(f"{stem}_b.npy")
-    with serving(binary) as service:
-        (a_id, a_seconds), (b_id, b_seconds) = service.upload(matrix), service.upload(rhs)
-        job, seconds = service.solve({"problem": {"matrix": {"id": a_id}, "rhs": {"id": b_id}}, **spec})
-        peak = service.peak_bytes()
-        x = np.load(io.BytesIO(service.request("GET", f"/v1/jobs/{job['id']}/solution?format=npy")))
-    b = np.load(rhs)
-    residual = float(np.linalg.norm(b - sp.load_npz(matrix) @ x) / np.linalg.norm(b))
-    if job["state"] == "converged" and residual > 1e-8:
-        sys.exit(f"{stem.name}: converged, but the residual is {residual}")
-    figures = {"relative_residual": residual, "upload_s": a_seconds + b_seconds, "peak": peak}
-    return seconds, {**job["result"], **figures}
-
-
-def heading(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
-
-
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 @dataclass

@@ -4,9 +4,9 @@
 import argparse
 import sys
 
+from contenders import heading, row
 from growth import converged
 from service import serving
-from solvers import heading, row
 
 CELLS = (64, 128, 256, 512)
 # MINRES may take this many times the iterations on the finest mesh that it takes on the coarsest.
