@@ -91,10 +91,14 @@ fn a_solve_can_be_watched_and_cancelled_and_the_next_is_not() {
     let mut solver =
         solver(&square(grid(30, |_| 4.0)), json!({"method": "cg", "preconditioner": "none"}));
     let canceller = Canceller::new();
-    let mut watch =
-        |row: &HistoryRow| (row.iteration == 5).then(|| canceller.cancel()).unwrap_or(());
+    let mut watch = |row: &HistoryRow| {
+        if row.iteration == 5 {
+            canceller.cancel();
+        }
+    };
     let mut options = SolveOptions::default();
-    (options.watch, options.canceller) = (Some(&mut watch), Some(canceller.clone()));
+    options.watch = Some(&mut watch);
+    options.canceller = Some(canceller.clone());
     let report = solver.solve_with(column(&[1.0; 900]), options).unwrap().report;
     assert_eq!((report.reason, report.iterations), (Reason::Cancelled, 6));
     assert!(solver.solve(column(&[1.0; 900])).unwrap().report.converged);
