@@ -8,7 +8,8 @@ use crate::linalg::{Dense, Grid};
 
 const SIDE: f64 = 400.0;
 const MOST_CELLS: usize = 128;
-const SHADES: usize = 64;
+/// An odd number, so that a constant lies within the middle shade and its noise does not show.
+const SHADES: usize = 63;
 /// From low to high. Lightness rises steadily, so the map reads in grey and to any eye.
 const RAMP: [[f64; 3]; 5] = [
     [45.0, 30.0, 100.0],

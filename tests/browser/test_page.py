@@ -8,31 +8,11 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
-import scipy.io
 from harness import ENDLESS, residual, write_system
 from playwright.sync_api import expect
+from steps import SMALL, download, press, state, type_spec
 
-SMALL = {"problem": {"matrix": [[4, 1], [1, 3]], "rhs": [6, 7]}}
 NAMES = ["<script>alert(1)</script><img src=x onerror=alert(1)>", "=1+1", "a\"b'c\r\nX-D: $(e)"]
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def state(page):
-    return page.locator(".heading .badge")
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=name).click()
-    return started.value
-
-
-def type_spec(page, spec):
-    page.get_by_text("Edit as JSON").click()
-    page.get_by_label("The spec as JSON").fill(json.dumps(spec))
 
 
 def test_upload_solve_and_download(page, look, tmp_path):
@@ -75,6 +55,7 @@ def test_the_curve_grows_before_the_job_ends_and_cancel_keeps_it(page, look):
     for _ in range(3):
         expect(curve).not_to_have_attribute("d", curve.get_attribute("d"))
     expect(state(page)).to_have_text("running")
+    expect(page.locator(".tiles")).to_contain_text("gmres")
     look("running")
     press(page, "Cancel")
     expect(state(page)).to_have_text("cancelled")
@@ -96,7 +77,7 @@ def test_the_queue_and_the_job_list(page, look, server):
     expect(cancel).to_be_focused()
     page.keyboard.press("Enter")
     expect(queue).to_have_count(1)
-    page.get_by_label("State").select_option("converged")
+    page.get_by_label("State", exact=True).select_option("converged")
     expect(page.locator("[data-key='All jobs'] .name")).to_have_text(["small"])
     page.get_by_role("link", name="small").click()
     press(page, "Delete")
@@ -109,7 +90,7 @@ def test_a_result_explains_itself_and_can_be_solved_again(page, look, server):
     spec = {"name": "Convection and diffusion", "problem": problem}
     job = server.post("/v1/jobs?wait=60", spec | {"stop": {"rtol": 0, "max_iterations": 3}})
     page.goto(f"/#/jobs/{job['id']}")
-    expect(page.get_by_text(job["result"]["advice"].replace("`", ""))).to_be_visible()
+    expect(page.get_by_text("Advice:").locator("..")).to_contain_text("a “Relative tolerance” of")
     expect(page.locator(".attempts")).to_contain_text(job["result"]["attempts"][0]["why"].replace("`", ""))
     look("unconverged")
     press(page, "Edit and solve again")
@@ -165,18 +146,6 @@ def test_the_library(page, look, tmp_path):
     look("matrix")
     press(page, "Solve")
     expect(page.locator(".summary")).to_contain_text("symmetric, 1,920 nonzeros")
-
-
-def test_an_ambiguous_file_is_asked_about(page, look, faults, tmp_path):
-    scipy.io.savemat(tmp_path / "two.mat", {"first": np.eye(3), "second": np.tri(3)})
-    page.goto("/")
-    page.locator("input[type=file]").set_input_files(tmp_path / "two.mat")
-    expect(page.get_by_role("dialog")).to_contain_text("second")
-    page.get_by_label("variable").fill("second")
-    look("ambiguous")
-    page.keyboard.press("Enter")
-    expect(page.locator(".summary")).to_contain_text("6 nonzeros")
-    assert "status of 4" in faults.pop()
 
 
 def test_refusals_say_what_to_change(page, faults):

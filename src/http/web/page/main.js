@@ -10,6 +10,7 @@ import { comparisonView } from "./views/comparison.js";
 import { jobView } from "./views/job.js";
 import { jobsView } from "./views/jobs.js";
 import { matricesView, matrixView } from "./views/matrices.js";
+import { overlayView } from "./views/overlay.js";
 import { compareView, solveView } from "./views/solve.js";
 
 /** @type {Map<string, View>} */
@@ -17,6 +18,7 @@ const VIEWS = new Map([
   ["", solveView],
   ["jobs", jobsView],
   ["jobs/", jobView],
+  ["overlay/", overlayView],
   ["comparisons", compareView],
   ["comparisons/", comparisonView],
   ["matrices", matricesView],
@@ -29,7 +31,7 @@ let visit = new AbortController();
 async function show() {
   visit.abort();
   const { signal } = (visit = new AbortController());
-  const [, section = "", id = ""] = /^#\/(\w*)\/?([\w-]*)/.exec(location.hash) ?? [];
+  const [, section = "", id = ""] = /^#\/(\w*)\/?([\w,-]*)/.exec(location.hash) ?? [];
   const view = isLockedOut() ? signInView : VIEWS.get(id ? `${section}/` : section);
   /** @type {HTMLElement} */
   let content;

@@ -28,6 +28,7 @@ export type Report = {
   iterations: number;
   relative_residual: number;
   backward_error: number | null;
+  error_estimate?: number | null;
   method: Choice;
   preconditioner: Choice;
   setup_s: number;
@@ -48,13 +49,46 @@ export type Report = {
 
 export type Refusal = { code?: string; detail: string; pointer?: string; line?: number };
 
+export type ProblemFacts = {
+  type: string;
+  rows: number | null;
+  cols: number;
+  nnz: number;
+  field: string | null;
+  matrix: string | null;
+  rhs: {
+    source:
+      | "inline"
+      | "constant"
+      | "random"
+      | "upload"
+      | "part"
+      | "job"
+      | "matrix_file"
+      | "exact"
+      | "model";
+    id?: string;
+    part?: string;
+    value?: number;
+  } | null;
+};
+
+export type Progress = {
+  phase: string;
+  iteration: number | null;
+  relative_residual: number | null;
+  method: string | null;
+  preconditioner: string | null;
+};
+
 export type Job = {
   id: string;
   name: string | null;
   state: string;
   created_at: string;
   queue_position: number | null;
-  progress: { phase: string; iteration: number | null; relative_residual: number | null } | null;
+  problem: ProblemFacts | null;
+  progress: Progress | null;
   result: Report | null;
   error: Refusal | null;
   stop: Stop;
@@ -74,8 +108,10 @@ export type Matrix = {
   nnz: number;
   field: string;
   symmetry: string;
+  self_adjoint: boolean;
   created_at: string;
   has_rhs: boolean;
+  rhs_variable?: string;
   warnings: string[];
   owner: string;
   grid: number[] | null;
@@ -89,12 +125,27 @@ export type Matrix = {
   empty_rows: number;
 };
 
+export type Variable = {
+  name: string;
+  rows: number | null;
+  cols: number | null;
+  error: string | null;
+};
+/** What a file holds, and what an upload would take from it. */
+export type Variables = {
+  variables: Variable[];
+  variable: string | null;
+  rhs_variable: string | null;
+};
+
 export type Page<Item> = { items: Item[]; next_cursor: string | null };
 
 export type Schema = { type?: unknown; description?: string; enum?: unknown[]; oneOf?: Schema[] };
 export type Entry = {
   name: string;
   summary: string;
+  problems: string[];
+  matrices: string | null;
   options: Record<string, Schema>;
   defaults: Record<string, unknown>;
 };

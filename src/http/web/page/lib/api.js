@@ -1,6 +1,7 @@
 // Requests to the server. Paths are relative, so the page also works under a proxy's prefix.
 
 /** @import { Job, Page, Refusal } from "../types.js" */
+import { placeOf, withLabels } from "./controls.js";
 
 /** The server's refusal, worded for people. */
 export class Refused extends Error {
@@ -12,6 +13,7 @@ export class Refused extends Error {
     super(wording(refusal));
     this.status = status;
     this.code = refusal.code;
+    this.pointer = refusal.pointer;
   }
 }
 
@@ -20,8 +22,10 @@ export class Refused extends Error {
  * @returns {string}
  */
 export function wording({ detail, pointer, line }) {
-  const place = line ? `line ${line}` : pointer;
-  return place ? `${detail} (at ${place})` : detail;
+  const text = withLabels(detail);
+  if (line) return `${text} (at line ${line})`;
+  const place = pointer && placeOf(pointer);
+  return place && !text.includes(place) ? `${text} (see ${place})` : text;
 }
 
 const UNREACHABLE = "The server does not answer.";

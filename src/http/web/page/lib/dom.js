@@ -94,5 +94,7 @@ function patch(old, node) {
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   }
   if (old instanceof HTMLElement && node instanceof HTMLElement) old.onclick = node.onclick;
+  if (old instanceof HTMLInputElement && node instanceof HTMLInputElement)
+    old.checked = node.checked;
   update(old, ...node.childNodes);
 }

@@ -67,7 +67,7 @@ export function segments(label, choices, choose) {
 
 /**
  * @template Item
- * @typedef {[heading: string, cell: (item: Item, k: number) => Child, style?: string]} Column
+ * @typedef {[heading: Child, cell: (item: Item, k: number) => Child, style?: string]} Column
  */
 
 /**

@@ -2,7 +2,7 @@
 
 import { shape } from "../lib/dom.js";
 
-const MARGIN = { left: 48, right: 16, top: 10, bottom: 40 };
+const MARGIN = { left: 56, right: 16, top: 10, bottom: 40 };
 
 /**
  * @typedef {object} Frame
@@ -11,6 +11,7 @@ const MARGIN = { left: 48, right: 16, top: 10, bottom: 40 };
  * @property {number} top
  * @property {number} bottom
  * @property {(x: number) => number} across
+ * @property {(pixel: number) => number} under The x at a pixel across.
  * @property {(value: number) => number} down
  * @property {SVGElement} drawing The rules, ticks and label.
  */
@@ -33,28 +34,46 @@ function ticks(low, high, most, finest) {
 }
 
 /**
+ * The values to mark from one power of ten to another, with their labels.
+ * @param {number} low
+ * @param {number} high
+ * @param {number} most
+ * @returns {[value: number, label: string][]}
+ */
+function levels(low, high, most) {
+  if (Math.floor(high) > Math.ceil(low)) {
+    return ticks(low, high, most, 1).map((decade) => [10 ** decade, decade ? `1e${decade}` : "1"]);
+  }
+  const round = ticks(10 ** low, 10 ** high, most / 2, 0);
+  return round.map((value) => [value, value.toExponential().replace("e+0", "").replace("+", "")]);
+}
+
+/**
  * @param {{ width: number, height: number }} size
- * @param {{ end: number, least: number, most: number }} extent The last x, and the range of values.
- * @param {boolean} byTime
+ * @param {{ start: number, end: number, least: number, most: number }} extent Of x, and of the values.
+ * @param {{ byTime: boolean, isTight: boolean }} style A tight frame need not end at powers of ten.
  * @returns {Frame}
  */
-export function frame({ width, height }, { end, least, most }, byTime) {
+export function frame({ width, height }, { start, end, least, most }, { byTime, isTight }) {
   const { left, top } = MARGIN;
   const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
-  const low = Math.floor(Math.log10(least) - 0.05);
-  const high = Math.max(Math.ceil(Math.log10(most)), low + 1);
-  const last = end || 1;
+  const [lowest, highest] = [Math.log10(least), Math.log10(most)];
+  const margin = 0.04 * (highest - lowest) + 0.005;
+  const low = isTight ? lowest - margin : Math.floor(lowest - 0.05);
+  const high = isTight ? highest + margin : Math.max(Math.ceil(highest), low + 1);
   /** @type {Frame["across"]} */
-  const across = (x) => left + ((right - left) * x) / last;
-  /** @type {(decade: number) => number} */
-  const level = (decade) =>
-    bottom - ((bottom - top) * (Math.max(decade, low) - low)) / (high - low);
+  const across = (x) => left + ((right - left) * (x - start)) / (end - start);
+  /** @type {Frame["under"]} */
+  const under = (pixel) => start + ((end - start) * (pixel - left)) / (right - left);
+  /** @type {Frame["down"]} */
+  const down = (value) =>
+    bottom - ((bottom - top) * (Math.max(Math.log10(value), low) - low)) / (high - low);
 
-  const xs = ticks(0, last, Math.max(3, width / 90), byTime ? 1e-6 : 1);
-  const ys = ticks(low, high, height / 30, 1);
+  const xs = ticks(start, end, Math.max(3, width / 90), byTime ? 1e-6 : 1);
+  const ys = levels(low, high, height / 30);
   const rules = [
     ...xs.map((x) => `M${across(x)} ${top}V${bottom}`),
-    ...ys.map((decade) => `M${left} ${level(decade)}H${right}`),
+    ...ys.map(([value]) => `M${left} ${down(value)}H${right}`),
   ];
   const label = byTime ? "seconds, set-up included" : "iteration";
   const drawing = shape(
@@ -64,14 +83,10 @@ export function frame({ width, height }, { end, least, most }, byTime) {
     ...xs.map((x) =>
       shape("text", { x: across(x), y: bottom + 17, "text-anchor": "middle" }, `${x}`),
     ),
-    ...ys.map((decade) =>
-      shape(
-        "text",
-        { x: left - 7, y: level(decade) + 4, "text-anchor": "end" },
-        decade ? `1e${decade}` : "1",
-      ),
+    ...ys.map(([value, text]) =>
+      shape("text", { x: left - 7, y: down(value) + 4, "text-anchor": "end" }, text),
     ),
     shape("text", { x: (left + right) / 2, y: height - 4, "text-anchor": "middle" }, label),
   );
-  return { left, right, top, bottom, across, down: (value) => level(Math.log10(value)), drawing };
+  return { left, right, top, bottom, across, under, down, drawing };
 }

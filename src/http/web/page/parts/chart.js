@@ -4,9 +4,11 @@
 /** @import { Row, Stop } from "../types.js" */
 /** @import { Frame } from "./axes.js" */
 import { el, shape, update } from "../lib/dom.js";
-import { count, scientific, seconds, words } from "../lib/format.js";
+import { count, scientific, seconds } from "../lib/format.js";
 import { card, segments } from "../lib/layout.js";
 import { frame } from "./axes.js";
+import { curveEntry, pen, toleranceEntry } from "./legend.js";
+import { Zoom } from "./zoom.js";
 
 /** @typedef {"relative_residual" | "relative_error" | "error_estimate"} Quantity */
 /** @typedef {{ name: string, rows: Row[], quantity: Quantity }} Series */
@@ -17,49 +19,6 @@ import { frame } from "./axes.js";
  * @property {{ row: Row, label: string }[]} stages
  * @property {string} message What stands in place of the curves while there are none.
  */
-
-/** The number of colours for curves in the style sheet. After them, dashes tell curves apart. */
-export const COLOURS = 8;
-
-/**
- * @param {number} k
- * @returns {string} The classes of curve `k`.
- */
-function pen(k) {
-  return `pen${k % COLOURS} dash${Math.floor(k / COLOURS) % 3}`;
-}
-
-/**
- * @param {string} style
- * @returns {SVGElement} A short line.
- */
-function sample(style) {
-  const line = shape("path", { class: style, d: "M1 5H19" });
-  return shape("svg", { class: "swatch", width: 20, height: 10, "aria-hidden": "true" }, line);
-}
-
-/**
- * @param {number} k
- * @returns {SVGElement} A sample of curve `k`.
- */
-export function swatch(k) {
-  return sample(`curve ${pen(k)}`);
-}
-
-/**
- * @param {Stop} stop
- * @returns {HTMLElement | null}
- */
-function toleranceEntry({ rtol, criterion = "residual" }) {
-  if (!rtol) return null;
-  const subject = criterion === "residual" ? "" : ` on the ${words(criterion)}`;
-  return el(
-    "li",
-    {},
-    sample("tolerance"),
-    `tolerance ${scientific(rtol).replace(".00e", "e")}${subject}`,
-  );
-}
 
 /**
  * A path through points. Of those within one pixel across it keeps the ends and the extremes.
@@ -81,7 +40,19 @@ function path(points) {
 
 export class Chart {
   #plot = shape("svg", { role: "img", "aria-label": "Convergence on a logarithmic axis" });
-  #box = el("div", { class: "chart" }, this.#plot);
+  #box = el(
+    "div",
+    {
+      class: "chart",
+      tabindex: 0,
+      role: "group",
+      "aria-label": "Chart; the arrow keys move a zoomed one",
+    },
+    this.#plot,
+  );
+  #zoom = new Zoom(this.#box, () => this.#draw());
+  /** @type {Set<number>} The places of the series that the user has hidden. */
+  #hidden = new Set();
   #legend = el("ul", { class: "legend" });
   #byTime = false;
   /** @type {number | null} */
@@ -102,10 +73,12 @@ export class Chart {
       ],
       (value) => {
         this.#byTime = value === "time";
-        this.#draw();
+        this.#zoom.reset();
       },
     );
-    this.element = card(title, axis, this.#box, this.#legend);
+    const hint = el("span", { class: "hint optional" }, "Drag across the plot to zoom");
+    const tools = el("div", { class: "tools" }, hint, ...this.#zoom.buttons, axis);
+    this.element = card(title, tools, this.#box, this.#legend);
     this.#box.onpointermove = this.#box.onpointerleave = ({ type, clientX }) => {
       this.#pointer =
         type === "pointermove" ? clientX - this.#box.getBoundingClientRect().left : null;
@@ -128,72 +101,104 @@ export class Chart {
   /** @type {(row: Row) => number} */
   #x = (row) => (this.#byTime ? row.elapsed_s : row.iteration);
 
-  /** @returns {{ end: number, least: number, most: number }} */
-  #extent() {
-    let [end, least, most] = [0, this.#content.stop.rtol || 1, 1];
-    for (const { rows, quantity } of this.#content.series) {
+  /**
+   * @param {Series} series
+   * @returns {Row[]} Those in view, and the next on each side, to which the curve runs on.
+   */
+  #rowsInView({ rows, quantity }) {
+    const known = rows.filter((row) => typeof row[quantity] === "number");
+    const [start, end] = this.#zoom.range ?? [0, Infinity];
+    return known.filter(
+      (row, k) => this.#x(known[k + 1] ?? row) >= start && this.#x(known[k - 1] ?? row) <= end,
+    );
+  }
+
+  /**
+   * A zoomed chart fits what is in view. A whole one also spans 1 and the tolerance.
+   * @param {Series[]} inView
+   * @returns {{ least: number, most: number }}
+   */
+  #values(inView) {
+    const isFitted = this.#zoom.range && inView.some(({ rows }) => rows.length);
+    let [least, most] = isFitted ? [Infinity, 0] : [this.#content.stop.rtol || 1, 1];
+    for (const { rows, quantity } of inView) {
       for (const row of rows) {
         // An exact zero is drawn on the floor, below every rounding error.
-        const value = (row[quantity] ?? 1) || 1e-16;
-        [end, least, most] = [
-          Math.max(end, this.#x(row)),
-          Math.min(least, value),
-          Math.max(most, value),
-        ];
+        const value = row[quantity] || 1e-16;
+        [least, most] = [Math.min(least, value), Math.max(most, value)];
       }
     }
-    return { end, least, most };
+    return { least, most };
+  }
+
+  /**
+   * @param {Series} series
+   * @param {number} k
+   * @param {Frame} axes
+   * @returns {{ shapes: SVGElement[], reading?: string }} The curve, and its point at the pointer.
+   */
+  #curve({ rows, quantity }, k, axes) {
+    /** @type {(row: Row) => [number, number]} */
+    const place = (row) => [axes.across(this.#x(row)), axes.down(row[quantity] ?? 0)];
+    const pointer = Math.min(this.#pointer ?? Infinity, axes.right);
+    const row = rows.findLast((each) => place(each)[0] <= pointer + 2) ?? rows[0];
+    if (!row) return { shapes: [] };
+    const [cx, cy] = place(row);
+    const shapes = [
+      shape("path", { class: `curve ${pen(k)}`, d: path(rows.map(place)) }),
+      shape("circle", { class: pen(k), cx, cy, r: 3.5 }),
+    ];
+    const at = this.#byTime ? seconds(row.elapsed_s) : count(row.iteration);
+    return { shapes, reading: `${scientific(row[quantity])} at ${at}` };
   }
 
   /** @returns {void} */
   #draw() {
     const size = { width: this.#box.clientWidth, height: this.#box.clientHeight };
     if (!size.width) return;
-    const axes = frame(size, this.#extent(), this.#byTime);
-    const series = this.#content.series.map(({ name, rows, quantity }, k) => {
-      const known = rows.filter((row) => typeof row[quantity] === "number");
-      /** @type {(row: Row) => [number, number]} */
-      const place = (row) => [axes.across(this.#x(row)), axes.down(row[quantity] ?? 0)];
-      const pointer = this.#pointer ?? Infinity;
-      const row = known.findLast((each) => place(each)[0] <= pointer + 2) ?? known[0];
-      if (!row) return { k, name, shapes: [] };
-      const [cx, cy] = place(row);
-      const shapes = [
-        shape("path", { class: `curve ${pen(k)}`, d: path(known.map(place)) }),
-        shape("circle", { class: pen(k), cx, cy, r: 3.5 }),
-      ];
-      const at = this.#byTime ? seconds(row.elapsed_s) : count(row.iteration);
-      return { k, name, shapes, reading: `${scientific(row[quantity])} at ${at}` };
-    });
-    const curves = series.flatMap(({ shapes }) => shapes);
+    const { series, stop, message } = this.#content;
+    const shown = series.map((each, k) => (this.#hidden.has(k) ? { ...each, rows: [] } : each));
+    const last =
+      shown.flatMap(({ rows }) => rows).reduce((x, row) => Math.max(x, this.#x(row)), 0) || 1;
+    const inView = shown.map((each) => ({ ...each, rows: this.#rowsInView(each) }));
+    const [start, end] = this.#zoom.range ?? [0, last];
+    const style = { byTime: this.#byTime, isTight: this.#zoom.range !== null };
+    const axes = frame(size, { start, end, ...this.#values(inView) }, style);
+    this.#zoom.follow(axes, last, this.#byTime ? 1e-5 : 2);
+
+    const curves = inView.map((each, k) => this.#curve(each, k, axes));
+    const shapes = curves.flatMap((curve) => curve.shapes);
     const middle = {
       x: (axes.left + axes.right) / 2,
       y: size.height / 2 - 20,
       "text-anchor": "middle",
     };
-    const message =
-      !curves.length && shape("text", { class: "label", ...middle }, this.#content.message);
+    const isBare = series.every(({ rows }) => rows.length === 0);
+    // A little wider than the frame, so that a dot on its edge is whole.
+    const [x, width, height] = [axes.left - 4, axes.right - axes.left + 8, axes.bottom + 4];
+    const window = { x, width, height, viewBox: `${x} 0 ${width} ${height}` };
     update(
       this.#plot,
       axes.drawing,
-      shape("g", {}, ...this.#marks(axes), message),
-      shape("g", {}, ...curves),
+      shape("svg", window, shape("g", {}, ...this.#marks(axes)), shape("g", {}, ...shapes)),
+      isBare && shape("text", { class: "label", ...middle }, message),
     );
-    const entries = series.map(({ k, name, reading }) =>
-      el(
-        "li",
-        {},
-        swatch(k),
-        el("span", { class: "name" }, name),
-        el("span", { class: "reading" }, reading),
-      ),
-    );
-    update(this.#legend, ...entries, toleranceEntry(this.#content.stop));
+    const entries = series.map(({ name }, k) => {
+      const toggle = () => {
+        if (!this.#hidden.delete(k)) this.#hidden.add(k);
+        this.#draw();
+      };
+      return curveEntry(
+        { k, name, isShown: !this.#hidden.has(k), reading: curves[k]?.reading },
+        toggle,
+      );
+    });
+    update(this.#legend, ...entries, toleranceEntry(stop));
   }
 
   /**
    * @param {Frame} axes
-   * @returns {SVGElement[]} The tolerance, and where each attempt starts.
+   * @returns {SVGElement[]} The tolerance, where each attempt starts, and a drag under way.
    */
   #marks({ left, right, top, bottom, across, down }) {
     const { stop, stages } = this.#content;
@@ -210,8 +215,13 @@ export class Chart {
         shape("text", { class: "label", ...place }, label),
       ];
     });
-    if (stop.rtol)
+    if (stop.rtol && down(stop.rtol) < bottom)
       marks.push(shape("path", { class: "tolerance", d: `M${left} ${down(stop.rtol)}H${right}` }));
+    const { band } = this.#zoom;
+    if (band)
+      marks.push(
+        shape("path", { class: "band", d: `M${band[0]} ${top}H${band[1]}V${bottom}H${band[0]}` }),
+      );
     return marks;
   }
 }

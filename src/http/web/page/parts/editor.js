@@ -1,12 +1,14 @@
 // The form that composes a job or a comparison. Its fields and its JSON edit one spec.
 
 /** @import { Catalogue, Example, Matrix, Spec } from "../types.js" */
-import { get, list, send } from "../lib/api.js";
+import { Refused, get, list, send } from "../lib/api.js";
+import { blame } from "../lib/controls.js";
 import { el, update } from "../lib/dom.js";
 import { describe, notice, prose } from "../lib/feedback.js";
 import { card } from "../lib/layout.js";
 import { curlButton } from "./curl.js";
-import { problemForm } from "./problem-form.js";
+import { offerFor } from "./fit.js";
+import { matrixOf, problemForm } from "./problem-form.js";
 import { commonFields, runFields, solverFields } from "./solver-form.js";
 
 /** @typedef {"jobs" | "comparisons"} Kind */
@@ -76,9 +78,10 @@ export async function editor(kind) {
   const show = (spec) => {
     drafts[kind] = spec;
     problem.show(spec);
+    const offer = offerFor(catalogue, spec.problem, matrixOf(spec.problem, library.items));
     const solvers = isComparison
-      ? runFields(catalogue, (spec.runs ??= [{}, { method: "gmres", preconditioner: "ilu" }]))
-      : el("div", { class: "fields" }, ...solverFields(catalogue, spec));
+      ? runFields(offer, (spec.runs ??= [{}, { method: "gmres", preconditioner: "ilu" }]))
+      : el("div", { class: "fields" }, ...solverFields(offer, spec));
     settings.replaceChildren(solvers, commonFields(spec));
   };
   /** @type {(spec: Spec) => void} */
@@ -119,6 +122,7 @@ export async function editor(kind) {
   const onsubmit = async (event) => {
     event.preventDefault();
     submit.disabled = true;
+    for (const blamed of form.querySelectorAll("[aria-invalid]")) blamed.ariaInvalid = null;
     try {
       const { id } = await send("POST", `v1/${kind}`, finished());
       location.hash = `#/${kind}/${id}`;
@@ -126,6 +130,7 @@ export async function editor(kind) {
       update(fault, notice("bad", prose(describe(error))));
       submit.disabled = false;
       submit.focus();
+      if (error instanceof Refused && error.pointer) blame(form, error.pointer);
     }
   };
   const form = el(

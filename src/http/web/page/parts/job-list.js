@@ -6,6 +6,7 @@ import { isUnfinished, send } from "../lib/api.js";
 import { el } from "../lib/dom.js";
 import { action } from "../lib/feedback.js";
 import { count, pairing, scientific, seconds, title, when } from "../lib/format.js";
+import { problemLine } from "./job-problem.js";
 
 /**
  * @param {Job} job
@@ -39,11 +40,35 @@ export function cancelButton(job, style) {
   );
 }
 
+/**
+ * @param {Job} job
+ * @returns {string | null} What gave its answer, or else what it is trying.
+ */
+export function solverOf({ result, progress }) {
+  if (result) return pairing(result);
+  if (!progress?.method) return null;
+  const preconditioner = { type: progress.preconditioner ?? "none" };
+  return pairing({ method: { type: progress.method }, preconditioner });
+}
+
+/**
+ * @param {Job} job
+ * @returns {HTMLElement}
+ */
+function stateWithWarnings(job) {
+  const warnings = job.result?.warnings ?? [];
+  const text = warnings.length === 1 ? "1 warning" : `${warnings.length} warnings`;
+  const mark =
+    warnings.length > 0 && el("small", { class: "warned", title: warnings.join("\n") }, text);
+  return el("span", {}, badge(job), mark);
+}
+
 /** @satisfies {Record<string, Column<Job>>} */
 export const COLUMN = {
   name: ["Job", jobLink],
-  state: ["State", badge],
-  solver: ["Solver", (job) => (job.result ? pairing(job.result) : "–"), "optional"],
+  state: ["State", stateWithWarnings],
+  problem: ["Problem", problemLine, "optional"],
+  solver: ["Solver", (job) => solverOf(job) ?? "–", "optional"],
   iterations: [
     "Iterations",
     (job) => count(job.result?.iterations ?? job.progress?.iteration),

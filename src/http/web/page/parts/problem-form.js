@@ -33,7 +33,9 @@ function rightHandSides(matrix, library) {
   );
   const fitting = library.filter(({ rows, cols }) => rows === matrix.rows && cols < matrix.cols);
   /** @type {[string, Problem][]} */
-  const own = matrix.has_rhs ? [["The one in the matrix's file", {}]] : [];
+  const own = matrix.has_rhs
+    ? [[`${matrix.rhs_variable ?? "The one"} in the matrix's file`, {}]]
+    : [];
   return [
     ...own,
     ...madeUp,
@@ -53,6 +55,15 @@ export function problemFor(matrix, rhs = rightHandSides(matrix, [])[0]?.[1]) {
     matrix: { id: matrix.id },
     ...rhs,
   };
+}
+
+/**
+ * @param {Problem | undefined} problem
+ * @param {Matrix[]} library
+ * @returns {Matrix | undefined} Its matrix, if that is in the library.
+ */
+export function matrixOf(problem, library) {
+  return library.find(({ id }) => JSON.stringify({ id }) === JSON.stringify(problem?.matrix));
 }
 
 /**
@@ -108,7 +119,7 @@ export function problemForm(library, examples, onProblem, onExample) {
   /** @type {(spec: Spec) => void} */
   const show = ({ name, problem }) => {
     const text = JSON.stringify;
-    const matrix = library.find(({ id }) => text({ id }) === text(problem?.matrix));
+    const matrix = matrixOf(problem, library);
     const offered = library.filter((each) => each.cols > 1 || each === matrix);
     matrixList.replaceChildren(
       option("", "From the library…"),

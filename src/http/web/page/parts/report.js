@@ -3,10 +3,12 @@
 /** @import { Choice, Job, Report, Row } from "../types.js" */
 /** @import { Child } from "../lib/dom.js" */
 import { wording } from "../lib/api.js";
+import { withLabels } from "../lib/controls.js";
 import { el } from "../lib/dom.js";
 import { notice, prose } from "../lib/feedback.js";
 import { count, pairing, scientific, seconds, settings, words } from "../lib/format.js";
 import { card, downloads, facts, picture, table } from "../lib/layout.js";
+import { solverOf } from "./job-list.js";
 
 /** @type {Record<string, string>} */
 const REASONS = {
@@ -28,14 +30,19 @@ const MOST_LISTED = 12;
  * @param {Row | undefined} latest
  * @returns {HTMLElement}
  */
-export function tiles({ result }, latest) {
+export function tiles(job, latest) {
+  const { result } = job;
   const time = result ? result.setup_s + result.solve_s : latest?.elapsed_s;
   return facts(
     [
       ["Relative residual", scientific((result ?? latest)?.relative_residual)],
+      [
+        "Error estimate",
+        typeof result?.error_estimate === "number" && scientific(result.error_estimate),
+      ],
       ["Iterations", count(result?.iterations ?? latest?.iteration)],
       ["Time", seconds(time)],
-      ["Solver", result && pairing(result)],
+      ["Solver", solverOf(job)],
     ],
     "tiles",
   );
@@ -52,9 +59,10 @@ export function notices({ error, result }) {
     error && notice("bad", el("strong", {}, "It could not run: "), prose(wording(error))),
     result?.converged === false &&
       notice("warn", el("strong", {}, "Not converged. "), `${reason} The best iterate is kept.`),
-    result?.advice && notice("info", el("strong", {}, "Advice: "), prose(result.advice)),
+    result?.advice &&
+      notice("info", el("strong", {}, "Advice: "), prose(withLabels(result.advice))),
     ...(result?.warnings ?? []).map((warning) =>
-      notice("warn", el("strong", {}, "Warning: "), prose(warning)),
+      notice("warn", el("strong", {}, "Warning: "), prose(withLabels(warning))),
     ),
   ];
 }
@@ -123,6 +131,19 @@ export function details(report) {
 }
 
 /**
+ * @param {Report} report
+ * @returns {string} How far x can be trusted.
+ */
+function trust({ error_estimate, warnings }) {
+  const estimate =
+    typeof error_estimate === "number"
+      ? `The relative error of x is estimated at ${scientific(error_estimate)}.`
+      : "There is no estimate of the error of x.";
+  if (!warnings.length) return estimate;
+  return `${estimate} Mind the ${warnings.length === 1 ? "warning" : "warnings"} above.`;
+}
+
+/**
  * A few unknowns are listed, and more are drawn.
  * @param {Job} job
  * @returns {HTMLElement}
@@ -135,7 +156,11 @@ export function solution({ id, x, variables, result }) {
   const content = entries
     ? facts(entries.map(([name, value]) => [name, JSON.stringify(value)]))
     : picture(`v1/jobs/${id}/solution.svg`, "A picture of the solution");
-  return card(result?.converged ? "Solution" : "Best iterate", content);
+  return card(
+    result?.converged ? "Solution" : "Best iterate",
+    result && el("p", { class: "hint" }, trust(result)),
+    content,
+  );
 }
 
 /**

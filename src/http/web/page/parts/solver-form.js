@@ -1,6 +1,7 @@
 // Picks methods and preconditioners, with a field for each option that the server lists.
 
-/** @import { Catalogue, Choice, Entry, Run, Schema, Spec } from "../types.js" */
+/** @import { Choice, Run, Schema, Spec } from "../types.js" */
+/** @import { Menu, Offer } from "./fit.js" */
 import { el } from "../lib/dom.js";
 import { action } from "../lib/feedback.js";
 import { plain, settings, words } from "../lib/format.js";
@@ -57,14 +58,27 @@ function setting(label, target, key, fallback, schema = {}) {
 
 /**
  * @param {string} label
- * @param {Entry[]} entries
+ * @param {Menu} menu
  * @param {Run} run
  * @param {"method" | "preconditioner"} key
  * @returns {HTMLElement}
  */
-function choicePicker(label, entries, run, key) {
-  const names = new Set(["auto", ...entries.map(({ name }) => name).sort()]);
-  const list = el("select", {}, ...[...names].map((name) => option(name)));
+function choicePicker(label, { entries, groups }, run, key) {
+  const given = run[key] ?? "auto";
+  const first = typeof given === "string" ? { type: given } : given;
+  // What the spec names stays in the list, so that the form never shows other than it sends.
+  const fits = first.type === "auto" || groups.some(([, names]) => names.includes(first.type));
+  /** @type {Menu["groups"]} */
+  const all = [...groups, ["Does not fit this problem", fits ? [] : [first.type]]];
+  const list = el(
+    "select",
+    {},
+    option("auto"),
+    ...all.map(
+      ([group, names]) =>
+        names.length > 0 && el("optgroup", { label: group }, ...names.map((name) => option(name))),
+    ),
+  );
   const [hint, options] = [el("p", { class: "hint" }), el("div", { class: "fields options" })];
   const summary = el("summary", { class: "name" });
   const more = el("details", { class: "more" }, summary, options);
@@ -86,21 +100,20 @@ function choicePicker(label, entries, run, key) {
     );
   };
   list.oninput = () => show({ type: list.value });
-  const given = run[key] ?? "auto";
-  show(typeof given === "string" ? { type: given } : given);
+  show(first);
   return el("div", { class: "choice" }, field(label, list), hint, more);
 }
 
 /**
  * The method and the preconditioner of a job, or of one run.
- * @param {Catalogue} catalogue
+ * @param {Offer} offer
  * @param {Run} run
  * @returns {HTMLElement[]}
  */
-export function solverFields({ methods, preconditioners }, run) {
+export function solverFields(offer, run) {
   return [
-    choicePicker("Method", methods, run, "method"),
-    choicePicker("Preconditioner", preconditioners, run, "preconditioner"),
+    choicePicker("Method", offer.method, run, "method"),
+    choicePicker("Preconditioner", offer.preconditioner, run, "preconditioner"),
   ];
 }
 
@@ -137,11 +150,11 @@ export function commonFields(spec) {
 
 /**
  * The runs of a comparison.
- * @param {Catalogue} catalogue
+ * @param {Offer} offer
  * @param {Run[]} runs
  * @returns {HTMLElement}
  */
-export function runFields(catalogue, runs) {
+export function runFields(offer, runs) {
   const list = el("ol", { class: "runs" });
   /** @type {(run: Run) => HTMLElement} */
   const row = (run) => {
@@ -153,7 +166,7 @@ export function runFields(catalogue, runs) {
     const item = el(
       "li",
       {},
-      ...solverFields(catalogue, run),
+      ...solverFields(offer, run),
       nameField("Label", run),
       action("Remove", remove, "quiet"),
     );

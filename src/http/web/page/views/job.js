@@ -7,10 +7,12 @@ import { el, update } from "../lib/dom.js";
 import { action, confirmDeletion, keepFresh } from "../lib/feedback.js";
 import { pairing, title, words } from "../lib/format.js";
 import { card, empty, heading } from "../lib/layout.js";
-import { COLOURS, Chart } from "../parts/chart.js";
+import { Chart } from "../parts/chart.js";
 import { curlButton } from "../parts/curl.js";
 import { edit } from "../parts/editor.js";
 import { badge, cancelButton } from "../parts/job-list.js";
+import { madeUpNotice, problemCard } from "../parts/job-problem.js";
+import { COLOURS } from "../parts/legend.js";
 import { details, explanation, files, notices, solution, tiles } from "../parts/report.js";
 
 const REDRAW_MS = 60;
@@ -95,6 +97,7 @@ export async function jobView(signal, id) {
   let job = await get(path);
   /** @type {Row[]} */
   let rows = [];
+  const problem = await problemCard(job);
   const chart = new Chart(signal, "Convergence");
   const stack = () => el("div", { class: "stack" });
   const [top, below, side] = [stack(), stack(), stack()];
@@ -103,7 +106,7 @@ export async function jobView(signal, id) {
   const draw = () => {
     timer = 0;
     const { result } = job;
-    update(top, header(job), ...notices(job), tiles(job, rows.at(-1)));
+    update(top, header(job), madeUpNotice(job), ...notices(job), tiles(job, rows.at(-1)));
     update(below, result && solution(job));
     const nothing = isUnfinished(job)
       ? "The report and the downloads appear when the job ends."
@@ -154,5 +157,10 @@ export async function jobView(signal, id) {
   });
   draw();
   const main = el("div", { class: "stack" }, chart.element, below);
-  return el("div", { class: "stack" }, top, el("div", { class: "split" }, main, side));
+  return el(
+    "div",
+    { class: "stack" },
+    top,
+    el("div", { class: "split" }, main, el("div", { class: "stack" }, problem, side)),
+  );
 }

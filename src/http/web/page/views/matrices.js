@@ -68,7 +68,7 @@ function analysis(matrix) {
     ["Grid", matrix.grid?.join(" × ")],
     ["Block size", matrix.block_size > 1 && count(matrix.block_size)],
     ["Empty rows", matrix.empty_rows > 0 && count(matrix.empty_rows)],
-    ["Right-hand side", matrix.has_rhs && "in the file"],
+    ["Right-hand side", matrix.has_rhs && `${matrix.rhs_variable ?? "one"} in the file`],
     ["Owner", matrix.owner],
     ["Id", el("code", {}, matrix.id)],
   ]);
