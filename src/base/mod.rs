@@ -13,7 +13,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use catalogue::Description;
 pub use choice::Choice;
-pub(crate) use control::Control;
+pub(crate) use control::{Control, SetupProgress};
 pub use error::{Code, Error, Result};
 pub(crate) use limits::RunLimits;
 pub(crate) use memory::{Budget, Lease, Reservation, human_bytes};

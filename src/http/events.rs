@@ -42,14 +42,15 @@ fn frames(events: &[Event], after: usize) -> Vec<String> {
         .map(|(k, event)| match event {
             Event::State(change) => frame(k + 1, "state", change),
             Event::Progress(row) => frame(k + 1, "progress", row),
+            Event::Setup(progress) => frame(k + 1, "setup", progress),
         })
         .collect()
 }
 
 /// Follow a job
 ///
-/// The events are `state` (a StateChange), `progress` (a HistoryRow) and a last `done` (the Job).
-/// A late subscriber gets them all from the first.
+/// The events are `state` (a StateChange), `progress` (a HistoryRow), `setup` (a SetupProgress,
+/// during a long factorisation) and a last `done` (the Job). A late subscriber gets them all from the first.
 #[utoipa::path(get, path = "/v1/jobs/{id}/events", tag = "jobs",
     params(Resume, ("Last-Event-ID" = Option<String>, Header, nullable = false, description = "The last id received")),
     responses(

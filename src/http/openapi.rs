@@ -11,6 +11,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 use super::problem::ProblemDocument;
 use crate::base::Description;
+use crate::base::SetupProgress;
 use crate::formats::{Format, ReadOptions};
 use crate::linalg::Analysis;
 use crate::solve::HistoryRow;
@@ -21,6 +22,7 @@ use crate::store::{StateChange, encode};
 #[openapi(components(schemas(
     ProblemDocument,
     HistoryRow,
+    SetupProgress,
     StateChange,
     Analysis,
     ReadOptions,

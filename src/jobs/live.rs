@@ -80,7 +80,7 @@ struct Unsaved {
 
 impl LiveJob {
     pub(super) fn new(record: JobRecord, events: Vec<Event>, recovered: bool) -> Arc<Self> {
-        Arc::new(Self {
+        let live = Arc::new(Self {
             id: record.id.clone(),
             seq: record.seq,
             owner: record.owner.clone(),
@@ -99,7 +99,18 @@ impl LiveJob {
             }),
             saving: tokio::sync::Mutex::default(),
             published: watch::Sender::new(Published { record, events }),
-        })
+        });
+        let watched = Arc::downgrade(&live);
+        live.control.watch_setup(move |setup| {
+            if let Some(live) = watched.upgrade() {
+                live.edit(|record| {
+                    record.progress.as_mut()?.share_done =
+                        Some(setup.share_done).filter(|&share| share < 1.0);
+                    Some(Event::Setup(setup))
+                });
+            }
+        });
+        live
     }
 
     pub(super) fn record(&self) -> JobRecord {
@@ -135,6 +146,7 @@ impl LiveJob {
             }
             (record.state, record.waiting_for) = (JobState::Running, None);
             record.progress = Some(Progress {
+                share_done: None,
                 phase: Phase::Setup,
                 iteration: 0,
                 relative_residual: None,
@@ -224,7 +236,8 @@ impl LiveJob {
 impl Observer for &LiveJob {
     fn phase(&mut self, phase: Phase) {
         self.edit(|record| {
-            record.progress.as_mut()?.phase = phase;
+            let progress = record.progress.as_mut()?;
+            (progress.phase, progress.share_done) = (phase, None);
             None
         });
     }

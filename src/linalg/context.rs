@@ -49,6 +49,11 @@ impl<'a> Context<'a> {
         self.team.limits().poll()
     }
 
+    /// Tells whoever watches the job how far a long set-up has come.
+    pub(crate) fn report_setup(&self, progress: crate::base::SetupProgress) {
+        self.team.limits().control.report_setup(progress);
+    }
+
     /// Counts `bytes` against the memory budget. Call it before allocating `what`.
     pub(crate) fn reserve(&self, bytes: u64, what: &str) -> Result<Reservation> {
         self.team.limits().lease.reserve(bytes, what, &|| self.poll())

@@ -14,6 +14,7 @@ mod context;
 mod csr;
 mod dense;
 mod disjoint;
+pub(crate) mod factor;
 mod gram_schmidt;
 mod grid;
 mod layout;

@@ -101,6 +101,8 @@ pub(crate) struct Progress {
     pub(crate) method: Option<String>,
     /// The name of its preconditioner.
     pub(crate) preconditioner: Option<String>,
+    /// The share of a long factorisation that is done, from 0 to 1. It is null at other times.
+    pub(crate) share_done: Option<f64>,
 }
 
 /// The numbers that a matrix or solution is made of.
@@ -149,6 +151,7 @@ impl SolutionFacts {
 pub(crate) enum Event {
     State(StateChange),
     Progress(HistoryRow),
+    Setup(crate::base::SetupProgress),
 }
 
 /// The data of a `state` event.
@@ -176,7 +179,7 @@ impl Event {
             match event {
                 Self::Progress(row) => rows.push(*row),
                 Self::State(change) if change.restarted => rows.clear(),
-                Self::State(_) => {}
+                Self::State(_) | Self::Setup(_) => {}
             }
         }
         rows

@@ -24,7 +24,13 @@ pub(super) fn solve(mut task: Task) -> Outcome<Value> {
     let environment = Environment { lease, ..Environment::unlimited() };
     let control = Arc::clone(&environment.control);
     on_interrupt(move || control.cancel());
-    let solution = solve::run(&spec, &inputs, &environment, &mut Bar::new(&spec.stop))?;
+    let mut bar = Bar::new(&spec.stop);
+    let watching = bar.clone();
+    environment.control.watch_setup(move |setup| watching.factoring(setup.share_done));
+    let solution = solve::run(&spec, &inputs, &environment, &mut bar);
+    // The bar clears its line once the environment has let go of it too.
+    drop((bar, environment));
+    let solution = solution?;
     if let Some(output) = &task.output {
         output.write(|out| Ok(formats::write_dense(&solution.x, output.format, out)?))?;
     } else if let Some((names, x)) = solution.variables.as_ref().zip(solution.x.as_real()) {

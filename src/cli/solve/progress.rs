@@ -11,6 +11,7 @@ use crate::spec::Stop;
 const STEPS: u64 = 1000;
 
 /// Fills as the residual falls to the tolerance, on a log scale.
+#[derive(Clone)]
 pub(super) struct Bar {
     bar: ProgressBar,
     rtol: f64,
@@ -26,6 +27,10 @@ impl Bar {
             bar.enable_steady_tick(Duration::from_millis(100));
         }
         Self { bar, rtol: stop.rtol.max(f64::EPSILON) }
+    }
+
+    pub(super) fn factoring(&self, share_done: f64) {
+        self.tell(&format!("factoring, {:.0}% done", 100.0 * share_done));
     }
 
     pub(super) fn tell(&self, message: &str) {

@@ -63,6 +63,12 @@ impl Pattern {
         self.indptr[i] as usize..self.indptr[i + 1] as usize
     }
 
+    /// The columns of row `i`.
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> &[u32] {
+        &self.indices[self.span(i)]
+    }
+
     /// The columns of a stretch of rows, one row after another.
     #[inline(always)]
     pub(crate) fn indices_of(&self, rows: Range<usize>) -> &[u32] {

@@ -8,12 +8,8 @@ use crate::linalg::{Context, Csr, Scalar};
 const MOST_SWEEPS: usize = 14;
 
 impl Transform {
-    /// Scales without permuting. With `symmetric`, the columns get the scales of the rows.
-    pub(crate) fn equilibrating<T: Scalar>(
-        a: &Csr<T>,
-        symmetric: bool,
-        cx: &Context,
-    ) -> Result<Self> {
+    /// Scales without permuting.
+    pub(crate) fn equilibrating<T: Scalar>(a: &Csr<T>, cx: &Context) -> Result<Self> {
         let (mut rows, mut cols) = (vec![1.0; a.rows()], vec![1.0; a.cols()]);
         let mut largest = vec![0.0f64; a.cols()];
         for _ in 0..MOST_SWEEPS {
@@ -33,11 +29,7 @@ impl Transform {
                 }
                 shrink(scale, most);
             }
-            if symmetric {
-                cols.copy_from_slice(&rows);
-            } else {
-                cols.iter_mut().zip(&largest).for_each(|(scale, &size)| shrink(scale, size));
-            }
+            cols.iter_mut().zip(&largest).for_each(|(scale, &size)| shrink(scale, size));
             if is_settled {
                 break;
             }

@@ -16,7 +16,12 @@ impl Transform {
     /// Permutes the rows of a square matrix and scales it so that the diagonal is near 1 and no
     /// entry is much larger. Where no full matching exists, some zeros stay on the diagonal.
     pub(crate) fn matching<T: Scalar>(a: &Csr<T>, cx: &Context) -> Result<Self> {
-        let mut transform = Self::equilibrating(a, false, cx)?;
+        Self::equilibrating(a, cx)?.matched(a, cx)
+    }
+
+    /// The same, from the transform that equilibrates `a`.
+    pub(crate) fn matched<T: Scalar>(self, a: &Csr<T>, cx: &Context) -> Result<Self> {
+        let mut transform = self;
         let mut cost = Vec::with_capacity(a.nnz());
         for (i, scale) in transform.row_scale.iter().enumerate() {
             let size = |(j, value): (usize, T)| value.abs() * scale * transform.col_scale[j];

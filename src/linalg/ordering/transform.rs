@@ -56,6 +56,16 @@ impl Transform {
         &self.row_scale
     }
 
+    /// The factor of each column of A.
+    pub(crate) fn col_scale(&self) -> &[f64] {
+        &self.col_scale
+    }
+
+    /// The row of A that each row of B comes from.
+    pub(crate) fn rows(&self) -> &[u32] {
+        &self.rows
+    }
+
     pub(crate) fn bytes(&self) -> u64 {
         12 * (self.rows.len() + self.cols.len()) as u64
     }

@@ -1,6 +1,7 @@
 //! The thread team of one solve, and the parallel loops that run on it.
 
 mod crew;
+mod tasks;
 mod waiter;
 
 use std::ops::Range;

@@ -112,12 +112,13 @@ impl<T: Scalar> Blocks<T> {
             let band = Band::factor(a, size, width, definite, cx)?.map_err(failure)?;
             return Ok(Self { size, factors: BlockFactors::Band(band) });
         }
-        let mut built = Vec::new();
+        let (exact, mut built) =
+            (crate::base::Choice::new("direct").with("precision", "double"), Vec::new());
         for rows in (0..n).step_by(size).map(block) {
             cx.poll()?;
             let part =
                 Subject::new(a.block(&cx.team, rows.clone(), rows.clone()), Hints::default());
-            let factors = precond::build(&"direct".into(), &part, need, cx);
+            let factors = precond::build(&exact, &part, need, cx);
             built.push(factors.map_err(|error| match error.code {
                 Code::SetupFailed | Code::UnfitPreconditioner => failure(rows.start),
                 _ => error,

@@ -1,44 +1,33 @@
 //! Complete sparse factorisations.
 //!
-//! All of them work on real matrices: a complex one is factored as the real matrix of twice its
-//! order. The cheap ones fix their pivots in advance, so a trial solve decides whether a
-//! factorisation is kept or a sturdier one is made.
+//! Pivots are held to a loose threshold, and large factors are made in single precision, so a
+//! trial solve decides whether a factorisation is kept or a sturdier one is made.
 
-mod allowance;
-mod columns;
-mod embedded;
-mod ldlt;
-mod panels;
-mod pivoted_lu;
+mod multifrontal;
 mod qr;
 mod refined;
-mod static_lu;
-
-use std::sync::Arc;
+mod trial;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::robust::Transformed;
 use super::{Entry, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
 use crate::base::{Code, Error, Result, json};
-use crate::linalg::ordering::Transform;
-use crate::linalg::{Context, Csr, Scalar};
-use allowance::Allowance;
-use embedded::Embedded;
+use crate::linalg::factor::Precision;
+use crate::linalg::{Context, Scalar, Symmetry};
 use refined::Refined;
 
 pub(crate) use qr::{Fit, least_squares};
 
-/// A pivot of the scaled matrix below this is rounding noise.
-const NOISE: f64 = 1e-14;
-/// What replaces such a pivot.
-const SUBSTITUTE: f64 = 1e-8;
 /// Factors whose trial solve leaves a relative residual below this are kept.
 const ACCURATE: f64 = 1e-12;
+/// Rounding grows with the fronts, and a large factorisation is too dear to repeat for a digit.
+const ACCURATE_IF_LARGE: f64 = 1e-10;
+/// The bytes of such factors.
+const LARGE: u64 = 1 << 22;
 /// Those that leave less than this will do if better ones cost too much.
 const USABLE: f64 = 1e-6;
-/// Up to this order, row pivoting costs too little to be worth avoiding.
+/// Up to this order, strict pivoting costs too little to be worth avoiding.
 const SMALL: usize = 500;
 
 pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
@@ -51,11 +40,11 @@ pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
 enum Factorisation {
     /// For a definite or semidefinite matrix.
     Cholesky,
-    /// For a symmetric or Hermitian matrix.
+    /// With 2×2 pivots, for a symmetric, Hermitian or complex symmetric matrix.
     Ldlt,
-    /// LU with the pivots that a matching puts on the diagonal. It has the least fill.
+    /// LU whose pivots stay where the analysis put them, so its fill is as predicted.
     StaticLu,
-    /// LU with partial pivoting.
+    /// LU with threshold partial pivoting.
     Lu,
     /// Slightly damped QR, for a singular matrix.
     Qr,
@@ -68,6 +57,8 @@ struct Direct {
     factorisation: Option<Factorisation>,
     /// Fail rather than start a factorisation that is predicted to take more operations.
     max_flops: Option<f64>,
+    /// By default, single for large factors that refinement can bring to full accuracy.
+    precision: Option<Precision>,
 }
 
 impl Recipe for Direct {
@@ -75,7 +66,7 @@ impl Recipe for Direct {
         name: "direct",
         summary: "A complete sparse factorisation: Cholesky, LDLᵀ, LU or QR.",
         needs: "memory for the fill, which is predicted first",
-        source: "Davis 2006; Li and Demmel 1998 for static pivoting",
+        source: "Duff and Reid 1983; Amestoy, Buttari, Higham and others 2023 for single precision",
         symmetric: true,
     };
 
@@ -85,23 +76,31 @@ impl Recipe for Direct {
     }
 
     fn check(&self) -> Result<()> {
-        json::require(self.max_flops.is_none_or(|most| most > 0.0), "/max_flops", "positive")
+        json::require(self.max_flops.is_none_or(|most| most > 0.0), "/max_flops", "positive")?;
+        let is_single_qr = self.properties().is_damped && self.precision == Some(Precision::Single);
+        json::require(!is_single_qr, "/precision", "`double` with `qr`")
     }
 
     fn accepts<T: Scalar>(&self, a: &Subject<T>, _: Need, cx: &Context) -> Result<()> {
-        match self.factorisation {
-            Some(Factorisation::Cholesky | Factorisation::Ldlt)
-                if !a.analysis(&cx.team).self_adjoint =>
-            {
-                let detail = "this factorisation needs a symmetric or Hermitian matrix; use `lu`";
-                Err(unfit(detail).under("/factorisation"))
-            }
-            _ => Ok(()),
+        let analysis = || a.analysis(&cx.team);
+        let fits = match self.factorisation {
+            Some(Factorisation::Cholesky) => analysis().self_adjoint,
+            Some(Factorisation::Ldlt) => is_mirrored(analysis().symmetry),
+            _ => true,
+        };
+        if fits {
+            return Ok(());
         }
+        let detail = match is_mirrored(analysis().symmetry) {
+            true => "a complex matrix needs to be Hermitian for this factorisation; use `ldlt`",
+            false => "this factorisation needs a symmetric or Hermitian matrix; use `lu`",
+        };
+        Err(unfit(detail).under("/factorisation"))
     }
 
+    /// The scales and the vectors of a trial. Each factorisation reserves what it predicts.
     fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
-        embedded::working_bytes(&a.matrix)
+        (a.rows() * (48 + 6 * size_of::<T>())) as u64
     }
 
     fn build<T: Scalar>(
@@ -111,51 +110,96 @@ impl Recipe for Direct {
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
         use Factorisation::{Cholesky, Ldlt, Lu, Qr, StaticLu};
-        let real = embedded::shared(&a.matrix, cx)?;
-        let general = if real.rows() <= SMALL { [Lu, StaticLu, Qr] } else { [StaticLu, Lu, Qr] };
-        let ladder: Vec<_> = match self.factorisation {
-            Some(named) => vec![named],
-            None if need == Need::Definite => vec![Ldlt],
-            None if a.analysis(&cx.team).self_adjoint => [&[Ldlt], &general[..]].concat(),
-            None => general.to_vec(),
+        // The usual threshold of a pivot, and one that leaves little room for growth.
+        const LOOSE: f64 = 0.01;
+        const STRICT: f64 = 0.5;
+        let is_small = a.rows() <= SMALL;
+        let first = if is_small { STRICT } else { LOOSE };
+        let general =
+            if is_small { [(Lu, STRICT), (StaticLu, LOOSE)] } else { [(Lu, LOOSE), (Lu, STRICT)] };
+        let ladder = match self.factorisation {
+            Some(Lu) => general.into_iter().filter(|rung| rung.0 == Lu).collect(),
+            Some(named) => vec![(named, first)],
+            None if need == Need::Definite => vec![(Ldlt, first)],
+            None if is_mirrored(a.analysis(&cx.team).symmetry) => {
+                vec![(Ldlt, first), (Lu, STRICT), (Qr, 0.0)]
+            }
+            None => [&general[..], &[(Qr, 0.0)]].concat(),
         };
-        let (kind, factors) = self.climb(&ladder, &real, cx)?;
-        let kind = match (kind, factors.is_definite()) {
-            (Cholesky, false) => {
+        let made = self.climb(&ladder, a, need, cx)?;
+        self.precision = Some(made.precision);
+        self.factorisation = Some(match (self.factorisation, made.kind) {
+            (Some(Cholesky), _) if !made.factors.is_definite() => {
                 let detail = "the matrix is not positive definite, so it has no Cholesky factor; \
                               leave `factorisation` out";
                 return Err(Error::new(Code::SetupFailed, detail));
             }
-            (Ldlt, true) if self.factorisation.is_none() => Cholesky,
-            _ => kind,
-        };
-        self.factorisation = Some(kind);
-        Ok(Box::new(Embedded(factors)))
+            (None, Ldlt) if made.factors.is_definite() => Cholesky,
+            (None, Lu) if !is_small && made.is_static => StaticLu,
+            (_, kind) => kind,
+        });
+        Ok(Box::new(made.factors))
     }
 }
 
+/// Factors, and how they were made.
+struct Candidate<T> {
+    factors: Refined<T>,
+    kind: Factorisation,
+    precision: Precision,
+    /// Whether `static_lu` would have made the same.
+    is_static: bool,
+}
+
+fn is_mirrored(symmetry: Symmetry) -> bool {
+    matches!(symmetry, Symmetry::Symmetric | Symmetry::Hermitian)
+}
+
+/// The residual of a trial solve that is good enough for factors of so many bytes.
+fn accuracy(bytes: u64) -> f64 {
+    if bytes >= LARGE { ACCURATE_IF_LARGE } else { ACCURATE }
+}
+
 impl Direct {
-    /// The first factors on `ladder` that are accurate, or else the best.
-    fn climb(
+    /// The first factors on `ladder` that are accurate, or else the best. A rung has a
+    /// factorisation and the threshold of its pivots.
+    fn climb<T: Scalar>(
         &self,
-        ladder: &[Factorisation],
-        a: &Arc<Csr<f64>>,
+        ladder: &[(Factorisation, f64)],
+        a: &Subject<T>,
+        need: Need,
         cx: &Context,
-    ) -> Result<(Factorisation, Refined)> {
-        let (mut best, mut _memory, mut refusal) = (None::<(_, Refined)>, None, None);
-        for &kind in ladder {
-            let allowance = Allowance { cx, most_flops: self.max_flops.unwrap_or(f64::INFINITY) };
-            match factor(kind, a, allowance) {
-                Ok(Some(factors)) => {
-                    let factors = Refined::new(factors, Arc::clone(a), cx)?;
-                    if factors.residual < best.as_ref().map_or(f64::MAX, |best| best.1.residual) {
-                        // The old reservation goes before the new one is made.
-                        _memory = None;
-                        _memory = Some(cx.reserve(factors.bytes(), "the factors")?);
-                        best = Some((kind, factors));
-                    }
+    ) -> Result<Candidate<T>> {
+        let (mut best, mut _memory, mut refusal) = (None::<Candidate<T>>, None, None);
+        let residual = |best: &Option<Candidate<T>>| {
+            best.as_ref().map_or(f64::MAX, |best| best.factors.residual)
+        };
+        let most_flops = self.max_flops.unwrap_or(f64::INFINITY);
+        for (rung, &(kind, threshold)) in ladder.iter().enumerate() {
+            let made = if kind == Factorisation::Qr {
+                qr::damped(&a.matrix, most_flops, cx).and_then(|inverse| {
+                    let factors = Refined::tried(inverse, &a.matrix, cx)?;
+                    Ok(Some(Candidate {
+                        factors,
+                        kind,
+                        precision: Precision::Double,
+                        is_static: false,
+                    }))
+                })
+            } else {
+                // Short recurrences rely on a symmetry that rounding to single precision breaks.
+                let may_round = rung == 0 && need == Need::General;
+                let precision = self.precision.or((!may_round).then_some(Precision::Double));
+                multifrontal::factor(a, kind, threshold, precision, most_flops, cx)
+            };
+            match made {
+                Ok(Some(made)) if made.factors.residual < residual(&best) => {
+                    // The old reservation goes before the new one is made.
+                    _memory = None;
+                    _memory = Some(cx.reserve(made.factors.bytes(), "the factors")?);
+                    best = Some(made);
                 }
-                Ok(None) => {}
+                Ok(_) => {}
                 Err(error) if error.is_interruption() => return Err(error),
                 // Those further up the ladder cost more still.
                 Err(error) => {
@@ -163,42 +207,21 @@ impl Direct {
                     break;
                 }
             }
-            if best.as_ref().is_some_and(|best| best.1.residual <= ACCURATE) {
+            if best
+                .as_ref()
+                .is_some_and(|best| best.factors.residual <= accuracy(best.factors.bytes()))
+            {
                 break;
             }
         }
-        if let Some(refusal) =
-            refusal.take_if(|_| best.as_ref().is_none_or(|best| best.1.residual > USABLE))
-        {
+        if let Some(refusal) = refusal.filter(|_| residual(&best) > USABLE) {
             return Err(refusal);
         }
-        let singular = "the factorisation met a zero pivot; leave `factorisation` out, or use `qr`";
-        best.ok_or_else(|| Error::new(Code::SetupFailed, singular))
+        let detail =
+            "the factorisation broke down; leave `factorisation` and `precision` out, or use `qr`";
+        best.ok_or_else(|| Error::new(Code::SetupFailed, detail))
     }
 }
 
-/// The factors of `a`, or `None` if they break down.
-fn factor(
-    kind: Factorisation,
-    a: &Csr<f64>,
-    allowance: Allowance,
-) -> Result<Option<Transformed<f64>>> {
-    let cx = allowance.cx;
-    let scaled = || {
-        let transform = Transform::equilibrating(a, false, cx)?;
-        Ok::<_, Error>((transform.matrix(a, cx)?, transform))
-    };
-    match kind {
-        Factorisation::Cholesky | Factorisation::Ldlt => ldlt::factor(a, allowance),
-        Factorisation::StaticLu => static_lu::factor(a, allowance).map(Some),
-        Factorisation::Lu => {
-            let (b, transform) = scaled()?;
-            let factors = pivoted_lu::factor(b, allowance)?;
-            Ok(factors.map(|factors| Transformed::new(transform, Arc::new(factors))))
-        }
-        Factorisation::Qr => {
-            let (b, transform) = scaled()?;
-            Ok(Some(Transformed::new(transform, Arc::new(qr::Damped::new(b, allowance)?))))
-        }
-    }
-}
+#[cfg(test)]
+mod tests;

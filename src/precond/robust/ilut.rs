@@ -87,7 +87,7 @@ impl Recipe for RobustIlut {
         let matching = Transform::matching(&a.matrix, cx)?;
         let matched = || matching.matrix(&a.matrix, cx);
         let order = match self.order {
-            Order::Amd => minimum_degree(&matched()?, cx)?.order,
+            Order::Amd => minimum_degree(matched()?.pattern(), cx)?,
             Order::Rcm => {
                 let b = matched()?;
                 reverse_cuthill_mckee(&b.combine(team, T::ONE, &b.transpose(), T::ONE))

@@ -148,7 +148,7 @@ fn the_time_limit_reaches_every_long_set_up() {
         json!({"type": "ainv", "drop": 0}),
     ] {
         let stop = json!({"max_seconds": 0.15});
-        let spec = json!({"problem": model(&[36, 36, 36], 0.0), "preconditioner": preconditioner, "stop": stop});
+        let spec = json!({"problem": model(&[56, 56, 56], 0.0), "preconditioner": preconditioner, "stop": stop});
         let report = run(spec, &Inputs::new(), &Environment::unlimited()).unwrap().report;
         assert_eq!((report.reason, report.relative_residual), (Reason::TimeLimit, 1.0));
         assert_eq!(report.attempts[0].reason, None, "{preconditioner} finished its set-up");

@@ -23,6 +23,8 @@ def show(events: Iterable[Event], rtol: float) -> None:
                 bar.set_description_str(text, refresh=False)
                 percent = min(99, int(100 * math.log(max(residual, _ROUNDING)) / goal))
                 bar.update(max(0, percent - bar.n))
+            elif event.type == "setup":
+                bar.set_description_str(f"factoring, {data['share_done']:.0%} done")
             elif event.type == "done":
                 bar.set_description_str(f"{bar.desc}: {data['state']}", refresh=False)
                 if data["state"] == "converged":

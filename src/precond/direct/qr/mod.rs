@@ -1,19 +1,27 @@
 //! Sparse QR: least-squares solutions, and a damped inverse for singular matrices.
+//!
+//! It is faer's, and works on real matrices: a complex one becomes a real one of twice the order.
 
-use std::sync::Mutex;
+mod allowance;
+mod columns;
+mod embedded;
+mod panels;
+
+use std::sync::Arc;
 
 use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::qr::supernodal::{self, SymbolicSupernodalQr};
 use faer::{Conj, MatMut, Par};
 
-use super::allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
-use super::columns::Columns;
-use super::embedded;
-use super::panels::{Layout, Panels};
-use crate::base::{Code, Result, lock};
-use crate::linalg::ordering::columns_of;
-use crate::linalg::{Context, Csr, RowWriter, Scalar, Team, power_of_two_near, zeros};
+use crate::base::{Code, Result};
+use crate::linalg::ordering::Transform;
+use crate::linalg::{Context, Csr, RowWriter, Scalar, Scratch, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
+use crate::precond::robust::Transformed;
+use allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
+use columns::{Columns, columns_of};
+use embedded::Embedded;
+use panels::Panels;
 
 /// Every column is damped by at least this much of its size, so that R has no zero pivot.
 const LEAST_DAMPING: f64 = 1e-15;
@@ -65,7 +73,7 @@ pub(crate) fn least_squares<T: Scalar>(
             for _ in 0..3 {
                 let left = |i: usize| b[i] - a.row_dot(i, &shortest) - damp * (damp * y[i]);
                 let mut r: Vec<f64> = (0..m).map(left).collect();
-                normal.solve(&mut r);
+                normal.solve(team, &mut r);
                 transposed.multiply(team, &r, &mut step);
                 team.axpy(1.0, &r, &mut y);
                 team.axpy(1.0, &step, &mut shortest);
@@ -77,7 +85,7 @@ pub(crate) fn least_squares<T: Scalar>(
     if overflowed {
         x.fill(0.0);
     }
-    let is_dependent = normal.factor.pivots().any(|pivot| pivot <= DEPENDENT * DEPENDENT);
+    let is_dependent = normal.factor.pivots().any(|pivot| pivot.abs() <= DEPENDENT);
     let x = bytemuck::cast_slice(&x).to_vec();
     Ok(Some(Fit { x, rank_deficient: overflowed || is_dependent }))
 }
@@ -87,7 +95,7 @@ struct Normal {
     factor: Panels,
     order: Vec<u32>,
     scale: Vec<f64>,
-    scratch: Mutex<Vec<f64>>,
+    scratch: Scratch<Vec<f64>>,
 }
 
 impl Normal {
@@ -126,31 +134,25 @@ impl Normal {
         let analyse = move || (symbolic(&columns), columns);
         let (symbolic, columns) = allowance.run(FLOPS_PER_ENTRY * a.nnz() as f64, analyse)?;
         let (symbolic, order) = (symbolic.ok_or_else(too_large)?, columns.order.clone());
-        let (layout, h) = (Layout::new(symbolic.R_adjoint(), usize::MAX), symbolic.householder());
-        let values = layout.entries() + h.len_householder_val() + h.len_tau_val();
+        let h = symbolic.householder();
+        let values = symbolic.R_adjoint().len_val() + h.len_householder_val() + h.len_tau_val();
         let _memory = allowance.reserve((8 * values + 20 * h.len_householder_row_idx()) as f64)?;
-        let (mut r, sides) = allowance.run(columns.flops + 10.0 * values as f64, move || {
-            (numeric(&columns, &symbolic, &mut sides), sides)
+        let (factor, sides) = allowance.run(columns.flops + 10.0 * values as f64, move || {
+            (Panels::new(symbolic.R_adjoint(), numeric(&columns, &symbolic, &mut sides)), sides)
         })?;
-        for column in layout.columns() {
-            let pivot = r[column.start];
-            r[column.clone()].iter_mut().for_each(|entry| *entry /= pivot);
-            r[column.start] = pivot * pivot;
-        }
         let mut x = zeros(sides.len() / height * n);
         for (x, solved) in x.chunks_mut(n).zip(sides.chunks(height)) {
             order.iter().zip(solved).for_each(|(&j, y)| x[j as usize] = y * scale[j as usize]);
         }
-        let factor = Panels::new(layout, r, None);
-        Ok((Self { factor, order, scale, scratch: Mutex::new(zeros(n)) }, x))
+        Ok((Self { factor, order, scale, scratch: Scratch::vector(n) }, x))
     }
 
     /// `x = (AᵀA + damp²·I)⁻¹x`.
-    fn solve(&self, x: &mut [f64]) {
-        let mut y = lock(&self.scratch);
+    fn solve(&self, team: &Team, x: &mut [f64]) {
+        let mut y = self.scratch.borrow(team);
         let places = || self.order.iter().map(|&j| j as usize);
         places().zip(y.iter_mut()).for_each(|(j, y)| *y = x[j] * self.scale[j]);
-        self.factor.solve(false, &mut y);
+        self.factor.solve(&mut y);
         places().zip(y.iter()).for_each(|(j, y)| x[j] = y * self.scale[j]);
     }
 }
@@ -201,30 +203,40 @@ fn numeric(columns: &Columns, symbolic: &SymbolicSupernodalQr<u32>, sides: &mut 
 }
 
 /// M⁻¹ = (AᵀA + δ²·I)⁻¹Aᵀ for a square A with entries near 1: nearly its pseudo-inverse.
-pub(super) struct Damped {
+struct Damped {
     normal: Normal,
     a: Csr<f64>,
     transposed: Csr<f64>,
-    scratch: Mutex<Vec<f64>>,
+    scratch: Scratch<Vec<f64>>,
 }
 
-impl Damped {
-    pub(super) fn new(a: Csr<f64>, allowance: Allowance) -> Result<Self> {
-        let (normal, _) = Normal::factor(&a, SINGULAR_DAMPING, &[], allowance)?;
-        Ok(Self { normal, transposed: a.transpose(), scratch: Mutex::new(zeros(a.rows())), a })
-    }
+/// Nearly the pseudo-inverse of a square matrix, which may be singular.
+pub(super) fn damped<T: Scalar>(
+    a: &Csr<T>,
+    most_flops: f64,
+    cx: &Context,
+) -> Result<Box<dyn Preconditioner<T>>> {
+    let allowance = Allowance { cx, most_flops };
+    let _memory = allowance.reserve(embedded::working_bytes(a) as f64)?;
+    let a = embedded::real(a, cx)?;
+    let transform = Transform::equilibrating(&a, cx)?;
+    let a = transform.matrix(&a, cx)?;
+    let (normal, _) = Normal::factor(&a, SINGULAR_DAMPING, &[], allowance)?;
+    let damped =
+        Damped { normal, transposed: a.transpose(), scratch: Scratch::vector(a.rows()), a };
+    Ok(Box::new(Embedded(Transformed::new(transform, Arc::new(damped)))))
 }
 
 impl Preconditioner<f64> for Damped {
     fn apply(&self, team: &Team, r: &[f64], z: &mut [f64]) {
         self.transposed.multiply(team, r, z);
-        self.normal.solve(z);
+        self.normal.solve(team, z);
     }
 
     fn apply_adjoint(&self, team: &Team, r: &[f64], z: &mut [f64]) {
-        let mut y = lock(&self.scratch);
+        let mut y = self.scratch.borrow(team);
         y.copy_from_slice(r);
-        self.normal.solve(&mut y);
+        self.normal.solve(team, &mut y);
         self.a.multiply(team, &y, z);
     }
 

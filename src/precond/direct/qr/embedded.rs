@@ -1,17 +1,13 @@
 //! A complex matrix as a real one, in which a + ib becomes the block [a −b; b a].
 //!
-//! A complex vector needs no conversion, the adjoint becomes the transpose, and a Hermitian
-//! matrix becomes symmetric.
-
-use std::any::Any;
-use std::sync::Arc;
+//! A complex vector needs no conversion, and the adjoint becomes the transpose.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::Refined;
 use crate::base::Result;
 use crate::linalg::{Context, Csr, Scalar, Team};
 use crate::precond::Preconditioner;
+use crate::precond::robust::Transformed;
 
 /// The memory for the real, scaled, permuted and transposed copies that a factorisation works on.
 pub(super) fn working_bytes<T: Scalar>(a: &Csr<T>) -> u64 {
@@ -37,14 +33,8 @@ pub(super) fn real<T: Scalar>(a: &Csr<T>, cx: &Context) -> Result<Csr<f64>> {
     }))
 }
 
-/// As [`real`], without a copy if `a` is real already.
-pub(super) fn shared<T: Scalar>(a: &Arc<Csr<T>>, cx: &Context) -> Result<Arc<Csr<f64>>> {
-    let any: Arc<dyn Any + Send + Sync> = a.clone();
-    any.downcast().or_else(|_| real(a, cx).map(Arc::new))
-}
-
 /// The factors of the real form, as a preconditioner in the matrix's own field.
-pub(super) struct Embedded(pub(super) Refined);
+pub(super) struct Embedded(pub(super) Transformed<f64>);
 
 impl<T: Scalar> Preconditioner<T> for Embedded {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {

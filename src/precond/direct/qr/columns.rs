@@ -1,14 +1,19 @@
-//! The column order and the counts that bound both QR and LU with row pivoting.
+//! The column order and the counts that bound the work of QR.
 
 use faer::dyn_stack::{MemStack, StackReq};
 use faer::perm::PermRef;
+use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::cholesky::simplicial::EliminationTreeRef;
 use faer::sparse::linalg::{colamd, qr};
 
 use super::allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
 use crate::base::Result;
 use crate::linalg::Csr;
-use crate::linalg::ordering::columns_of;
+
+/// The pattern of the transpose of `a`, which is how faer reads rows.
+pub(super) fn columns_of(a: &Csr<f64>) -> SymbolicSparseColMatRef<'_, u32> {
+    SymbolicSparseColMatRef::new_checked(a.cols(), a.rows(), a.indptr(), None, a.indices())
+}
 
 /// A matrix with no fewer rows than columns, and its symbolic analysis.
 pub(super) struct Columns {
@@ -16,13 +21,12 @@ pub(super) struct Columns {
     pub(super) transposed: Csr<f64>,
     pub(super) order: Vec<u32>,
     inverse: Vec<u32>,
-    /// The entries in each row of R, which bounds U.
+    /// The entries in each row of R.
     pub(super) counts: Vec<u32>,
     /// The first column of each row.
     pub(super) leftmost: Vec<u32>,
-    /// The entries of R and of the Householder vectors, which bound L.
+    /// The entries of R and of the Householder vectors.
     pub(super) entries: f64,
-    /// The operations of QR. LU takes at most half as many.
     pub(super) flops: f64,
 }
 

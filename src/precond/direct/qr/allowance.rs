@@ -1,9 +1,10 @@
-//! Holds a factorisation to the work and the memory that it may take.
+//! Holds a QR factorisation to the work and the memory that it may take.
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 
 use crate::base::{Code, Error, Reservation, Result};
 use crate::linalg::Context;
+use crate::linalg::factor::Cost;
 
 /// So many operations take a few hundredths of a second, and need no thread of their own.
 const QUICK_FLOPS: f64 = 1e8;
@@ -21,13 +22,7 @@ pub(super) struct Allowance<'a> {
 impl Allowance<'_> {
     /// Refuses factors that are predicted to be too costly, before their structure is built.
     pub(super) fn admit(self, entries: f64, flops: f64) -> Result<()> {
-        if flops > self.most_flops {
-            let most = self.most_flops;
-            let detail = format!(
-                "a factorisation would take about {flops:.0e} operations, and {most:.0e} are allowed"
-            );
-            return Err(Error::new(Code::LimitExceeded, detail));
-        }
+        Cost { ordering_flops: 0.0, flops, entries, peak_bytes: 0 }.admit(self.most_flops)?;
         if 8.0 * entries > self.cx.headroom() as f64 {
             drop(self.reserve(8.0 * entries)?);
         }
@@ -35,12 +30,7 @@ impl Allowance<'_> {
     }
 
     pub(super) fn reserve(self, bytes: f64) -> Result<Reservation> {
-        self.cx.reserve(bytes as u64, "a complete factorisation").map_err(|mut error| {
-            if error.code == Code::OutOfMemory {
-                error.detail += "; an iterative method needs far less";
-            }
-            error
-        })
+        Cost::reserve(bytes as u64, self.cx)
     }
 
     /// Runs a call into faer, which cannot poll, so that the job can end before it does.
