@@ -18,9 +18,13 @@ pub(crate) fn memory() -> u64 {
     memory_under(Path::new("/"))
 }
 
-/// The rest is for the program itself, its requests and the system's cache of files.
 pub(super) fn memory_for_jobs() -> u64 {
-    memory() / 4 * 3
+    share_for_jobs(memory())
+}
+
+/// The rest is for the program itself, its requests and the system's cache of files.
+pub(super) fn share_for_jobs(memory: u64) -> u64 {
+    memory / 4 * 3
 }
 
 fn memory_under(root: &Path) -> u64 {

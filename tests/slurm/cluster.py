@@ -9,10 +9,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-NODES = ("n1", "n2")
-
-CONFIG = """
-ClusterName=test
+COMMON = """
+ClusterName={name}
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={ports[0]}
 SlurmUser=root
@@ -20,6 +18,7 @@ AuthInfo=socket={root}/munge.socket
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 StateSaveLocation={root}/state
 SlurmdSpoolDir={root}/spool-%n
+TmpFS={root}/tmp-%n
 SlurmctldPidFile={root}/slurmctld.pid
 SlurmdPidFile={root}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
@@ -30,15 +29,19 @@ SlurmdParameters=config_overrides
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0
+ReturnToService=2
+MinJobAge=3600
+"""
+
+PLAIN = """
 PreemptType=preempt/partition_prio
 PreemptMode=CANCEL
-ReturnToService=2
 MessageTimeout=4
 SlurmdTimeout=12
-MinJobAge=3600
 NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=1 RealMemory=2000
 NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=1 RealMemory=2000
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=30 PriorityTier=1
+PartitionName=small Nodes=n1,n2 MaxMemPerNode=400 PriorityTier=1
 PartitionName=urgent Nodes=n1,n2 PriorityTier=2
 """
 
@@ -59,17 +62,26 @@ def free_ports(count: int) -> list[int]:
 
 
 class Cluster:
+    name = "plain"
+    nodes = ("n1", "n2")
+    settings = PLAIN
+
     def __init__(self, root: Path) -> None:
         self.root = root
         self.daemons: dict[str, subprocess.Popen[bytes]] = {}
-        config = root / "slurm.conf"
-        host = socket.gethostname().split(".")[0]
-        config.write_text(CONFIG.format(root=root, host=host, ports=free_ports(3)))
+        self.ports = free_ports(6)
+        self.host = socket.gethostname().split(".")[0]
         # Without this, Slurm's commands would look for the machine's own cluster.
         self.environment = {
             "PATH": os.environ["PATH"] + ":/usr/sbin",
-            "SLURM_CONF": str(config),
+            "SLURM_CONF": str(self.write("slurm.conf", COMMON + self.settings)),
         }
+
+    def write(self, name: str, template: str) -> Path:
+        """Writes a file of settings."""
+        path = self.root / name
+        path.write_text(template.format(root=self.root, name=self.name, host=self.host, ports=self.ports))
+        return path
 
     def start(self) -> None:
         key = self.root / "munge.key"
@@ -78,10 +90,15 @@ class Cluster:
         files = [f"--{name}-file={self.root}/munge.{name}" for name in ("key", "pid", "seed")]
         self.launch("munged", "munged", "-F", "-f", f"--socket={self.root}/munge.socket", *files)
         until("munge listens", (self.root / "munge.socket").exists)
+        self.start_accounting()
         self.start_controller()
-        for node in NODES:
+        for node in self.nodes:
+            (self.root / f"tmp-{node}").mkdir()
             self.start_node(node)
         self.await_idle()
+
+    def start_accounting(self) -> None:
+        """This cluster has none."""
 
     def launch(self, name: str, *command: str) -> None:
         with (self.root / f"{name}.log").open("ab") as log:
@@ -99,9 +116,19 @@ class Cluster:
         done = subprocess.run(command, env=self.environment, capture_output=True, text=True, check=False)
         return done.stdout.strip()
 
+    def expect(self, *command: str) -> None:
+        """Runs a command that must succeed."""
+        done = subprocess.run(command, env=self.environment, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stdout + done.stderr
+
     def await_idle(self) -> None:
-        states = ("sinfo", "--noheader", "--Node", "--partition=main", "--format=%t")
-        until("both nodes are idle", lambda: self.run(*states).split() == ["idle", "idle"])
+        states = ("sinfo", "--noheader", "--Node", "--format=%t")
+        until("all nodes are idle", lambda: set(self.run(*states).split()) == {"idle"})
+
+    def show(self, slurm_job_id: int) -> dict[str, str]:
+        """What Slurm records of one of its jobs."""
+        words = self.run("scontrol", "show", "job", str(slurm_job_id)).split()
+        return dict(word.split("=", 1) for word in words if "=" in word)
 
     def states(self, job: str) -> list[str]:
         """The state of each Slurm job that was ever submitted for the server's `job`."""
@@ -140,7 +167,7 @@ class Cluster:
                 os.kill(process, signal.SIGKILL)
 
     def stop(self) -> None:
-        for node in NODES:
+        for node in self.nodes:
             self.kill_node(node)
         for name in reversed(list(self.daemons)):
             self.stop_daemon(name)

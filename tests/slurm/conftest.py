@@ -3,15 +3,15 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from centre import Centre
 from cluster import Cluster
 from server import Server
 
 
-@pytest.fixture(scope="session")
-def cluster():
+def running(kind):
     # Short, since the paths of sockets in it are limited to about a hundred bytes.
     with tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True) as root:
-        cluster = Cluster(Path(root))
+        cluster = kind(Path(root))
         try:
             cluster.start()
             yield cluster
@@ -19,15 +19,26 @@ def cluster():
             cluster.stop()
 
 
-@pytest.fixture
-def serve(cluster, tmp_path):
-    """Starts servers with further flags, and clears the cluster after the test."""
-    servers = []
+@pytest.fixture(scope="session")
+def cluster():
+    yield from running(Cluster)
 
-    def start(*flags):
+
+@pytest.fixture(scope="module")
+def centre():
+    yield from running(Centre)
+
+
+@pytest.fixture
+def serve(request, tmp_path):
+    """Starts servers with further flags and variables, and clears their cluster after the test."""
+    servers = []
+    cluster = request.getfixturevalue("centre" if "centre" in request.fixturenames else "cluster")
+
+    def start(*flags, **variables):
         root = tmp_path / str(len(servers))
         root.mkdir()
-        servers.append(Server(cluster, root, *flags))
+        servers.append(Server(cluster, root, *flags, **variables))
         return servers[-1]
 
     yield start

@@ -13,12 +13,25 @@ from cluster import Cluster, until
 Json = dict[str, Any]
 
 
+def line(n: int) -> Json:
+    """Plain CG on a line of n points, which takes n/2 iterations."""
+    return {
+        "problem": {"type": "elliptic", "grid": [n], "source": 1},
+        "method": "cg",
+        "preconditioner": "none",
+        "stop": {"max_iterations": 10**7, "rtol": 1e-6},
+    }
+
+
+ENDLESS = line(1_000_000)
+
+
 class Server:
-    def __init__(self, cluster: Cluster, root: Path, *flags: str) -> None:
+    def __init__(self, cluster: Cluster, root: Path, *flags: str, **variables: str) -> None:
         self.shared = root / "shared folder's"
         self.log = root / "log"
         defaults = {"KRYLOVD_SLURM_THRESHOLD": "100", "KRYLOVD_SLURM_POLL": "0.5"}
-        self.environment = cluster.environment | defaults
+        self.environment = cluster.environment | defaults | variables
         self.command = [
             *(os.environ["KRYLOVD_BINARY"], "serve", "--listen=127.0.0.1:0"),
             *(f"--data-dir={root}/data", "--executor=slurm", f"--slurm-dir={self.shared}"),
@@ -71,6 +84,17 @@ class Server:
     def cancel(self, job: str) -> Json:
         self.call("POST", f"/v1/jobs/{job}/cancel")
         return self.finished(job)
+
+    def restarts(self, job: str) -> list[str]:
+        """Why an ended job had to start again, each time."""
+        return [data["detail"] for _, data in self.events(job) if data.get("restarted")]
+
+    def file(self, job: str, name: str) -> Path:
+        """A file of the job's first attempt, in the shared folder."""
+        return next(self.shared.glob(f"*/jobs/{job}/0/{name}"))
+
+    def await_refusals(self, count: int) -> None:
+        until("Slurm has refused", lambda: self.log.read_text().count("was not submitted") >= count)
 
     def events(self, job: str) -> Iterator[tuple[str, Json]]:
         name = ""

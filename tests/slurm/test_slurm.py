@@ -8,23 +8,7 @@ import time
 from itertools import islice
 
 from cluster import until
-
-
-def line(n):
-    """Plain CG on a line of n points, which takes n/2 iterations."""
-    return {
-        "problem": {"type": "elliptic", "grid": [n], "source": 1},
-        "method": "cg",
-        "preconditioner": "none",
-        "stop": {"max_iterations": 10**7, "rtol": 1e-6},
-    }
-
-
-ENDLESS = line(1_000_000)
-
-
-def restarts(server, job):
-    return [data["detail"] for _, data in server.events(job) if data.get("restarted")]
+from server import ENDLESS, line
 
 
 def test_jobs_spread_over_both_nodes_stream_live_and_cancel(cluster, serve):
@@ -96,7 +80,7 @@ def test_a_job_starts_again_when_its_node_is_killed(cluster, serve):
     finally:
         cluster.start_node(lost)
     server.cancel(job)
-    assert "node was lost" in restarts(server, job)[0]
+    assert "node was lost" in server.restarts(job)[0]
 
 
 def test_a_pre_empted_job_is_requeued_but_not_for_ever(cluster, serve):
@@ -110,7 +94,7 @@ def test_a_pre_empted_job_is_requeued_but_not_for_ever(cluster, serve):
     ended = server.finished(job)
     assert (ended["state"], ended["error"]["code"]) == ("failed", "cluster_failure")
     assert "--slurm-max-requeues" in ended["error"]["detail"]
-    assert "PREEMPTED" in restarts(server, job)[0]
+    assert "PREEMPTED" in server.restarts(job)[0]
 
 
 def test_a_controller_that_is_down_delays_jobs_and_loses_none(cluster, serve):
@@ -127,6 +111,37 @@ def test_a_controller_that_is_down_delays_jobs_and_loses_none(cluster, serve):
     assert server.finished(delayed)["state"] == "converged"
     assert len(cluster.states(delayed)) == 1
     assert server.cancel(running)["restarts"] == 0
+
+
+def test_nul_bytes_among_the_messages_are_waited_out_and_other_damage_ends_the_job(cluster, serve):
+    server = serve()
+    job = server.submit(ENDLESS)
+    server.iterating(job)
+    node = cluster.processes(server.job(job)["node"])[-1]
+    messages = server.file(job, "messages")
+
+    def iteration():
+        return server.iterating(job)["progress"]["iteration"]
+
+    # With the node held still, a row shows as NUL bytes at first, as it can over NFS.
+    os.kill(node, signal.SIGSTOP)
+    row = b'{"row":{"iteration":999999,"relative_residual":1,"elapsed_s":1,"attempt":0}}\n'
+    with messages.open("r+b", buffering=0) as file:
+        time.sleep(0.5)
+        end = file.seek(0, os.SEEK_END)
+        file.write(bytes(len(row) - 1) + b"\n")
+        time.sleep(1)
+        file.seek(end)
+        file.write(row)
+        until("the row is read", lambda: iteration() == 999999)
+        file.write(bytes(50) + b"\n")
+    os.kill(node, signal.SIGCONT)
+    until("a line that stays NUL is passed over", lambda: iteration() != 999999)
+
+    with messages.open("a") as file:
+        file.write("not a message\n")
+    assert "--slurm-binary" in server.finished(job)["error"]["detail"]
+    until("Slurm has cancelled it", lambda: cluster.states(job) == ["CANCELLED"])
 
 
 def test_slurms_time_out_becomes_a_clear_error(cluster, serve):

@@ -7,11 +7,26 @@ use std::time::Duration;
 
 use tokio::process::Command;
 
-use super::resources::Node;
+use super::site::Site;
+use super::verdict::is_over;
 use crate::store::{Fault, Kind, Outcome};
 
 /// Slurm's commands give up on a silent controller by themselves, well within this.
 const PATIENCE: Duration = Duration::from_secs(180);
+
+/// The beginnings of the variables that no command sees. Slurm's would narrow a listing, or pass on
+/// a node for the figures of its own job. Ours have no business there.
+const HIDDEN: [&str; 9] = [
+    "SQUEUE_",
+    "SINFO_",
+    "SCANCEL_",
+    "SCONTROL_",
+    "SLURM_CLUSTERS",
+    "SLURM_MEM_PER_",
+    "SLURM_CPUS_",
+    "SLURM_NTASKS",
+    "KRYLOVD_",
+];
 
 /// One line of `squeue`.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,10 +38,23 @@ pub(super) struct Listed {
     pub(super) reason: String,
 }
 
-pub(super) fn expect_installed() -> Outcome<()> {
+/// What `squeue` shows of the user that the server runs as.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Listing {
+    /// By name.
+    pub(super) jobs: HashMap<String, Listed>,
+    /// Whether any job is unfinished, be it the server's or not.
+    pub(super) is_busy: bool,
+}
+
+pub(super) fn is_installed(program: &str) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let is_missing = |name: &&str| !std::env::split_paths(&path).any(|at| at.join(name).is_file());
-    match ["sbatch", "squeue", "scancel", "sinfo"].into_iter().find(is_missing) {
+    // Joined to any folder, a whole path stays as it is.
+    std::env::split_paths(&path).any(|folder| folder.join(program).is_file())
+}
+
+pub(super) fn expect_installed() -> Outcome<()> {
+    match ["sbatch", "squeue", "scancel", "sinfo"].into_iter().find(|name| !is_installed(name)) {
         Some(name) => {
             let detail =
                 format!("--executor slurm needs `{name}` on the PATH; install Slurm's client");
@@ -38,10 +66,8 @@ pub(super) fn expect_installed() -> Outcome<()> {
 
 async fn run(program: &str, arguments: &[String], input: Stdio) -> Outcome<String> {
     let mut command = Command::new(program);
-    // Such variables would narrow a listing or change its form. Ours have no business on a node.
     for (name, _) in std::env::vars_os() {
-        let prefixes = ["SQUEUE_", "SINFO_", "SCANCEL_", "KRYLOVD_"];
-        if prefixes.iter().any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes())) {
+        if HIDDEN.iter().any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes())) {
             command.env_remove(name);
         }
     }
@@ -64,60 +90,67 @@ pub(super) async fn sbatch(options: &[String], script: File) -> Outcome<u64> {
     id.ok_or_else(|| Fault::new(Kind::ClusterFailure, format!("sbatch gave no job id: {output}")))
 }
 
-/// All of this user's jobs by name. One that has ended stays listed for `MinJobAge`, so this needs
-/// no accounting.
-pub(super) async fn squeue() -> Outcome<HashMap<String, Listed>> {
-    let options = ["--me", "--all", "--noheader", "--states=all", "--format=%i|%T|%j|%r"];
-    Ok(parse_listing(&run("squeue", &options.map(String::from), Stdio::null()).await?))
+/// The clusters that jobs go to, with `None` for the machine's own. Each is asked by itself, since
+/// a listing of several leaves out one that is down, and its jobs would seem lost.
+pub(super) fn each_cluster(site: &Site) -> Vec<Option<&str>> {
+    let named: Vec<_> = site.clusters.iter().map(|name| Some(name.as_str())).collect();
+    if named.is_empty() { vec![None] } else { named }
 }
 
-fn parse_listing(output: &str) -> HashMap<String, Listed> {
-    let parse = |line: &str| {
+async fn ask(program: &str, cluster: Option<&str>, options: &[&str]) -> Outcome<String> {
+    let cluster = cluster.map(|name| format!("--clusters={name}"));
+    let options = cluster.into_iter().chain(options.iter().map(|&option| option.to_owned()));
+    run(program, &options.collect::<Vec<_>>(), Stdio::null()).await
+}
+
+/// `--me` says the same, but older versions of Slurm lack it.
+fn own_user() -> String {
+    format!("--user={}", rustix::process::getuid().as_raw())
+}
+
+/// A job that has ended stays listed for `MinJobAge`, so this needs no accounting.
+pub(super) async fn squeue(site: &Site) -> Outcome<Listing> {
+    let options = [&own_user(), "--all", "--noheader", "--states=all", "--format=%i|%T|%j|%r"];
+    let mut output = String::new();
+    for cluster in each_cluster(site) {
+        output += &ask("squeue", cluster, &options).await?;
+    }
+    Ok(parse_listing(&output))
+}
+
+fn parse_listing(output: &str) -> Listing {
+    let mut listing = Listing::default();
+    for line in output.lines() {
         let [id, state, name, reason] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
-            return None;
+            continue;
         };
-        let listed = Listed { id: id.parse().ok()?, state: state.into(), reason: reason.into() };
-        Some((name.to_owned(), listed))
-    };
-    output.lines().filter_map(parse).collect()
+        listing.is_busy |= !is_over(state);
+        if let Ok(id) = id.parse() {
+            let listed = Listed { id, state: state.into(), reason: reason.into() };
+            listing.jobs.insert(name.to_owned(), listed);
+        }
+    }
+    listing
 }
 
 /// By name, which is known even where the answer of `sbatch` was lost.
-pub(super) async fn scancel(name: &str) -> Outcome<()> {
-    let options = ["--quiet".to_owned(), "--me".to_owned(), format!("--name={name}")];
-    run("scancel", &options, Stdio::null()).await.map(drop)
+pub(super) async fn scancel(site: &Site, name: &str) -> Outcome<()> {
+    let options = ["--quiet", &own_user(), &format!("--name={name}")];
+    let mut outcome = Ok(());
+    for cluster in each_cluster(site) {
+        outcome = ask("scancel", cluster, &options).await.and(outcome);
+    }
+    outcome
 }
 
-/// The nodes of `partition`, or of the default partition.
-pub(super) async fn sinfo(partition: Option<&str>) -> Outcome<Vec<Node>> {
-    let options = ["--all", "--noheader", "--exact", "--format=%P|%c|%m|%l"];
-    Ok(parse_nodes(&run("sinfo", &options.map(String::from), Stdio::null()).await?, partition))
+/// A line for each node of each partition.
+pub(super) async fn sinfo(cluster: Option<&str>) -> Outcome<String> {
+    ask("sinfo", cluster, &["--all", "--noheader", "--Node", "--format=%P|%N|%c|%m|%l"]).await
 }
 
-fn parse_nodes(output: &str, wanted: Option<&str>) -> Vec<Node> {
-    let parse = |line: &str| {
-        let [partition, cores, mebibytes, time] = line.split('|').collect::<Vec<_>>()[..] else {
-            return None;
-        };
-        let is_wanted = wanted.map_or(partition.ends_with('*'), |names| {
-            names.split(',').any(|name| name == partition.trim_end_matches('*'))
-        });
-        // A node whose memory is not configured is said to have 1 MiB.
-        let bytes = mebibytes.parse::<u64>().ok().filter(|&size| size > 1).map(|size| size << 20);
-        is_wanted.then_some(Node {
-            cores: cores.parse().ok()?,
-            bytes,
-            minutes: parse_minutes(time),
-        })
-    };
-    output.lines().filter_map(parse).collect()
-}
-
-/// Reads `[[days-]hours:]minutes:seconds`. It is `None` for `infinite`.
-fn parse_minutes(time: &str) -> Option<u64> {
-    let smaller_first = time.rsplit([':', '-']).skip(1).zip([1, 60, 24 * 60]);
-    let minutes = smaller_first.map(|(count, unit)| Some(count.parse::<u64>().ok()? * unit));
-    minutes.sum::<Option<u64>>().filter(|&minutes| minutes > 0)
+/// A line for each `node` or `partition`.
+pub(super) async fn scontrol(cluster: Option<&str>, entity: &str) -> Outcome<String> {
+    ask("scontrol", cluster, &["--all", "--oneliner", "show", entity]).await
 }
 
 #[cfg(test)]
@@ -126,15 +159,11 @@ mod tests {
 
     #[test]
     fn listings_are_read_and_foreign_lines_passed_over() {
-        let jobs =
-            parse_listing("CLUSTER: a\n7|PENDING|krylovd-x-0|Resources\n8_[1-4]|PENDING|b|None\n");
-        let expected = Listed { id: 7, state: "PENDING".into(), reason: "Resources".into() };
-        assert_eq!(jobs, [("krylovd-x-0".to_owned(), expected)].into());
-
-        let output = "main*|8|1|infinite\nbig|64|4096|2-01:30:00\nshort|2|512|30:00\n";
-        assert_eq!(parse_nodes(output, None), [Node { cores: 8, bytes: None, minutes: None }]);
-        let limits: Vec<_> =
-            parse_nodes(output, Some("short,big")).iter().map(|n| n.minutes).collect();
-        assert_eq!(limits, [Some(2970), Some(30)]);
+        let ended = "CLUSTER: a\n7|TIMEOUT|krylovd-x-0|TimeLimit\n";
+        let expected = Listed { id: 7, state: "TIMEOUT".into(), reason: "TimeLimit".into() };
+        let jobs = HashMap::from([("krylovd-x-0".to_owned(), expected)]);
+        assert_eq!(parse_listing(ended), Listing { jobs: jobs.clone(), is_busy: false });
+        let with_array = format!("{ended}8_[1-4]|PENDING|b|None\n");
+        assert_eq!(parse_listing(&with_array), Listing { jobs, is_busy: true });
     }
 }

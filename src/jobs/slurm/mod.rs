@@ -3,15 +3,18 @@
 //! The server stays the record. All that passes to and from a node is files in a shared folder, so
 //! a job goes on while the server or the controller is down, and either can pick it up again.
 
+mod allocation;
 mod attempt;
 mod commands;
+mod inventory;
 pub(crate) mod node;
+mod options;
+mod refusal;
 mod resources;
 mod shared;
+mod site;
 mod verdict;
 
-use std::collections::HashMap;
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -20,80 +23,29 @@ use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::limits::parse_duration;
 use crate::base::lock;
 use crate::store::{Folder, Outcome};
 pub(super) use attempt::run;
-use commands::Listed;
-use resources::Node;
+use commands::Listing;
+use inventory::Node;
+pub(crate) use options::ClusterOptions;
+use options::Executor;
 use shared::Shared;
+use site::Site;
 
 /// How long what `sinfo` said of the nodes is relied on.
 const NODES_FRESH_FOR: Duration = Duration::from_secs(300);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum Executor {
-    Local,
-    Slurm,
-}
-
-#[derive(Clone, Debug, clap::Args)]
-#[command(next_help_heading = "Cluster")]
-pub(crate) struct ClusterOptions {
-    /// Where large jobs run
-    #[arg(long, env = "KRYLOVD_EXECUTOR", default_value = "local")]
-    executor: Executor,
-    /// A folder that the server and every node see at the same path
-    #[arg(
-        long,
-        env = "KRYLOVD_SLURM_DIR",
-        value_name = "DIR",
-        required_if_eq("executor", "slurm")
-    )]
-    slurm_dir: Option<PathBuf>,
-    /// The partition [default: the cluster's]
-    #[arg(long, env = "KRYLOVD_SLURM_PARTITION", value_name = "NAME")]
-    slurm_partition: Option<String>,
-    /// The account to charge
-    #[arg(long, env = "KRYLOVD_SLURM_ACCOUNT", value_name = "NAME")]
-    slurm_account: Option<String>,
-    /// A further option of sbatch, such as --qos=long. It can be repeated
-    #[arg(long, env = "KRYLOVD_SLURM_OPTION", value_name = "OPTION", allow_hyphen_values = true)]
-    #[arg(value_delimiter = ' ')]
-    slurm_option: Vec<String>,
-    /// A job whose matrix has fewer entries runs here, if it fits --memory-limit
-    #[arg(
-        long,
-        env = "KRYLOVD_SLURM_THRESHOLD",
-        value_name = "ENTRIES",
-        default_value = "1000000"
-    )]
-    slurm_threshold: usize,
-    /// Jobs that are with Slurm at once; further ones take turns here
-    #[arg(long, env = "KRYLOVD_SLURM_MAX_JOBS", value_name = "N", default_value = "100")]
-    pub(super) slurm_max_jobs: NonZeroUsize,
-    /// How often a job starts again after a lost node or a pre-emption
-    #[arg(long, env = "KRYLOVD_SLURM_MAX_REQUEUES", value_name = "N", default_value = "3")]
-    slurm_max_requeues: u32,
-    /// The time between calls of squeue
-    #[arg(long, env = "KRYLOVD_SLURM_POLL", value_name = "TIME", default_value = "5s")]
-    #[arg(value_parser = parse_duration)]
-    slurm_poll: Duration,
-    /// The path of krylovd on the nodes [default: a copy of this binary in --slurm-dir]
-    #[arg(long, env = "KRYLOVD_SLURM_BINARY", value_name = "PATH")]
-    slurm_binary: Option<PathBuf>,
-}
 
 /// What one call of `squeue` said.
 struct Snapshot {
     /// When the call began: a job submitted before then is either listed or gone.
     begun: Instant,
-    /// By name.
-    jobs: HashMap<String, Listed>,
+    listing: Listing,
 }
 
 pub(super) struct Cluster {
     pub(super) options: ClusterOptions,
+    site: Site,
     shared: Shared,
     program: PathBuf,
     snapshots: watch::Sender<Option<Arc<Snapshot>>>,
@@ -114,6 +66,7 @@ impl Cluster {
         let shared = Shared::open(root, data).map_err(|fault| fault.about("--slurm-dir"))?;
         let program = options.slurm_binary.clone().map_or_else(|| shared.install_self(), Ok)?;
         Ok(Some(Arc::new(Self {
+            site: Site::read(&options.for_sbatch(), |name| std::env::var(name).ok()),
             options,
             shared,
             program,
@@ -139,7 +92,7 @@ impl Cluster {
         if let Some((_, nodes)) = known {
             return Ok(nodes);
         }
-        let nodes = commands::sinfo(self.options.slurm_partition.as_deref()).await?;
+        let nodes = inventory::take(&self.site).await?;
         *lock(&self.nodes) = Some((Instant::now(), nodes.clone()));
         Ok(nodes)
     }
@@ -160,15 +113,15 @@ impl Cluster {
                     self.awake.notified().await;
                 }
                 let begun = Instant::now();
-                let listing = commands::squeue().await;
+                let listing = commands::squeue(&self.site).await;
                 match &listing {
                     Err(fault) => tracing::warn!(%fault, "Slurm does not answer; its jobs wait"),
                     Ok(_) if !was_up => tracing::info!("Slurm answers again"),
                     Ok(_) => {}
                 }
                 was_up = listing.is_ok();
-                if let Ok(jobs) = listing {
-                    self.snapshots.send_replace(Some(Arc::new(Snapshot { begun, jobs })));
+                if let Ok(listing) = listing {
+                    self.snapshots.send_replace(Some(Arc::new(Snapshot { begun, listing })));
                 }
                 sleep(self.options.slurm_poll).await;
             }

@@ -1,7 +1,7 @@
 //! What runs on a node: one attempt of one job, from the shared folder and back into it.
 
 use std::fs::{self, File};
-use std::io::{BufReader, BufWriter, Write};
+use std::io::{self, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::allocation::Allocation;
 use super::shared::{self, CLAIM, MESSAGES, Message, SOLUTION, Task, WANTED};
-use crate::base::{Budget, Control};
+use crate::base::{Budget, Control, human_bytes};
 use crate::jobs::live::Summary;
-use crate::jobs::machine;
 use crate::solve::{self, Environment, HistoryRow, Inputs, Observer, Phase};
 use crate::spec::JobSpec;
 use crate::store::{Fault, Outcome, arrays, encode};
@@ -23,11 +23,6 @@ const SEND_EVERY: Duration = Duration::from_millis(100);
 pub(crate) struct NodeRun {
     /// The attempt's folder
     folder: PathBuf,
-    #[arg(long)]
-    threads: usize,
-    /// The budget in bytes [default: 75% of the node or cgroup]
-    #[arg(long)]
-    memory: Option<u64>,
 }
 
 impl Observer for Sender<Message> {
@@ -48,7 +43,10 @@ impl NodeRun {
     pub(crate) async fn run(self) -> Outcome<()> {
         // Slurm sends this for a cancel, a time-out and a pre-emption alike.
         let mut terminate = signal(SignalKind::terminate())?;
-        let (folder, control) = (self.folder.clone(), Control::new(self.threads));
+        let given = Allocation::of_this_job();
+        let budget = human_bytes(given.bytes);
+        drop(writeln!(io::stderr(), "given {} threads and {budget}", given.threads));
+        let (folder, control) = (self.folder.clone(), Control::new(given.threads));
         File::create_new(folder.join(CLAIM))
             .map_err(|error| Fault::from(error).about("this attempt is taken or withdrawn"))?;
         let mut out = File::options().append(true).open(folder.join(MESSAGES))?;
@@ -67,7 +65,8 @@ impl NodeRun {
         send(&mut [Message::Started { node, slurm_job_id }].into_iter())?;
 
         let ((mut sender, messages), steering) = (mpsc::channel(), Arc::clone(&control));
-        let mut work = tokio::task::spawn_blocking(move || self.solve(steering, &mut sender));
+        let mut work =
+            tokio::task::spawn_blocking(move || self.solve(&given, steering, &mut sender));
         let ending = loop {
             tokio::select! {
                 ending = &mut work => break ending.unwrap_or_else(|panic| Err(panic.into())),
@@ -83,10 +82,15 @@ impl NodeRun {
         Ok(send(&mut messages.try_iter().chain([Message::Ended(ending)]))?)
     }
 
-    fn solve(&self, control: Arc<Control>, observer: &mut dyn Observer) -> Outcome<Summary> {
+    fn solve(
+        &self,
+        given: &Allocation,
+        control: Arc<Control>,
+        observer: &mut dyn Observer,
+    ) -> Outcome<Summary> {
         let job = self.folder.parent().unwrap_or(Path::new(".."));
         let task = Task::read(job)?;
-        let lease = Budget::new(self.memory.unwrap_or_else(machine::memory_for_jobs)).empty_lease();
+        let lease = Budget::new(given.bytes).empty_lease();
         let spec = JobSpec::from_json(&fs::read_to_string(shared::input(job, &task.spec))?)?;
         let mut inputs = Inputs::new();
         for (reference, digest) in task.inputs {
@@ -95,7 +99,7 @@ impl NodeRun {
         }
         let environment = Environment {
             control,
-            threads: self.threads,
+            threads: given.threads,
             lease,
             default_seconds: Some(task.seconds),
             expression_depth: task.expression_depth,

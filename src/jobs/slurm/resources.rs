@@ -1,28 +1,20 @@
 //! The cores, memory and time to ask Slurm for: from a job's estimate, within what the nodes have.
 
+use super::inventory::Node;
+use super::site::{FixedMemory, Site};
 use crate::base::{Code, human_bytes};
 use crate::store::{Admission, Fault, Outcome};
 
 /// The program itself, and what its allocator holds beyond the budget.
-const PROGRAM_BYTES: u64 = 64 << 20;
+pub(super) const PROGRAM_BYTES: u64 = 64 << 20;
 /// Below this many matrix entries a core, a further core does not pay.
 const ENTRIES_A_CORE: usize = 250_000;
 /// For loading and storing, so that the job's own time limit comes before Slurm's.
 const SPARE_MINUTES: u64 = 5;
 
-/// A kind of node in the partition.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Node {
-    pub(super) cores: usize,
-    /// `None` where Slurm does not count memory.
-    pub(super) bytes: Option<u64>,
-    /// The partition's time limit, if it has one.
-    pub(super) minutes: Option<u64>,
-}
-
 #[derive(Debug, PartialEq)]
 pub(super) struct Request {
-    pub(super) cores: usize,
+    cores: usize,
     bytes: Option<u64>,
     minutes: u64,
 }
@@ -39,7 +31,7 @@ pub(super) fn check_fits(bytes: u64, nodes: &[Node]) -> Outcome<()> {
         return Ok(());
     }
     let detail = format!(
-        "this job needs about {}, but the largest node of the partition (--slurm-partition) has {}",
+        "this job needs about {}, but the most that a job gets of a node (--slurm-partition) is {}",
         human_bytes(bytes.saturating_add(PROGRAM_BYTES)),
         human_bytes(nodes.iter().filter_map(|node| node.bytes).max().unwrap_or(0)),
     );
@@ -47,33 +39,37 @@ pub(super) fn check_fits(bytes: u64, nodes: &[Node]) -> Outcome<()> {
 }
 
 impl Request {
-    pub(super) fn of(plan: &Admission, nodes: &[Node]) -> Outcome<Self> {
+    pub(super) fn of(plan: &Admission, nodes: &[Node], site: &Site) -> Outcome<Self> {
         check_fits(plan.bytes, nodes)?;
         // The estimate is for the first attempt, and a fallback may want several times that.
         let ample = plan.bytes.saturating_mul(4).saturating_add(512 << 20);
         let largest = nodes.iter().map(|node| node.bytes).max().unwrap_or(Some(ample));
         let bytes = largest.map(|largest| largest.min(ample));
         let fitting = || nodes.iter().filter(|node| node.bytes >= bytes);
-        let cores = plan.threads.unwrap_or(plan.nonzeros.div_ceil(ENTRIES_A_CORE));
+        let sizes = || fitting().map(|node| node.cores);
+        let most = sizes().max().unwrap_or(usize::MAX);
+        // A guess stays within every node, but what the spec asks for is worth waiting for.
+        let guess = plan.nonzeros.div_ceil(ENTRIES_A_CORE).min(sizes().min().unwrap_or(1));
+        let for_memory = match (site.memory, bytes) {
+            (Some(FixedMemory::PerCore(each)), Some(bytes)) => bytes.div_ceil(each) as usize,
+            _ => 1,
+        };
         let minutes = (plan.seconds / 60.0).ceil() as u64 + SPARE_MINUTES;
         // A job that asks for more than the partition allows would wait for ever.
         let longest = fitting().map(|node| node.minutes.unwrap_or(u64::MAX)).max();
         Ok(Self {
-            cores: cores.min(fitting().map(|node| node.cores).min().unwrap_or(1)).max(1),
+            cores: plan.threads.unwrap_or(guess).max(for_memory).min(most).max(1),
             bytes,
             minutes: minutes.min(longest.unwrap_or(u64::MAX)),
         })
     }
 
-    pub(super) fn options(&self) -> Vec<String> {
-        let memory = self.bytes.map(|bytes| format!("--mem={}M", bytes.div_ceil(1 << 20)));
-        let rest = [format!("--cpus-per-task={}", self.cores), format!("--time={}", self.minutes)];
-        rest.into_iter().chain(memory).collect()
-    }
-
-    /// The budget of the solve.
-    pub(super) fn budget(&self) -> Option<u64> {
-        self.bytes.map(|bytes| bytes.saturating_sub(PROGRAM_BYTES))
+    /// `sbatch` refuses two ways of asking for one resource, so the operator's way stands alone.
+    pub(super) fn options(&self, site: &Site) -> Vec<String> {
+        let cores = (!site.has_cores_by_gpu).then(|| format!("--cpus-per-task={}", self.cores));
+        let bytes = self.bytes.filter(|_| site.memory.is_none());
+        let memory = bytes.map(|bytes| format!("--mem={}M", bytes.div_ceil(1 << 20)));
+        cores.into_iter().chain([format!("--time={}", self.minutes)]).chain(memory).collect()
     }
 }
 
@@ -88,7 +84,8 @@ mod tests {
         let options = |mebibytes: u64, nonzeros, seconds, nodes: &[Node]| {
             let plan =
                 Admission { bytes: mebibytes << 20, nonzeros, seconds, ..Admission::default() };
-            Request::of(&plan, nodes).map(|request| request.options().join(" "))
+            let site = Site::default();
+            Request::of(&plan, nodes, &site).map(|request| request.options(&site).join(" "))
         };
         let nodes = [node(4, 2), node(32, 16)];
         assert_eq!(
@@ -105,5 +102,14 @@ mod tests {
             options(17_000, 1 << 28, 1.0, &uncounted).unwrap(),
             "--cpus-per-task=2 --time=6"
         );
+    }
+
+    #[test]
+    fn memory_by_the_core_is_had_by_asking_for_cores() {
+        let site = Site { memory: Some(FixedMemory::PerCore(200 << 20)), ..Site::default() };
+        let nodes = [Node { cores: 16, bytes: Some(3200 << 20), minutes: None }];
+        let plan = Admission { bytes: 100 << 20, ..Admission::default() };
+        let request = Request::of(&plan, &nodes, &site).unwrap();
+        assert_eq!(request.options(&site), ["--cpus-per-task=5", "--time=5"]);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io::{self, SeekFrom};
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::fs::File;
@@ -23,6 +24,8 @@ const LOOK_EVERY: Duration = Duration::from_millis(100);
 const FOLDER_LAG: Duration = Duration::from_secs(60);
 /// How long a cancelled job has to send its best iterate.
 const LAST_WORDS: Duration = Duration::from_secs(20);
+/// How long NUL bytes among the messages are taken for a write that has yet to arrive.
+const HOLE_PATIENCE: Duration = Duration::from_secs(10);
 
 /// What has been heard from the node.
 #[derive(Default)]
@@ -30,6 +33,8 @@ struct Heard {
     bytes: u64,
     /// The rows that an earlier server has stored already.
     rows_to_skip: usize,
+    /// Since when the next line has had NUL bytes in it.
+    hole_since: Option<Instant>,
     started: bool,
     ending: Option<Outcome<Summary>>,
 }
@@ -40,7 +45,7 @@ impl Attempt {
         let mut heard = Heard { rows_to_skip: rows_known, ..Heard::default() };
         let (mut cancelled_at, mut over) = (None, None::<(Instant, Option<Listed>)>);
         loop {
-            let is_cancelled = self.seat.job.cancelling.is_cancelled();
+            let is_cancelled = self.slot.job.cancelling.is_cancelled();
             if is_cancelled && cancelled_at.is_none() {
                 cancelled_at = Some(Instant::now());
                 self.cancel().await;
@@ -49,7 +54,10 @@ impl Attempt {
                 over = self.ask_slurm(submitted).map(|listed| (Instant::now(), listed));
             }
             // After Slurm's word, so that all that the node wrote before its end is heard.
-            self.listen(&mut heard).await?;
+            if let Err(fault) = self.listen(&mut heard).await {
+                self.cancel().await;
+                return Err(fault);
+            }
             // A node that was stopped cannot tell a pre-emption from a time-out; Slurm can.
             let is_answer = |ending: &mut Outcome<Summary>| is_cancelled || !was_stopped(ending);
             if let Some(ending) = heard.ending.take_if(is_answer) {
@@ -76,8 +84,13 @@ impl Attempt {
     /// Slurm's last line on the attempt if it is over, which is `None` if Slurm has forgotten it.
     fn ask_slurm(&mut self, submitted: Instant) -> Option<Option<Listed>> {
         let snapshot = self.snapshots.borrow_and_update();
-        let listed =
-            snapshot.as_ref().filter(|it| it.begun >= submitted)?.jobs.get(&self.name).cloned();
+        let listed = snapshot
+            .as_ref()
+            .filter(|it| it.begun >= submitted)?
+            .listing
+            .jobs
+            .get(&self.name)
+            .cloned();
         let is_news = snapshot.has_changed();
         drop(snapshot);
         match listed {
@@ -100,11 +113,22 @@ impl Attempt {
         let Ok(news) = read_from(&self.folder.join(MESSAGES), |_| heard.bytes).await else {
             return Ok(());
         };
-        let mut job = &*self.seat.job;
+        let mut job = &*self.slot.job;
         for line in news.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n"))
         {
-            heard.bytes += line.len() as u64;
-            let message = serde_json::from_slice(line).map_err(|error| {
+            // A network file system can show a file's new length before its new bytes.
+            let hole = line.iter().rposition(|&byte| byte == 0);
+            if hole.is_some()
+                && heard.hole_since.get_or_insert_with(Instant::now).elapsed() < HOLE_PATIENCE
+            {
+                break;
+            }
+            (heard.bytes, heard.hole_since) = (heard.bytes + line.len() as u64, None);
+            let message = serde_json::from_slice(&line[hole.map_or(0, |last| last + 1)..]);
+            if hole.is_some() && message.is_err() {
+                continue;
+            }
+            let message = message.map_err(|error| {
                 Fault::internal(format!(
                     "the node's message cannot be read (is --slurm-binary this version?): {error}"
                 ))
@@ -136,15 +160,15 @@ impl Attempt {
 
     /// Calls `scancel`, and goes on trying in the background while the controller is down.
     async fn cancel(&self) {
-        let (name, pause) = (self.name.clone(), self.cluster.options.slurm_poll);
-        let stopping = self.seat.jobs.stopping.clone();
+        let (name, cluster) = (self.name.clone(), Arc::clone(&self.cluster));
+        let stopping = self.slot.jobs.stopping.clone();
         let cancelling = tokio::spawn(stopping.run_until_cancelled_owned(async move {
             for _ in 0..100 {
-                match commands::scancel(&name).await {
+                match commands::scancel(&cluster.site, &name).await {
                     Ok(()) => break,
                     Err(fault) => tracing::warn!(name, %fault, "a job could not be cancelled yet"),
                 }
-                sleep(pause).await;
+                sleep(cluster.options.slurm_poll).await;
             }
         }));
         drop(tokio::time::timeout(Duration::from_secs(2), cancelling).await);

@@ -22,7 +22,7 @@ use crate::jobs::scheduler::JobSlot;
 use crate::store::{Event, Fault, Folder, Kind, Outcome, Role, encode};
 
 struct Attempt {
-    seat: Arc<JobSlot>,
+    slot: Arc<JobSlot>,
     cluster: Arc<Cluster>,
     /// Its name in Slurm.
     name: String,
@@ -37,12 +37,12 @@ enum Fate {
     Lost(String),
 }
 
-pub(in crate::jobs) async fn run(seat: Arc<JobSlot>, cluster: Arc<Cluster>) -> JobEnding {
-    let (own_seat, own_cluster) = (Arc::clone(&seat), Arc::clone(&cluster));
+pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> JobEnding {
+    let (own_seat, own_cluster) = (Arc::clone(&slot), Arc::clone(&cluster));
     spawn_blocking(move || export(&own_seat, &own_cluster))
         .await?
         .map_err(|fault| fault.about("writing to the shared folder (--slurm-dir)"))?;
-    let job = &seat.job;
+    let job = &slot.job;
     let (mut number, mut rows_known) =
         (job.record().restarts, Event::history(&job.subscribe().borrow().events).len());
     loop {
@@ -50,7 +50,7 @@ pub(in crate::jobs) async fn run(seat: Arc<JobSlot>, cluster: Arc<Cluster>) -> J
             name: format!("krylovd-{}-{number}", job.id),
             folder: cluster.shared.job(&job.id).join(number.to_string()),
             snapshots: cluster.watch(),
-            seat: Arc::clone(&seat),
+            slot: Arc::clone(&slot),
             cluster: Arc::clone(&cluster),
         };
         job.cancelling.run_until_cancelled(attempt.submit()).await.transpose()?;
@@ -103,7 +103,7 @@ fn export(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<()>
 impl Attempt {
     /// Copies the node's solution into the data folder.
     fn import(&self, summary: Summary) -> JobEnding {
-        let (path, JobSlot { jobs, job, .. }) = (self.folder.join(SOLUTION), &*self.seat);
+        let (path, JobSlot { jobs, job, .. }) = (self.folder.join(SOLUTION), &*self.slot);
         let copy = |out: &mut dyn io::Write| io::copy(&mut File::open(&path)?, out).map(drop);
         Ok((summary, jobs.stage_solution(job, fs::metadata(&path)?.len(), copy)?))
     }

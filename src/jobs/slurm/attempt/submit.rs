@@ -8,52 +8,65 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::Attempt;
+use crate::jobs::slurm::refusal::{self, Refusal};
 use crate::jobs::slurm::resources::Request;
 use crate::jobs::slurm::shared::{self, CLAIM, LOG, MESSAGES, SCRIPT, WANTED};
 use crate::jobs::slurm::{Snapshot, commands};
 use crate::store::{Fault, Folder, Kind, Outcome};
 
-/// A job fails once a controller that is up has refused it this often.
+/// A job fails once it has been refused for a lasting cause this often in a row.
 const MOST_REFUSALS: u32 = 3;
-/// What `sbatch` says of a refusal that will pass: a controller that is away or busy, or the limit
-/// on one user's submitted jobs.
-const PASSING: [&str; 5] =
-    ["unable to contact", "timed out", "temporarily", "maxsubmit", "try again"];
+/// The pause after a passing refusal grows to this many periods of polling.
+const LONGEST_PAUSE: u32 = 12;
 
 impl Attempt {
     /// Returns once Slurm has the attempt, or has had it.
     pub(super) async fn submit(&mut self) -> Outcome<()> {
-        let mut refusals = 0;
+        let (mut refusals, mut pauses, mut refused_since) = (0, 0, None);
         loop {
             if self.folder.join(SCRIPT).exists() && self.was_submitted().await? {
                 return Ok(());
             }
-            let turn = self.cluster.submitting.lock().await;
-            let Ok(nodes) = self.cluster.nodes().await else {
-                drop(turn);
-                self.note(None, Some("Slurm's controller"));
-                self.snapshots.changed().await.ok();
-                continue;
+            let Some((kind, fault)) = self.offer().await? else { return Ok(()) };
+            tracing::warn!(job = self.slot.job.id, %fault, "a job was not submitted");
+            let cause = refusal::cause(&fault.detail);
+            self.note(None, Some(if kind == Refusal::Away { "Slurm's controller" } else { cause }));
+            let is_lasting = match kind {
+                Refusal::OwnLimit => self.next_listing().await.is_none_or(|it| !it.listing.is_busy),
+                kind => kind == Refusal::Lasting,
             };
-            let request = Request::of(&self.seat.job.plan, &nodes)?;
-            let script = tokio::task::block_in_place(|| self.write_script(&request))?;
-            match commands::sbatch(&self.options(&request), script).await {
-                Ok(id) => {
-                    self.note(Some(id), None);
-                    return Ok(());
-                }
-                Err(fault) => {
-                    tracing::warn!(job = self.seat.job.id, %fault, "a job was not submitted");
-                    let said = fault.detail.to_lowercase();
-                    refusals += u32::from(!PASSING.iter().any(|words| said.contains(words)));
-                    if refusals == MOST_REFUSALS {
-                        return Err(Fault::new(Kind::ClusterFailure, fault.detail)
-                            .about("Slurm refused the job"));
-                    }
-                    self.note(None, Some("Slurm's controller"));
-                }
+            refusals = if is_lasting { refusals + 1 } else { 0 };
+            let is_passing = kind != Refusal::Away && !is_lasting;
+            let options = &self.cluster.options;
+            let is_overdue = is_passing
+                && refused_since.get_or_insert_with(Instant::now).elapsed()
+                    > options.slurm_max_wait;
+            if refusals == MOST_REFUSALS || is_overdue {
+                let how_long = if is_overdue { " for too long (--slurm-max-wait)" } else { "" };
+                return Err(Fault::new(Kind::ClusterFailure, fault.detail)
+                    .about(format_args!("Slurm refused the job{how_long}")));
             }
+            pauses = if is_passing { LONGEST_PAUSE.min(pauses + 1) } else { 1 };
+            sleep(pauses * options.slurm_poll).await;
         }
+    }
+
+    /// Asks Slurm once to take the attempt, and gives its refusal if it does not.
+    async fn offer(&self) -> Outcome<Option<(Refusal, Fault)>> {
+        let _turn = self.cluster.submitting.lock().await;
+        let nodes = match self.cluster.nodes().await {
+            Ok(nodes) => nodes,
+            // This is no verdict on the job, so whatever is wrong may yet be put right.
+            Err(fault) if Refusal::of(&fault.detail) != Refusal::Away => {
+                return Ok(Some((Refusal::Passing, fault)));
+            }
+            Err(fault) => return Ok(Some((Refusal::Away, fault))),
+        };
+        let request = Request::of(&self.slot.job.plan, &nodes, &self.cluster.site)?;
+        let script = tokio::task::block_in_place(|| self.write_script())?;
+        let id = commands::sbatch(&self.options(&request), script).await;
+        let refusal = id.map(|id| self.note(Some(id), None)).err();
+        Ok(refusal.map(|fault| (Refusal::of(&fault.detail), fault)))
     }
 
     /// Finds out what came of an `sbatch` whose answer was lost.
@@ -63,20 +76,26 @@ impl Attempt {
         while matches!(script.try_lock(), Err(TryLockError::WouldBlock)) {
             sleep(Duration::from_millis(200)).await;
         }
-        let (asked, claim) = (Instant::now(), self.folder.join(CLAIM));
+        let claim = self.folder.join(CLAIM);
         if claim.exists() {
             return Ok(true);
         }
+        let snapshot = self.next_listing().await;
+        Ok(snapshot.is_some_and(|it| it.listing.jobs.contains_key(&self.name)) || claim.exists())
+    }
+
+    /// The first answer of `squeue` that was asked for after now.
+    async fn next_listing(&mut self) -> Option<Arc<Snapshot>> {
+        let asked = Instant::now();
         let is_fresh = |snapshot: &Option<Arc<Snapshot>>| {
             snapshot.as_ref().is_some_and(|snapshot| snapshot.begun >= asked)
         };
-        let snapshot = self.snapshots.wait_for(is_fresh).await.ok().and_then(|it| it.clone());
-        Ok(snapshot.is_some_and(|it| it.jobs.contains_key(&self.name)) || claim.exists())
+        self.snapshots.wait_for(is_fresh).await.ok()?.clone()
     }
 
     /// Shows users Slurm's id for the job, and what it waits for.
     pub(super) fn note(&self, slurm_job_id: Option<u64>, waiting_for: Option<&str>) {
-        self.seat.job.edit(|record| {
+        self.slot.job.edit(|record| {
             record.slurm_job_id = slurm_job_id.or(record.slurm_job_id);
             record.waiting_for =
                 waiting_for.filter(|_| record.started_at.is_none()).map(str::to_owned);
@@ -84,16 +103,12 @@ impl Attempt {
         });
     }
 
-    /// The script holds the operator's paths and two numbers, and nothing of the job.
-    fn write_script(&self, request: &Request) -> Outcome<File> {
+    /// The script holds the operator's paths, and nothing of the job.
+    fn write_script(&self) -> Outcome<File> {
         let quoted =
             |path: &Path| format!("'{}'", path.display().to_string().replace('\'', r"'\''"));
         let (program, folder) = (quoted(&self.cluster.program), quoted(&self.folder));
-        let memory = request.budget().map(|bytes| format!(" --memory {bytes}")).unwrap_or_default();
-        let text = format!(
-            "#!/bin/sh\nexec {program} run-on-node {folder} --threads {}{memory}\n",
-            request.cores
-        );
+        let text = format!("#!/bin/sh\nexec {program} run-on-node {folder}\n");
         Folder::make(&self.folder)?;
         // Made here, since a network file system is slow to show a file that another machine makes.
         for name in [WANTED, MESSAGES] {
@@ -109,11 +124,12 @@ impl Attempt {
 
     /// Of a repeated option the last counts, so the operator can override just the resources.
     fn options(&self, request: &Request) -> Vec<String> {
-        let site = &self.cluster.options;
-        let mut options = request.options();
-        options.extend(site.slurm_partition.iter().map(|name| format!("--partition={name}")));
-        options.extend(site.slurm_account.iter().map(|name| format!("--account={name}")));
-        options.extend(site.slurm_option.iter().filter(|option| !option.is_empty()).cloned());
+        let site = &self.cluster.site;
+        let mut options = request.options(site);
+        options.extend(self.cluster.options.for_sbatch());
+        if !site.clusters.is_empty() {
+            options.push(format!("--clusters={}", site.clusters.join(",")));
+        }
         // The server requeues, so that it can count the attempts and tell the job's stream.
         options.extend(["--nodes=1", "--ntasks=1", "--no-requeue"].map(String::from));
         options.push(format!("--job-name={}", self.name));
