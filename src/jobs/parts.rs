@@ -37,9 +37,9 @@ impl Mentions {
                 "coordinates",
                 "gradient",
             ],
-            "least_squares" => &["matrix", "rhs", "x0"],
+            "least_squares" => &["matrix", "rhs", "x0", "weights"],
             "saddle_point" => &["a", "b", "c", "f", "h", "x0", "coordinates"],
-            "nonlinear" => &["x0"],
+            "nonlinear" => &["x0", "lower", "upper"],
             _ => &[],
         };
         let matrix = match &problem["matrix"] {

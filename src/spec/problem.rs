@@ -50,7 +50,7 @@ pub(crate) struct Linear {
     pub(crate) gradient: Option<MatrixSpec>,
 }
 
-/// The x that minimises ‖b − Ax‖² + damp²·‖x‖².
+/// The x that minimises ‖W·(b − Ax)‖² + damp²·‖x‖².
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct LeastSquares {
@@ -59,6 +59,9 @@ pub(crate) struct LeastSquares {
     pub(crate) x0: Option<VectorSpec>,
     #[schema(minimum = 0)]
     pub(crate) damp: f64,
+    /// The diagonal of W: one for each row, which multiplies its residual.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) weights: Option<VectorSpec>,
 }
 
 /// [A Bᵀ; B −C]·[u; p] = [f; h]. The solution is u, then p.

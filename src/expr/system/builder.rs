@@ -1,5 +1,6 @@
 //! Gives an expression's names their meaning, checks its shapes and works out its constants.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::matrices::Chain;
@@ -36,14 +37,21 @@ impl<'a> Builder<'a> {
 
     /// Adds `expression` as the next `len` entries of F.
     pub(crate) fn push_residual(&mut self, expression: &Expression, len: usize) -> Result<()> {
-        let root = self.compile(expression, len)?;
+        let root = self.compile(expression, len..=len)?;
+        self.system.roots.push(root);
+        Ok(())
+    }
+
+    /// Makes `expression` all of F, with at least an entry for each unknown.
+    pub(crate) fn push_vector(&mut self, expression: &Expression) -> Result<()> {
+        let root = self.compile(expression, self.system.unknowns..=usize::MAX)?;
         self.system.roots.push(root);
         Ok(())
     }
 
     /// Makes F(u) = u − `expression`.
     pub(crate) fn push_map(&mut self, expression: &Expression) -> Result<()> {
-        let image = self.compile(expression, self.system.unknowns)?;
+        let image = self.compile(expression, self.system.unknowns..=self.system.unknowns)?;
         let u = self.leaf(Kind::Unknowns(0), self.system.unknowns, Arc::default())?;
         let root = self.apply(builtin("subtract"), vec![u, image])?;
         self.system.roots.push(root);
@@ -54,7 +62,7 @@ impl<'a> Builder<'a> {
         self.system
     }
 
-    fn compile(&mut self, expression: &Expression, len: usize) -> Result<Id> {
+    fn compile(&mut self, expression: &Expression, lens: RangeInclusive<usize>) -> Result<Id> {
         let mut stack = Vec::new();
         for step in &expression.steps {
             self.cx.poll()?;
@@ -63,11 +71,11 @@ impl<'a> Builder<'a> {
             stack.push(self.step(step.operation, arguments)?);
         }
         match stack.pop().expect("a parsed expression has a value") {
-            Value::Vector(root) if self.len(root) == len => Ok(root),
+            Value::Vector(root) if lens.contains(&self.len(root)) => Ok(root),
             found => {
-                let needed = match len {
+                let needed = match lens.start() {
                     1 => "one number".to_owned(),
-                    _ => format!("a vector of {len} entries, one for each unknown"),
+                    len => format!("a vector of {len} entries, one for each unknown"),
                 };
                 let found = self.describe(&found);
                 Err(self.clash(format!("the expression gives {found}, but must give {needed}")))

@@ -8,6 +8,7 @@ mod builder;
 mod matrices;
 mod pattern;
 mod size;
+mod sizes;
 mod tangent;
 #[cfg(test)]
 mod tests;
@@ -57,7 +58,7 @@ enum Kind {
     Product(Arc<Csr<f64>>, Id),
 }
 
-/// F, with as many entries as u.
+/// F, with at least as many entries as u.
 pub(crate) struct System {
     nodes: Vec<Node>,
     /// One vector, or one number for each equation.
@@ -118,6 +119,11 @@ fn is_worth_polling(id: Id, node: &Node) -> bool {
 }
 
 impl System {
+    /// The entries of F.
+    pub(crate) fn equations(&self) -> usize {
+        self.roots.iter().map(|&root| self.nodes[root].len).sum()
+    }
+
     /// `f = F(u)`. Where F is not defined, its entries are NaN or infinite.
     pub(crate) fn evaluate(&mut self, cx: &Context, u: &[f64], f: &mut [f64]) -> Result<()> {
         self.sweep(cx, u)?;

@@ -97,9 +97,9 @@ impl Plan {
 
 /// Cuts the tree into stages.
 fn cut(system: &System) -> Vec<Stage> {
-    let System { nodes, roots, unknowns, .. } = system;
+    let System { nodes, roots, .. } = system;
     let groups = roots.iter().map(|_| Vec::new()).collect();
-    let mut stages = vec![Stage { len: *unknowns, groups }];
+    let mut stages = vec![Stage { len: system.equations(), groups }];
     // The stage and the group of each node. Unknowns that a product reads directly have none.
     let mut homes = vec![None; nodes.len()];
     roots.iter().enumerate().for_each(|(group, &root)| homes[root] = Some((0, group)));
@@ -163,7 +163,7 @@ fn pattern(
                     }
                 });
             }
-            if with_diagonal {
+            if with_diagonal && i < n {
                 columns.add(i, 0.0);
             }
             columns.drain(|j, _| out.push(j, 0));

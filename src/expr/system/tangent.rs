@@ -139,7 +139,7 @@ impl Operator<f64> for Tangent {
     }
 
     fn cols(&self) -> usize {
-        self.rows()
+        self.plan.patterns[0].cols()
     }
 
     fn apply(&self, team: &Team, x: &[f64], y: &mut [f64]) {

@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{nonzero, report};
+use super::{nonzero, note_condition, report};
 use crate::linalg::{Scalar, zeros};
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, Side, System};
 use crate::precond::Need;
@@ -51,6 +51,7 @@ impl Algorithm for Cgnr {
                 (*x, *p) = (*x + *p * alpha, z + *p * beta);
             });
             a_norm = a_norm.max(q_norm / p_norm);
+            note_condition(monitor, a_norm, p_norm / q_norm);
             report(monitor, x, norm, next, a_norm)?;
             (gradient, p_norm) = (next, next.hypot(beta * p_norm));
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::bidiagonal::Bidiagonal;
-use super::report;
+use super::{note_condition, report};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, Side, System};
 use crate::precond::Need;
@@ -38,7 +38,7 @@ impl Algorithm for Lsmr {
         let (mut h, [mut h_bar]) = (team.cloned(&process.v), system.vectors());
         let (mut alpha_bar, mut zeta_bar) = (process.alpha, process.alpha * process.beta);
         let (mut last_rho, mut last_rho_bar, mut c_bar, mut s_bar) = (1.0, 1.0, 1.0, 0.0);
-        let mut residual = ResidualNorm::new(process.beta);
+        let (mut residual, mut h_norm) = (ResidualNorm::new(process.beta), 1.0);
         loop {
             process.advance(system);
             let Bidiagonal { alpha, beta, a_norm, .. } = process;
@@ -59,6 +59,8 @@ impl Algorithm for Lsmr {
             });
             (last_rho, last_rho_bar) = (rho, rho_bar);
             let norm = residual.next((c, s), theta_bar, rho_bar, zeta);
+            note_condition(monitor, a_norm, h_norm / rho);
+            h_norm = f64::hypot(1.0, keep * h_norm);
             report(monitor, x, norm, zeta_bar.abs(), a_norm)?;
         }
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::bidiagonal::Bidiagonal;
-use super::report;
+use super::{note_condition, report};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, Side, System};
 use crate::precond::Need;
@@ -37,6 +37,7 @@ impl Algorithm for Lsqr {
         let (team, mut process) = (system.team, Bidiagonal::start(system)?);
         let mut w = team.cloned(&process.v);
         let (mut rho_bar, mut phi_bar) = (process.alpha, process.beta);
+        let mut w_norm = 1.0;
         loop {
             process.advance(system);
             let Bidiagonal { alpha, beta, a_norm, .. } = process;
@@ -47,6 +48,8 @@ impl Algorithm for Lsqr {
                 (*x, *w) = (*x + *w * step, v + *w * keep);
             });
             (rho_bar, phi_bar) = (-c * alpha, s * phi_bar);
+            note_condition(monitor, a_norm, w_norm / rho);
+            w_norm = f64::hypot(1.0, keep * w_norm);
             report(monitor, x, phi_bar, phi_bar * rho_bar.abs(), a_norm)?;
         }
     }

@@ -29,6 +29,13 @@ fn report<T: Scalar>(
     if ratio <= 4.0 * f64::EPSILON * a_norm { Err(Halt::Restart) } else { Ok(()) }
 }
 
+/// Tells a least-squares solve of the condition number, from ‖A‖ and ‖p‖/‖A·p‖ for a direction p.
+fn note_condition<T: Scalar>(monitor: &mut Monitor<T>, a_norm: f64, inverse_norm: f64) {
+    if monitor.verifier.goal.least_squares.is_some() {
+        monitor.estimate_condition(a_norm * inverse_norm);
+    }
+}
+
 /// Passes on a norm that vanishes only where no step can lower the residual.
 fn nonzero(norm: f64) -> Result<f64, Halt> {
     if !norm.is_finite() {

@@ -50,7 +50,7 @@ impl Forcing {
         if echo > 0.1 {
             eta = eta.max(echo);
         }
-        let enough = Some(0.5 * monitor.remaining()).filter(|&enough| enough < 0.5);
+        let enough = Some(0.5 * monitor.remaining).filter(|&enough| enough < 0.5);
         eta.max(enough.unwrap_or(0.0)).clamp(EXACT, MOST)
     }
 }

@@ -10,10 +10,13 @@ mod fixed_point;
 mod forcing;
 mod inner;
 mod linearised;
+mod model;
 mod monitor;
 mod newton;
 mod registry;
+mod root;
 mod secant;
+mod trust_region;
 mod update;
 
 use std::sync::Arc;
@@ -25,11 +28,21 @@ use super::{Patience, Run};
 
 pub(crate) use monitor::{Ending, Monitor, Rule, Tally};
 pub(crate) use registry::{describe, find};
+pub(crate) use root::Accuracy;
 
 /// F, as a method sees it.
 pub(crate) trait Equations {
+    /// The entries of F.
+    fn count(&self) -> usize;
+
+    /// Whether F has no branches, so that it is constant either everywhere or nowhere.
+    fn is_analytic(&self) -> bool;
+
     /// `f = F(u)`. Where F is not defined, its entries are NaN or infinite.
     fn evaluate(&mut self, cx: &Context, u: &[f64], f: &mut [f64]) -> Result<()>;
+
+    /// After an evaluation at `u`: the size of each equation's terms, and whether any underflowed.
+    fn sizes(&self, cx: &Context, u: &[f64]) -> Result<(Vec<f64>, bool)>;
 
     fn linearise(&mut self, cx: &Context, u: &[f64]) -> Result<Jacobian>;
 }
@@ -66,6 +79,10 @@ struct Info {
 /// The options of a method, and its iteration.
 trait Algorithm {
     const INFO: Info;
+
+    /// Whether its steps are least-squares solutions. It then takes more equations than unknowns,
+    /// and no preconditioner.
+    const IS_LEAST_SQUARES: bool = false;
 
     /// Refuses options that are out of range. Errors point relative to them.
     fn check(&self) -> Result<()>;

@@ -90,6 +90,7 @@ impl Algorithm for Newton {
             self.linear = inner.linear.clone();
             solved?;
             drop(jacobian);
+            monitor.is_linearised = true;
             monitor.advance(&d, guard)?;
             jacobian = Linearised::new(monitor.linearise()?, setting);
         }

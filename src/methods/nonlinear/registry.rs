@@ -8,6 +8,7 @@ use super::linearised::{Linearised, check_fit};
 use super::{Algorithm, Info, Jacobian, Monitor, Setting};
 use super::{
     anderson::Anderson, broyden::Broyden, chord::Chord, fixed_point::FixedPoint, newton::Newton,
+    trust_region::TrustRegion,
 };
 use crate::base::{Choice, Description, Result, json};
 use crate::methods::{self, Halt, Patience, unfit};
@@ -16,6 +17,8 @@ use crate::methods::{self, Halt, Patience, unfit};
 pub(crate) trait Method {
     /// Refuses a linear method or a preconditioner that does not fit the first Jacobian.
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()>;
+    /// See [`Algorithm::IS_LEAST_SQUARES`].
+    fn is_least_squares(&self) -> bool;
     fn patience(&self) -> Patience;
     fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Halt;
     /// Its name and every resolved option.
@@ -29,6 +32,9 @@ impl<A: Algorithm + Serialize> Method for Erased<A> {
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()> {
         let linear = self.0.linear().cloned().unwrap_or_default();
         check_fit(&linear, setting, &Linearised::new(jacobian, setting))
+    }
+    fn is_least_squares(&self) -> bool {
+        A::IS_LEAST_SQUARES
     }
     fn patience(&self) -> Patience {
         self.0.patience()
@@ -60,9 +66,10 @@ impl Entry {
     }
 }
 
-fn entries() -> [Entry; 5] {
+fn entries() -> [Entry; 6] {
     [
         Entry::of::<Newton>(),
+        Entry::of::<TrustRegion>(),
         Entry::of::<Chord>(),
         Entry::of::<Broyden>(),
         Entry::of::<FixedPoint>(),

@@ -1,10 +1,13 @@
 //! The state of one right-hand side through the attempts.
 
 use super::operator::Stacked;
-use crate::linalg::{Scalar, Team};
+use super::verdict::Verdict;
+use crate::base::Result;
+use crate::linalg::{Context, Scalar};
 use crate::methods::verifier::{Measurement, Verifier, relative};
 use crate::methods::{Goal, Reason, Sample, Trace};
 use crate::precond::Identity;
+use crate::spec::Stop;
 
 /// One right-hand side, as [`Stacked`] takes it, and its best solution so far.
 pub(super) struct Column<T> {
@@ -13,9 +16,33 @@ pub(super) struct Column<T> {
     pub(super) reason: Reason,
     pub(super) iterations: u64,
     pub(super) measured: Option<Measurement>,
+    /// An estimate of ‖x − x*‖ / ‖x*‖.
+    pub(super) error: Option<f64>,
+    /// Whether it converged where the criterion `auto` would have gone on.
+    pub(super) is_doubtful: bool,
 }
 
 impl<T: Scalar> Column<T> {
+    pub(super) fn new(b: Vec<T>, x: Vec<T>) -> Self {
+        let reason = Reason::MaxIterations;
+        Self { b, x, reason, iterations: 0, measured: None, error: None, is_doubtful: false }
+    }
+
+    /// Sets its reason by `verdict`, after an attempt that `ended` so.
+    pub(super) fn conclude(&mut self, verdict: Verdict, ended: Reason) {
+        self.is_doubtful = verdict.passes && verdict.excess > 1.0;
+        self.reason = match ended {
+            _ if verdict.passes => Reason::Converged,
+            // Every least-squares problem has a solution, so a run that can go no further stalled.
+            Reason::Converged | Reason::Inconsistent => Reason::Stagnation,
+            ended => ended,
+        };
+    }
+
+    pub(super) fn distance(&self, x: &[T]) -> f64 {
+        self.x.iter().zip(x).fold(0.0, |gap, (&x, &y)| (x - y).abs().hypot(gap))
+    }
+
     /// Whether a further attempt could help it.
     pub(super) fn is_open(&self) -> bool {
         self.reason != Reason::Converged && !self.reason.is_interruption()
@@ -27,18 +54,20 @@ impl<T: Scalar> Column<T> {
         &mut self,
         x: &[T],
         a: &Stacked<T>,
-        goal: Goal<T>,
-        team: &Team,
+        (goal, stop): (Goal<T>, &Stop),
+        cx: &Context,
         trace: &mut dyn Trace,
-    ) -> u64 {
+    ) -> Result<u64> {
+        let team = &cx.team;
         let mut verifier = Verifier::new(team, a, &Identity {}, &self.b, goal);
         let [held, offered] = [&self.x[..], x].map(|x| verifier.measure(x, None));
-        // A badly scaled matrix can pass the test far from its solution, so the gap counts too.
-        let gap = self.x.iter().zip(x).fold(0.0, |gap, (&x, &y)| (x - y).abs().hypot(gap));
-        let steps = u64::from(!held.passes || gap > goal.rtol * team.norm(x));
+        let judge = |x: &[T], measured: Measurement| Verdict::of(a, &self.b, x, measured, stop, cx);
+        let (old, new) = (judge(&self.x, held)?, judge(x, offered)?);
+        // An ill-conditioned fit can pass the test far from its solution, so the gap counts too.
+        let steps = u64::from(!old.passes || self.distance(x) > goal.rtol * team.norm(x));
         let is_taken = steps == 1
-            && (offered.passes || offered.residual < held.residual || !held.residual.is_finite());
-        let best = if is_taken { offered } else { held };
+            && (new.passes || offered.residual < held.residual || !held.residual.is_finite());
+        let (best, verdict) = if is_taken { (offered, new) } else { (held, old) };
         for (iteration, measured) in (0..=steps).zip([held, best]) {
             let relative_residual = relative(measured.residual, team.norm(&self.b));
             trace.record(Sample { iteration, relative_residual, ..Sample::default() });
@@ -46,9 +75,9 @@ impl<T: Scalar> Column<T> {
         if is_taken {
             self.x.copy_from_slice(x);
         }
-        self.reason = if best.passes { Reason::Converged } else { Reason::Stagnation };
+        self.conclude(verdict, Reason::Stagnation);
         (self.measured, self.iterations) = (Some(best), self.iterations + steps);
-        steps
+        Ok(steps)
     }
 }
 

@@ -1,12 +1,16 @@
-//! The `least_squares` problem: the x that minimises ‖b − Ax‖² + damp²·‖x‖², and the shortest such
+//! The `least_squares` problem: the x that minimises ‖W·(b − Ax)‖² + damp²·‖x‖², and the shortest such
 //! x where there are many.
 
 mod column;
 mod factored;
+mod heavy;
+mod iterative;
 mod operator;
 mod posed;
 mod session;
+mod shortest;
 mod summary;
+mod verdict;
 
 use super::{Demand, Inputs, Job, Solution};
 use crate::base::{Choice, Error, Result};
@@ -14,8 +18,9 @@ use crate::linalg::{C64, Context, Scalar};
 use crate::methods::{self, Class, Criterion, Task};
 use crate::precond;
 use crate::spec::{JobSpec, LeastSquares};
+use iterative::Scaling;
 use posed::Posed;
-use session::{Scaling, Session};
+use session::Session;
 
 /// `auto` factors first if that is predicted to take about a second, or what some hundreds of
 /// iterations would.

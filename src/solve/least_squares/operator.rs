@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::heavy::{Heavy, lengths, unit};
 use crate::base::Result;
 use crate::linalg::{
     Context, Csr, Matrix, Operator, Scalar, Team, Tuned, power_of_two_near, random_vector, zeros,
@@ -12,7 +13,7 @@ use crate::precond::InverseDiagonal;
 /// The steps of the power method that estimate ‖A‖.
 const POWER_STEPS: usize = 6;
 /// A probe that is recovered no better than this has a part in the null space.
-const PROBE_ERROR: f64 = 1e-5;
+const PROBE_ERROR: f64 = 1e-4;
 
 /// [A; damp·I], or A alone without damping. Its residual holds the damping term, so a starting
 /// guess or a restart leaves the problem as it is.
@@ -25,6 +26,7 @@ pub(super) struct Stacked<T> {
     pub(super) norm: f64,
     /// The norms of the columns of A.
     pub(super) columns: Vec<f64>,
+    pub(super) heavy: Heavy,
     tuned: Tuned<T>,
 }
 
@@ -36,15 +38,22 @@ impl<T: Scalar> Stacked<T> {
             scale = 1.0 / power_of_two_near(largest);
             matrix = Arc::new(matrix.map(|value| value * scale));
         }
-        let mut columns = zeros::<f64>(matrix.cols());
-        for (&j, value) in matrix.indices().iter().zip(matrix.values()) {
-            columns[j as usize] += value.abs2();
-        }
-        columns.iter_mut().for_each(|square| *square = square.sqrt());
+        let (columns, heavy) = (lengths(&matrix, 0.0, |_| 1.0), Heavy::of_matrix(team, &matrix));
         let tuned = Tuned::new(team, Arc::clone(&matrix), false);
         let longest = columns.iter().copied().fold(0.0, f64::max);
         let norm = power_estimate(team, &tuned).max(longest).hypot(damp * scale);
-        Self { matrix, scale, damp: damp * scale, norm, columns, tuned }
+        Self { matrix, scale, damp: damp * scale, norm, columns, heavy, tuned }
+    }
+
+    /// ‖A‖ against its longest column, which stands in for the norm with the columns scaled.
+    pub(super) fn stretch(&self) -> f64 {
+        let longest = self.columns.iter().copied().fold(0.0, f64::max);
+        (self.norm * unit(longest.hypot(self.damp))).max(1.0)
+    }
+
+    /// The lengths of the columns once the heavy rows are brought down to the rest.
+    pub(super) fn light_lengths(&self) -> Vec<f64> {
+        lengths(&self.matrix, self.damp, |i| self.heavy.weight(i))
     }
 
     pub(super) fn is_wide(&self) -> bool {
@@ -60,12 +69,23 @@ impl<T: Scalar> Stacked<T> {
         self.columns.iter().map(|norm| norm.hypot(self.damp)).collect()
     }
 
-    /// Whether the columns of A that have entries are independent, or `None` if `iterations` do not
-    /// tell. They are if LSMR recovers a random vector from its image, with the columns scaled.
-    pub(super) fn has_full_rank(&self, iterations: u64, cx: &Context) -> Result<Option<bool>> {
-        let (team, a, m) = (&cx.team, &self.tuned, inverses::<T>(&self.columns));
+    /// For each column of A, whether it depends on others, or `None` if `iterations` do not tell.
+    /// Those do whose entry of a random vector LSMR cannot recover from its image, with the
+    /// columns scaled and the heavy rows made light.
+    pub(super) fn dependent_columns(
+        &self,
+        iterations: u64,
+        cx: &Context,
+    ) -> Result<Option<Vec<bool>>> {
+        let (team, weight) = (&cx.team, |i: usize| self.heavy.weight(i));
+        let light = (!self.heavy.is_empty()).then(|| {
+            let matrix = self.matrix.filter_map(team, |i, _, value| Some(value * weight(i)));
+            Tuned::new(team, Arc::new(matrix), false)
+        });
+        let columns = lengths(&self.matrix, 0.0, weight);
+        let (a, m) = (light.as_ref().unwrap_or(&self.tuned), inverses::<T>(&columns));
         let mut probe = random_vector::<T>(a.cols(), 1);
-        let pairs = probe.iter_mut().zip(&self.columns);
+        let pairs = probe.iter_mut().zip(&columns);
         pairs.for_each(|(w, &norm)| *w = if norm > 0.0 { *w / norm } else { T::ZERO });
         let (mut b, mut x) = (zeros(a.rows()), zeros(a.cols()));
         a.apply(team, &probe, &mut b);
@@ -74,19 +94,21 @@ impl<T: Scalar> Stacked<T> {
         let outcome = drive(&*methods::find(&"lsmr".into())?, &task, &mut x, &mut Silent)?;
         if outcome.reason.is_interruption() {
             // The solve ends at its first step, so the answer does not matter.
-            return Ok(Some(true));
+            return Ok(Some(vec![false; x.len()]));
         }
-        let errors = x.iter().zip(&probe).zip(&self.columns);
-        let squares: f64 = errors.map(|((&x, &w), &norm)| ((x - w) * norm).abs2()).sum();
-        let is_recovered = (squares / x.len() as f64).sqrt() <= PROBE_ERROR;
-        Ok((is_recovered || outcome.reason == Reason::Converged).then_some(is_recovered))
+        let errors =
+            x.iter().zip(&probe).zip(&columns).map(|((&x, &w), &norm)| (x - w).abs() * norm);
+        let errors: Vec<f64> = errors.collect();
+        let worst = errors.iter().copied().fold(0.0, f64::max);
+        let is_recovered = worst <= PROBE_ERROR;
+        let is_dependent = errors.iter().map(|&error| !is_recovered && error > 1e-7 * worst);
+        Ok((is_recovered || outcome.reason == Reason::Converged).then(|| is_dependent.collect()))
     }
 }
 
 /// The scaling that brings `lengths` to 1, and leaves those of zero alone.
 pub(super) fn inverses<T: Scalar>(lengths: &[f64]) -> InverseDiagonal<T> {
-    let inverse = |&length: &f64| T::real(if length.is_normal() { 1.0 / length } else { 1.0 });
-    InverseDiagonal(lengths.iter().map(inverse).collect())
+    InverseDiagonal(lengths.iter().map(|&length| T::real(unit(length))).collect())
 }
 
 fn power_estimate<T: Scalar>(team: &Team, a: &Tuned<T>) -> f64 {

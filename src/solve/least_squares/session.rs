@@ -3,27 +3,17 @@
 use std::time::Instant;
 
 use super::column::{Column, worst_reason};
-use super::factored;
-use super::operator::{Stacked, inverses};
+use super::factored::{self, Factored, Rank};
+use super::operator::Stacked;
 use super::posed::Posed;
 use crate::base::{Choice, Result};
-use crate::linalg::{Operator, Scalar, zeros};
+use crate::linalg::{Context, Operator, Scalar, zeros};
 use crate::methods::verifier::relative;
-use crate::methods::{self, Goal, Reason, Task, drive};
-use crate::precond::{Identity, Preconditioner};
+use crate::methods::{Goal, Reason};
 use crate::solve::{Attempt, Job};
 
-/// Lengths within this factor of each other are not worth scaling unasked.
-const UNEVEN: f64 = 10.0;
 /// Damping of this part of ‖A‖ lets the stopping test see errors in the null space of A.
 const FIRM_DAMPING: f64 = 1e-3;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Scaling {
-    Never,
-    IfUneven,
-    Always,
-}
 
 pub(super) struct Session<T> {
     pub(super) a: Stacked<T>,
@@ -32,6 +22,8 @@ pub(super) struct Session<T> {
     holds_guess: bool,
     /// Whether the minimiser is unique, once that has been looked into.
     is_unique: Option<bool>,
+    /// Which columns depend on others, once that has been looked into.
+    is_dependent: Option<Vec<bool>>,
     has_factored: bool,
     pub(super) attempts: Vec<Attempt>,
     pub(super) products: u64,
@@ -48,14 +40,23 @@ impl<T: Scalar> Session<T> {
                 // An unknown with no entries is zero in the shortest solution.
                 (0..x.len()).filter(|&j| a.columns[j] > 0.0).for_each(|j| x[j] = guess[j]);
             }
-            Column { b, x, reason: Reason::MaxIterations, iterations: 0, measured: None }
+            Column::new(b, x)
         };
         let columns: Vec<_> = (0..posed.rhs.cols()).map(column).collect();
         let holds_guess = columns.iter().flat_map(|column| &column.x).any(|&x| x != T::ZERO);
         let is_firm = a.damp > 0.0 && a.damp >= FIRM_DAMPING * a.norm;
         let is_unique = (is_firm || a.is_wide()).then_some(is_firm);
         let attempts = Vec::new();
-        Self { a, columns, holds_guess, is_unique, has_factored: false, attempts, products: 0 }
+        Self {
+            a,
+            columns,
+            holds_guess,
+            is_unique,
+            is_dependent: None,
+            has_factored: false,
+            attempts,
+            products: 0,
+        }
     }
 
     pub(super) fn has_factored(&self) -> bool {
@@ -65,6 +66,19 @@ impl<T: Scalar> Session<T> {
     /// Solves by QR, unless that would take over `most_flops`. With no such limit, a factorisation
     /// that fails is an error; with one, it is a failed attempt.
     pub(super) fn factor(&mut self, most_flops: f64, why: &str, job: &mut Job) -> Result<()> {
+        if factored::has_wide_gap(&self.a) {
+            self.factor_by(factored::solve_narrowed, most_flops, why, job)?;
+        }
+        self.factor_by(factored::solve, most_flops, why, job)
+    }
+
+    fn factor_by(
+        &mut self,
+        solve: impl Fn(&Stacked<T>, &[T], f64, &Context) -> Result<Option<Factored<T>>>,
+        most_flops: f64,
+        why: &str,
+        job: &mut Job,
+    ) -> Result<()> {
         let (cx, limit) = (job.cx, job.spec.stop.max_iterations);
         let is_due = |column: &Column<T>| column.is_open() && column.iterations < limit;
         let (rows, mut b) = (self.a.matrix.rows(), Vec::new());
@@ -75,7 +89,7 @@ impl<T: Scalar> Session<T> {
         job.begin_setup();
         job.history.observer.attempt("direct", "direct");
         let started = Instant::now();
-        let fit = factored::solve(&self.a, &b, most_flops, cx);
+        let fit = solve(&self.a, &b, most_flops, cx);
         let mut attempt = attempt("direct".into(), "direct".into(), why, started);
         let fit = match fit {
             Ok(Some(fit)) => fit,
@@ -94,17 +108,29 @@ impl<T: Scalar> Session<T> {
             }
         };
         self.has_factored = true;
-        if fit.rank_deficient {
-            cx.warn("the matrix is rank-deficient; x is the shortest of the best fits");
+        match fit.rank {
+            Rank::Full => {}
+            Rank::Deficient { is_shortest: true } => {
+                cx.warn("the matrix is rank-deficient; x is the shortest of the best fits");
+            }
+            Rank::Deficient { is_shortest: false } => cx.warn(
+                "the matrix is rank-deficient, so x is not determined; it is the shortest of the \
+                 best fits only when each column is scaled to unit length",
+            ),
         }
-        self.is_unique.get_or_insert(!fit.rank_deficient);
+        self.is_unique.get_or_insert(fit.rank == Rank::Full);
         self.vet_guess(job)?;
         let (goal, count) = (self.goal(job), self.columns.len());
         let due = self.columns.iter_mut().enumerate().filter(|(_, column)| is_due(column));
         for ((k, column), x) in due.zip(fit.x.chunks(self.a.cols())) {
             job.history.begin(self.attempts.len(), (count > 1).then_some(k), column.iterations);
+            let stop = &job.spec.stop;
             let (steps, seconds) =
-                job.iterate(|history| column.offer(x, &self.a, goal, &cx.team, history));
+                job.iterate(|history| column.offer(x, &self.a, (goal, stop), cx, history));
+            let steps = steps?;
+            let gap = column.distance(x);
+            let error = fit.error(&self.a, &column.b, x, cx);
+            column.error = error.map(|error| relative(error + gap, cx.team.norm(x)));
             attempt.iterations = attempt.iterations.max(steps);
             attempt.solve_s += seconds;
         }
@@ -112,102 +138,45 @@ impl<T: Scalar> Session<T> {
         Ok(())
     }
 
-    /// Iterates with `method`, and leaves `kept` iterations of the limit unspent.
-    pub(super) fn iterate(
-        &mut self,
-        method: &Choice,
-        scaling: Scaling,
-        kept: u64,
-        job: &mut Job,
-    ) -> Result<()> {
-        let limit = job.spec.stop.max_iterations.max(1);
-        if !self.columns.iter().any(|column| column.is_open() && column.iterations < limit) {
-            return Ok(());
-        }
-        let (started, lengths) = (Instant::now(), self.a.lengths(&job.cx.team));
-        let filled = lengths.iter().copied().filter(|&length| length > 0.0);
-        let is_uneven =
-            filled.clone().fold(0.0, f64::max) > UNEVEN * filled.fold(f64::MAX, f64::min);
-        let is_wanted = scaling == Scaling::Always || (scaling == Scaling::IfUneven && is_uneven);
-        self.vet_guess(job)?;
-        let mut why = match self.has_factored {
-            true => "the factorisation left a residual to polish",
-            false => "a factorisation would be costly, and LSMR needs only products",
-        };
-        if is_wanted && self.a.is_wide() && self.a.damp == 0.0 {
-            let attempt =
-                attempt(method.clone().with("side", "left"), "jacobi".into(), why, started);
-            self.run(attempt, &inverses(&lengths), kept, job)?;
-            if !self.columns.iter().any(|c| c.is_open() && c.reason != Reason::MaxIterations) {
-                return Ok(());
-            }
-            why = "scaled rows weight the misfit of a system with no exact solution";
-        } else if is_wanted && self.is_unique(job)? {
-            let attempt =
-                attempt(method.clone().with("side", "right"), "jacobi".into(), why, started);
-            return self.run(attempt, &inverses(&lengths), kept, job);
-        } else if scaling == Scaling::Always {
-            job.cx.warn(
-                "the columns are dependent, and scaling them would change which solution is the \
-                 shortest, so `jacobi` was left out",
-            );
-        }
-        self.run(attempt(method.clone(), "none".into(), why, started), &Identity {}, kept, job)
-    }
-
-    fn run(
-        &mut self,
-        mut attempt: Attempt,
-        m: &dyn Preconditioner<T>,
-        kept: u64,
-        job: &mut Job,
-    ) -> Result<()> {
-        let (method, cx) = (methods::find::<T>(&attempt.method)?, job.cx);
-        job.history.observer.attempt(attempt.method.name(), attempt.preconditioner.name());
-        let (goal, count) = (self.goal(job), self.columns.len());
-        for (k, column) in self.columns.iter_mut().enumerate().filter(|(_, c)| c.is_open()) {
-            let max_iterations = goal.max_iterations.saturating_sub(column.iterations + kept);
-            let goal = Goal { max_iterations, ..goal };
-            let task = Task { cx, a: &self.a, m, b: &column.b, subject: None, goal };
-            job.history.begin(self.attempts.len(), (count > 1).then_some(k), column.iterations);
-            let (outcome, seconds) =
-                job.iterate(|history| drive(&*method, &task, &mut column.x, history));
-            let outcome = outcome.map_err(|error| error.under("/method"))?;
-            // Every least-squares problem has a solution, so a run that can go no further stalled.
-            let is_stuck = outcome.reason == Reason::Inconsistent;
-            column.reason = if is_stuck { Reason::Stagnation } else { outcome.reason };
-            column.measured = Some(outcome.measured);
-            column.iterations += outcome.iterations;
-            self.products += outcome.products;
-            attempt.iterations = attempt.iterations.max(outcome.iterations);
-            attempt.solve_s += seconds;
-        }
-        self.conclude(Attempt { method: method.echo(), ..attempt }, job);
-        Ok(())
-    }
-
-    fn goal(&self, job: &Job) -> Goal<'static, T> {
+    pub(super) fn goal(&self, job: &Job) -> Goal<'static, T> {
         let atol = job.spec.stop.atol * self.a.scale;
         Goal { least_squares: Some(self.a.norm), atol, ..job.goal() }
     }
 
-    /// Whether column scaling and `x0` are harmless. If that cannot be told, they are allowed.
+    /// Whether `x0` is harmless. If that cannot be told, it is allowed.
     fn is_unique(&mut self, job: &Job) -> Result<bool> {
         if self.is_unique.is_none() {
-            let found = self.a.has_full_rank(job.spec.stop.max_iterations, job.cx)?;
+            self.dependent_columns(job)?;
+        }
+        Ok(self.is_unique == Some(true))
+    }
+
+    /// For each column, whether it depends on others. It is `None` for a wide matrix, where
+    /// nearly all do.
+    pub(super) fn dependent_columns(&mut self, job: &Job) -> Result<Option<&[bool]>> {
+        let none = || vec![false; self.a.cols()];
+        if self.is_unique == Some(true) {
+            self.is_dependent = Some(none());
+        } else if self.is_dependent.is_none() && !self.a.is_wide() {
+            let found = self.a.dependent_columns(job.spec.stop.max_iterations, job.cx)?;
             if found.is_none() {
                 job.cx.warn(
                     "the rank was not settled within `max_iterations`; if the columns are \
                      dependent, x is a best fit but not the shortest",
                 );
             }
-            self.is_unique = Some(found != Some(false));
+            let found = self.is_dependent.insert(found.unwrap_or_else(none));
+            if found.contains(&true) && !self.has_factored {
+                job.cx
+                    .warn("the matrix is rank-deficient or nearly so, and many x fit equally well");
+            }
+            self.is_unique.get_or_insert(!found.contains(&true));
         }
-        Ok(self.is_unique == Some(true))
+        Ok(self.is_dependent.as_deref())
     }
 
     /// Drops `x0` where no method could remove its part in the null space.
-    fn vet_guess(&mut self, job: &Job) -> Result<()> {
+    pub(super) fn vet_guess(&mut self, job: &Job) -> Result<()> {
         if std::mem::take(&mut self.holds_guess) && !self.is_unique(job)? {
             job.cx
                 .warn("`x0` was not used: many x fit equally well, and it would hide the shortest");
@@ -217,7 +186,7 @@ impl<T: Scalar> Session<T> {
     }
 
     /// Records an attempt with the state that it left the columns in.
-    fn conclude(&mut self, attempt: Attempt, job: &Job) {
+    pub(super) fn conclude(&mut self, attempt: Attempt, job: &Job) {
         let residuals = self.columns.iter().filter_map(|column| {
             Some(relative(column.measured?.residual, job.cx.team.norm(&column.b)))
         });
@@ -234,7 +203,12 @@ impl<T: Scalar> Session<T> {
 }
 
 /// An attempt whose set-up began at `started` and has just ended.
-fn attempt(method: Choice, preconditioner: Choice, why: &str, started: Instant) -> Attempt {
+pub(super) fn attempt(
+    method: Choice,
+    preconditioner: Choice,
+    why: &str,
+    started: Instant,
+) -> Attempt {
     Attempt {
         setup_s: started.elapsed().as_secs_f64(),
         ..Attempt::new(method, preconditioner, why)

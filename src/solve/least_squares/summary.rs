@@ -8,6 +8,9 @@ use crate::methods::Reason;
 use crate::methods::verifier::{Audit, relative};
 use crate::solve::{ColumnReport, Job, Report, Solution};
 
+/// An estimated error above this deserves a warning.
+const LARGE_ERROR: f64 = 1e-3;
+
 impl<T: Scalar> Session<T> {
     /// The solution, with its figures recomputed from the user's own A and b.
     pub(super) fn finish(self, posed: &Posed, job: &Job) -> Solution {
@@ -41,7 +44,25 @@ impl<T: Scalar> Session<T> {
                 });
             }
         }
-        report.advice = advice(&report, job.spec.preconditioner.name() != "none");
+        let errors: Option<Vec<f64>> = self.columns.iter().map(|column| column.error).collect();
+        report.error_estimate = errors.and_then(|errors| errors.into_iter().reduce(f64::max));
+        if self.columns.iter().any(|column| column.is_doubtful) {
+            report.warnings.push(
+                "this may be far from the best fit: the test passes only on account of long \
+                 columns or heavy rows. The criterion `auto` would have gone on"
+                    .to_owned(),
+            );
+        }
+        if let Some(error) = report.error_estimate.filter(|&e| report.converged && e > LARGE_ERROR)
+        {
+            report.warnings.push(format!(
+                "x is not well determined: its relative error may be {error:.0e}, as the columns \
+                 are nearly dependent. Use fewer or better columns, or regularise with `damp`; \
+                 under an iterative method, lower `rtol` or use `direct`"
+            ));
+        }
+        let has_heavy_rows = !self.a.heavy.is_empty() && !self.has_factored();
+        report.advice = advice(&report, job.spec.preconditioner.name() != "none", has_heavy_rows);
         (report.attempts, report.matrix_products) = (self.attempts, self.products);
         let entries = self.columns.iter().flat_map(|column| &column.x).copied().collect();
         Solution::new(Dense::new(self.a.cols(), self.columns.len(), entries), report)
@@ -49,7 +70,7 @@ impl<T: Scalar> Session<T> {
 }
 
 /// Advice from the figures in `report`. `is_scaled` says whether scaling was at least allowed.
-fn advice(report: &Report, is_scaled: bool) -> Option<String> {
+fn advice(report: &Report, is_scaled: bool, has_heavy_rows: bool) -> Option<String> {
     let reached = format!(
         "‖r‖/‖b‖ is {:.1e} and ‖Aᴴr‖/(‖A‖·‖r‖) is {:.1e}",
         report.relative_residual,
@@ -63,6 +84,10 @@ fn advice(report: &Report, is_scaled: bool) -> Option<String> {
             "raise `max_iterations`, {scaling}use the method `direct`, or regularise with `damp`"
         ),
         Reason::NonFinite => "the solution overflows: rescale the matrix or `rhs`".to_owned(),
+        _ if has_heavy_rows => {
+            "a few heavy rows hide the rest from an iterative method, so use `direct`".to_owned()
+        }
+        _ if !is_scaled => format!("{scaling}raise `rtol`, or regularise with `damp`"),
         _ => "rounding allows no better, so raise `rtol` or regularise with `damp`".to_owned(),
     };
     Some(format!("{reached}; {remedy}"))

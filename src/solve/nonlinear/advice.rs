@@ -1,14 +1,12 @@
 //! How a nonlinear solve ended and what to do about it, in plain words.
 
-use crate::linalg::Team;
 use crate::methods::Reason;
 use crate::methods::nonlinear::Ending;
+use crate::problems::nonlinear::Compiled;
 use crate::spec::JobSpec;
 
-/// A step of more than this share of ‖u‖ is large.
-const LARGE_STEP: f64 = 1e-3;
-/// Unless it is below this share of ‖x0‖, as it is beside a root at zero.
-const SETTLED: f64 = 1e-7;
+/// An estimated error above this deserves a warning.
+const LARGE_ERROR: f64 = 1e-3;
 
 pub(super) fn outcome(ending: &Ending) -> String {
     let words = match (ending.reason, &ending.cause) {
@@ -26,7 +24,7 @@ pub(super) fn outcome(ending: &Ending) -> String {
 }
 
 /// What to try next, unless the solve converged or was cancelled.
-pub(super) fn after(ending: &Ending, spec: &JobSpec) -> Option<String> {
+pub(super) fn after(ending: &Ending, spec: &JobSpec, problem: &Compiled) -> Option<String> {
     const NO_ROOT: &str = "The problem may have no solution, or none near this start: check signs \
         and parameters, try another start, or solve an easier case first and start from its solution";
     let next = match (ending.reason, spec.method.name()) {
@@ -43,30 +41,55 @@ pub(super) fn after(ending: &Ending, spec: &JobSpec) -> Option<String> {
         (Reason::TimeLimit, _) => {
             "Raise `max_seconds`, or go on from this solution as the start".to_owned()
         }
+        _ if problem.system.equations() > problem.x0.len() => {
+            "There are more equations than unknowns, and they may contradict each other. The \
+             result is the best fit that was found; the criterion `residual` with an `atol` \
+             accepts such a misfit"
+                .to_owned()
+        }
         (_, "auto") => format!("The other methods failed too. {NO_ROOT}"),
         (_, "fixed_point") => {
             "The map may be no contraction: lower `damping`, or use `anderson` or `auto`".to_owned()
         }
         _ => format!("{NO_ROOT}. The method `auto` tries several ways"),
     };
-    Some(format!("The solve ended because {}. {next}.", outcome(ending)))
+    let mut advice = format!("The solve ended because {}. {next}.", outcome(ending));
+    if presses_on_a_bound(problem, &ending.u) {
+        advice += " An unknown ended at its bound, so the root may lie beyond `lower` or `upper`.";
+    }
+    if ending.is_doubtful {
+        advice += " ‖F‖ is within the tolerance, which the criterion `residual` would accept, but \
+                   no root is near.";
+    }
+    Some(advice)
 }
 
-/// The warning for a solve that passed its test while u was still moving.
-pub(super) fn early_stop(
-    ending: &Ending,
-    x0: &[f64],
-    spec: &JobSpec,
-    team: &Team,
-) -> Option<String> {
-    let is_moving =
-        ending.next_step > (LARGE_STEP * team.norm(&ending.u)).max(SETTLED * team.norm(x0));
-    (ending.reason == Reason::Converged && spec.stop.step_tol.is_none() && is_moving).then(|| {
-        format!(
-            "the last step was still large, so this may be far from a root: ‖F‖ = {:.3e} passes \
-             only because the tolerance is loose, as `rtol` is after a far start. Set `step_tol`, \
-             or set `rtol` to 0 and give `atol`",
-            ending.norm
-        )
+fn presses_on_a_bound(problem: &Compiled, u: &[f64]) -> bool {
+    u.iter().zip(&problem.x0).enumerate().any(|(j, (u, start))| {
+        let (low, high) = problem.bounds.of(j);
+        (u - low).min(high - u) <= 1e-3 * (u - start).abs()
     })
+}
+
+/// What the user of a converged answer should know.
+pub(super) fn warning(ending: &Ending) -> Option<String> {
+    match ending.accuracy.error {
+        _ if ending.reason != Reason::Converged => None,
+        _ if ending.is_doubtful => Some(format!(
+            "this may be far from a root: ‖F‖ = {:.3e} passes, but the last step was still large \
+             or an equation is not small against its own terms, as happens after a far start or \
+             in unlike units. The criterion `auto` would have gone on",
+            ending.norm
+        )),
+        _ if ending.accuracy.is_singular => Some(
+            "the Jacobian is singular at this root, so x may not be determined: there may be \
+             other roots arbitrarily near it"
+                .to_owned(),
+        ),
+        Some(error) if error > LARGE_ERROR => Some(format!(
+            "x is not well determined: its relative error may be {error:.0e}. Lower `rtol`; if \
+             that does not help, the Jacobian is nearly singular at this root"
+        )),
+        _ => None,
+    }
 }

@@ -2,33 +2,18 @@
 
 mod advice;
 mod auto;
-
-use std::sync::Arc;
+mod equations;
 
 use super::{Attempt, CHECKED_NONZEROS, Demand, Inputs, Job, Report, Solution};
 use crate::base::{Choice, Result, json};
-use crate::expr::System;
 use crate::linalg::{Context, Dense, zeros};
-use crate::methods::nonlinear::{self, Ending, Equations, Jacobian, Monitor, Rule, Setting, Tally};
+use crate::methods::nonlinear::{self, Ending, Equations, Monitor, Rule, Setting, Tally};
 use crate::methods::verifier::{chosen_norm, relative};
-use crate::methods::{Criterion, Patience, Reason};
+use crate::methods::{self, Criterion, Patience, Reason};
 use crate::precond;
 use crate::problems::Nonlinear;
 use crate::problems::nonlinear::Compiled;
 use crate::spec::{JobSpec, Reference};
-
-impl Equations for System {
-    fn evaluate(&mut self, cx: &Context, u: &[f64], f: &mut [f64]) -> Result<()> {
-        System::evaluate(self, cx, u, f)
-    }
-
-    fn linearise(&mut self, cx: &Context, u: &[f64]) -> Result<Jacobian> {
-        // Twice, for the layout that products use.
-        let memory = cx.reserve(2 * self.jacobian_bytes(cx)?, "the Jacobian")?;
-        let (stored, whole) = System::linearise(self, cx, u)?;
-        Ok(Jacobian { stored, whole: whole.map(|whole| Arc::new(whole) as _), memory })
-    }
-}
 
 pub(super) fn check(
     problem: &Nonlinear,
@@ -36,7 +21,9 @@ pub(super) fn check(
     inputs: &Inputs,
     cx: &Context,
 ) -> Result<Demand> {
-    let Compiled { mut system, x0, is_map, grid, memory, .. } = compile(problem, spec, inputs, cx)?;
+    let problem = compile(problem, spec, inputs, cx)?;
+    let first = auto::first(spec, &problem);
+    let Compiled { mut system, x0, is_map, grid, memory, .. } = problem;
     let (unknowns, nonzeros) = (x0.len(), system.nonzeros() + x0.len());
     let is_named = !["auto", "none"].contains(&spec.preconditioner.name())
         || spec.method.option("linear").is_some();
@@ -50,11 +37,11 @@ pub(super) fn check(
             may_factor: spec.method.is_auto(),
         };
         if cx.team.norm(jacobian.stored.values()).is_finite() {
-            nonlinear::find(&auto::first(spec).method)?.accepts(setting, jacobian)?;
+            nonlinear::find(&first.method)?.accepts(setting, jacobian)?;
         }
     }
     let held: u64 = memory.iter().map(|memory| memory.bytes()).sum();
-    let iterates = (8 * Monitor::VECTORS * unknowns) as u64;
+    let iterates = (8 * Monitor::VECTORS * system.equations()) as u64;
     drop(cx.reserve(iterates, "the iterates")?);
     Ok(Demand::square(held + system.bytes() + iterates, unknowns, nonzeros))
 }
@@ -67,13 +54,35 @@ fn compile(problem: &Nonlinear, spec: &JobSpec, inputs: &Inputs, cx: &Context) -
     };
     method.map_err(|error| error.under("/method"))?;
     precond::check_options(&spec.preconditioner).map_err(|error| error.under("/preconditioner"))?;
-    let rule = "`residual` for a nonlinear problem; `step_tol` adds a test of the step";
+    let rule = "`auto` or `residual` for a nonlinear problem; `step_tol` adds a test of the step";
     json::require(spec.stop.criterion.measured() == Criterion::Residual, "/stop/criterion", rule)?;
     let parts = inputs.iter().filter_map(|(reference, matrix)| match reference {
         Reference::Part(name) => Some((name.as_str(), matrix)),
         _ => None,
     });
-    problem.compile(&parts.collect::<Vec<_>>(), cx).map_err(|error| error.under("/problem"))
+    let problem = problem.compile(&parts.collect::<Vec<_>>(), cx);
+    let problem = problem.map_err(|error| error.under("/problem"))?;
+    check_shape(&problem, spec)?;
+    Ok(problem)
+}
+
+/// Refuses a method that needs as many equations as unknowns, or a preconditioner with no use.
+fn check_shape(problem: &Compiled, spec: &JobSpec) -> Result<()> {
+    let (equations, unknowns) = (problem.system.equations(), problem.x0.len());
+    let Trial { method, preconditioner, .. } = auto::first(spec, problem);
+    let is_least_squares = nonlinear::find(&method)?.is_least_squares();
+    if equations > unknowns && !is_least_squares {
+        let detail = format!(
+            "`{method}` needs as many equations as unknowns, but there are {equations} and \
+             {unknowns}; use `auto` or `trust_region`"
+        );
+        return Err(methods::unfit(detail).under("/method"));
+    }
+    if is_least_squares && !["auto", "none"].contains(&preconditioner.name()) {
+        let detail = format!("`{method}` takes no preconditioner; leave `{preconditioner}` out");
+        return Err(precond::unfit(detail).under("/preconditioner"));
+    }
+    Ok(())
 }
 
 /// One run of one method.
@@ -110,7 +119,7 @@ struct Campaign<'a, 'j> {
 pub(super) fn solve(problem: &Nonlinear, job: &mut Job) -> Result<Solution> {
     let (cx, spec) = (job.cx, job.spec);
     let mut problem = compile(problem, spec, job.inputs, cx)?;
-    let mut f = zeros(problem.x0.len());
+    let mut f = zeros(problem.system.equations());
     problem.system.evaluate(cx, &problem.x0, &mut f)?;
     // The norm of finite entries can overflow, and an infinite tolerance would pass anything.
     let reference = chosen_norm(&cx.team, &f, spec.stop.max_norm).min(f64::MAX);
@@ -124,10 +133,10 @@ pub(super) fn solve(problem: &Nonlinear, job: &mut Job) -> Result<Solution> {
         tally: Tally::default(),
         attempts: Vec::new(),
     };
-    let mut best = campaign.run(&auto::first(spec))?;
+    let mut best = campaign.run(&auto::first(spec, &campaign.problem))?;
     let mut reason = best.ending.reason;
-    let mut advice = advice::after(&best.ending, spec);
-    for trial in auto::fallbacks(spec, &best.ending) {
+    let mut advice = advice::after(&best.ending, spec, &campaign.problem);
+    for trial in auto::fallbacks(spec, &campaign.problem, &best.ending) {
         if !auto::goes_on(reason) {
             break;
         }
@@ -136,7 +145,8 @@ pub(super) fn solve(problem: &Nonlinear, job: &mut Job) -> Result<Solution> {
                 let is_better =
                     next.ending.reason == Reason::Converged || next.ending.norm < best.ending.norm;
                 if !auto::goes_on(next.ending.reason) {
-                    (reason, advice) = (next.ending.reason, advice::after(&next.ending, spec));
+                    (reason, advice) =
+                        (next.ending.reason, advice::after(&next.ending, spec, &campaign.problem));
                 }
                 if is_better {
                     best = next;
@@ -156,11 +166,13 @@ impl Campaign<'_, '_> {
     /// Runs a trial, and records it as an attempt.
     fn run(&mut self, trial: &Trial) -> Result<Tried> {
         let (cx, stop) = (self.job.cx, &self.job.spec.stop);
-        let Compiled { system, x0, is_map, grid, .. } = &mut self.problem;
+        let Compiled { system, x0, bounds, is_map, grid, .. } = &mut self.problem;
         let mut method = nonlinear::find(&trial.method)?;
         let rule = Rule {
             reference: self.reference,
             tolerance: stop.rtol * self.reference + stop.atol,
+            rtol: stop.rtol,
+            needs_root: stop.criterion == Criterion::Auto,
             max_norm: stop.max_norm,
             step_tol: stop.step_tol,
             max_iterations: stop.max_iterations - self.iterations,
@@ -173,12 +185,12 @@ impl Campaign<'_, '_> {
             is_map: *is_map,
             may_factor: self.job.spec.method.is_auto(),
         };
-        let nudged = trial.is_nudged.then(|| auto::nudged(x0));
+        let nudged = trial.is_nudged.then(|| auto::nudged(x0, bounds));
         let (start, spent) = (nudged.as_ref().unwrap_or(x0), self.tally.preconditioner_s);
         self.job.history.observer.attempt(trial.method.name(), trial.preconditioner.name());
         self.job.history.begin(self.attempts.len(), None, self.iterations);
         let (ending, seconds) = self.job.iterate(|history| {
-            Monitor::new(cx, system, rule, start, history, &mut self.tally)?
+            Monitor::new(setting, system, bounds, rule, start, history, &mut self.tally)?
                 .watch(|monitor| method.run(setting, monitor))
         });
         let (ending, setup_s) = (ending?, self.tally.preconditioner_s - spent);
@@ -205,11 +217,12 @@ impl Campaign<'_, '_> {
         advice: Option<String>,
     ) -> Solution {
         let Self { job, problem, tally, .. } = self;
-        warnings.extend(advice::early_stop(&ending, &problem.x0, job.spec, &job.cx.team));
+        warnings.extend(advice::warning(&ending));
         let report = Report {
             iterations: self.iterations,
             relative_residual: relative(ending.norm, self.reference),
             residual_norm: ending.norm,
+            error_estimate: ending.accuracy.error,
             attempts: if job.spec.method.is_auto() { self.attempts } else { Vec::new() },
             warnings,
             advice,

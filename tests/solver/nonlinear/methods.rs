@@ -3,12 +3,8 @@
 use krylovd::Reason;
 use serde_json::{Value, json};
 
-use super::{bratu, laplacian, nonlinear, peak, with};
+use super::{bratu, laplacian, nonlinear, peak, scalar, with};
 use crate::support::{assert_solves, refusal, solve};
-
-fn scalar(equation: &str, start: f64) -> Value {
-    nonlinear(json!({"equations": [equation], "variables": {"x": start}}))
-}
 
 #[test]
 fn every_method_solves_bratu_and_its_echo_repeats_the_solve() {
@@ -23,6 +19,7 @@ fn every_method_solves_bratu_and_its_echo_repeats_the_solve() {
         (newton("bicgstab", json!("broyden")), "none"),
         (newton("direct", json!("frozen")), "auto"),
         (newton("direct", json!({"type": "broyden", "restart": 2})), "auto"),
+        (json!("trust_region"), "auto"),
         (json!("chord"), "auto"),
         (json!({"type": "chord", "linear": "cg"}), "auto"),
         (json!("broyden"), "auto"),
@@ -115,17 +112,22 @@ fn the_line_search_retreats_from_growth_nan_and_overflow() {
 }
 
 #[test]
-fn a_far_start_needs_atol_or_the_step_test_and_says_so() {
+fn a_far_start_misleads_only_the_plain_residual_test_which_says_so() {
     let run = |stop| solve(with(scalar("x^3 + 2*x - 12", 1e6), json!({"stop": stop})));
-    for stop in [json!({"rtol": 0, "atol": 1e-10}), json!({"step_tol": 1e-8})] {
+    for stop in [
+        json!({}),
+        json!({"rtol": 0, "atol": 1e-10, "criterion": "residual"}),
+        json!({"step_tol": 1e-8, "criterion": "residual"}),
+    ] {
         let solution = run(stop);
         assert_solves(&solution, &[2.0], 1e-10);
         assert!(solution.report.warnings.is_empty());
     }
-    let early = run(json!({})).report;
+    let early = run(json!({"criterion": "residual"})).report;
     assert!(early.converged && early.warnings[0].contains("last step was still large"));
     for easy in ["3*x - 1", "sin(x)"] {
-        assert!(solve(scalar(easy, 1.0)).report.warnings.is_empty(), "{easy}");
+        let spec = with(scalar(easy, 1.0), json!({"stop": {"criterion": "residual"}}));
+        assert!(solve(spec).report.warnings.is_empty(), "{easy}");
     }
 }
 

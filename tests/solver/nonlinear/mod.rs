@@ -4,6 +4,8 @@ mod elliptic;
 mod forms;
 mod methods;
 mod papers;
+mod roots;
+mod standard;
 
 use serde_json::{Value, json};
 
@@ -13,6 +15,10 @@ use crate::support::with;
 fn nonlinear(mut fields: Value) -> Value {
     fields["type"] = "nonlinear".into();
     json!({"problem": fields})
+}
+
+fn scalar(equation: &str, start: f64) -> Value {
+    nonlinear(json!({"equations": [equation], "variables": {"x": start}}))
 }
 
 fn laplacian(grid: &[usize]) -> Value {

@@ -8,8 +8,7 @@ use crate::support::solve;
 
 fn newton_bicgstab(spec: &Value, preconditioner: &Value, update: Value) -> Solution {
     let method = json!({"type": "newton", "linear": "bicgstab", "forcing": 1e-4, "preconditioner_update": update});
-    let options =
-        json!({"method": method, "preconditioner": preconditioner, "stop": {"rtol": 1e-10}});
+    let options = json!({"method": method, "preconditioner": preconditioner, "stop": {"rtol": 1e-10, "criterion": "residual"}});
     let solution = solve(with(spec.clone(), options));
     assert!(solution.report.converged, "{:#?}", solution.report);
     solution
@@ -105,7 +104,7 @@ fn validation_of_the_h_equation() {
     ] {
         let counts = ["fixed_point", "newton", "chord", "broyden", "anderson"].map(|method| {
             [true, false].map(|max_norm| {
-                let stop = json!({"rtol": 1e-6, "atol": 1e-6, "max_norm": max_norm});
+                let stop = json!({"rtol": 1e-6, "atol": 1e-6, "max_norm": max_norm, "criterion": "residual"});
                 h_equation(c, method, stop).report.iterations
             })
         });

@@ -1,5 +1,7 @@
 //! Least-squares problems, against solutions that are known by construction.
 
+mod units;
+
 use krylovd::{Code, Reason, Solution};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};

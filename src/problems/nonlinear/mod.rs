@@ -1,5 +1,8 @@
 //! The `nonlinear` problem: its three forms, read into one F and a starting point.
 
+mod bounds;
+mod names;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -8,7 +11,9 @@ use utoipa::ToSchema;
 
 use crate::base::{Code, Error, Reservation, Result, VectorSpec, json};
 use crate::expr::{Builder, Expression, Meaning, Scope, System, implied_size, is_name};
-use crate::linalg::{Context, Csr, Grid, Matrix, zeros};
+use crate::linalg::{Bounds, Context, Grid, Matrix, zeros};
+use bounds::BoundSpec;
+use names::{Names, bad_name, in_variables};
 
 /// F(u) = 0, given as exactly one of `residual`, `map` and `equations`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
@@ -31,25 +36,25 @@ pub(crate) struct Nonlinear {
     /// The length of `u`, where neither `x0` nor the data give it.
     #[schema(minimum = 1)]
     size: Option<usize>,
+    /// The least value of each unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lower: Option<BoundSpec>,
+    /// The greatest value of each unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    upper: Option<BoundSpec>,
 }
 
-/// A problem that is ready to be solved. F is finite at `x0`.
+/// A problem that is ready to be solved. F is finite at `x0`, which is within the bounds.
 pub(crate) struct Compiled {
     pub(crate) system: System,
     pub(crate) x0: Vec<f64>,
+    pub(crate) bounds: Bounds,
     pub(crate) is_map: bool,
     pub(crate) variables: Option<Vec<String>>,
     /// The grid of a model problem among the data, if u lies on it.
     pub(crate) grid: Option<Grid>,
     /// For the data and `x0`.
     pub(crate) memory: Vec<Reservation>,
-}
-
-/// The names that the expressions may use.
-struct Names<'a> {
-    cx: &'a Context<'a>,
-    scope: Scope<'a>,
-    memory: Vec<Reservation>,
 }
 
 impl Nonlinear {
@@ -63,11 +68,22 @@ impl Nonlinear {
         }
         let mut names = Names { cx, scope: Scope::new(), memory: Vec::new() };
         self.read_data(&mut names, parts, &expressions)?;
-        let x0 = match &self.variables {
+        let mut x0 = match &self.variables {
             Some(variables) => names.add_variables(variables)?,
             None => self.start(&mut names, parts, &expressions[0])?,
         };
         let n = x0.len();
+        // A part that the expressions use is data, whatever its name.
+        let is_sent = |field: &str| {
+            parts.iter().any(|part| part.0 == field)
+                && !expressions.iter().flat_map(Expression::names).any(|name| name == field)
+                && !self.data.values().any(|value| value["part"] == field)
+        };
+        let bounds = self.bounds(n, is_sent, cx)?;
+        names.memory.push(cx.reserve_vectors::<f64>(2, bounds.lower.len(), "the bounds")?);
+        if bounds.clamp(&mut x0) && (self.x0.is_some() || self.variables.is_some()) {
+            cx.warn("the start is outside the bounds, so it was moved onto them");
+        }
         for (name, value) in self.data.iter().filter(|(_, value)| is_random(value)) {
             let vector = names.vector(&value.clone().into(), Some(n));
             let vector = vector.map_err(|error| in_data(error, name))?;
@@ -75,17 +91,17 @@ impl Nonlinear {
         }
         let mut builder = Builder::new(n, &names.scope, cx);
         for (k, expression) in expressions.iter().enumerate() {
-            match self.map {
-                Some(_) => builder.push_map(expression),
-                None => {
-                    builder.push_residual(expression, if self.variables.is_some() { 1 } else { n })
-                }
+            match (&self.map, &self.residual) {
+                (Some(_), _) => builder.push_map(expression),
+                (_, Some(_)) => builder.push_vector(expression),
+                _ => builder.push_residual(expression, 1),
             }
             .map_err(|error| error.under(&self.pointer(k)))?;
         }
         let mut system = builder.finish();
         self.check_unknowns(&expressions)?;
-        system.evaluate(cx, &x0, &mut zeros(n))?;
+        let mut f = zeros(system.equations());
+        system.evaluate(cx, &x0, &mut f)?;
         if let Some((k, error)) = system.undefined_at(&x0) {
             return Err(error.under(&self.pointer(k)));
         }
@@ -94,6 +110,7 @@ impl Nonlinear {
         Ok(Compiled {
             system,
             x0,
+            bounds,
             is_map: self.map.is_some(),
             variables: self.variables.as_ref().map(|given| given.keys().cloned().collect()),
             grid: grids.find(|grid| grid.points() == n),
@@ -197,10 +214,10 @@ impl Nonlinear {
             let rule = "an expression in the unknown `u`";
             return json::require(self.map.is_some() || mentioned.contains("u"), "/residual", rule);
         };
-        if expressions.len() != variables.len() {
+        if expressions.len() < variables.len() {
             let (equations, variables) = (expressions.len(), variables.len());
             let detail = format!(
-                "there must be as many equations as variables, but there are {equations} and {variables}"
+                "there must be at least as many equations as variables, but there are {equations} and {variables}"
             );
             return Err(Error::new(Code::ShapeMismatch, detail).under("/equations"));
         }
@@ -217,73 +234,11 @@ impl Nonlinear {
     }
 }
 
-impl<'a> Names<'a> {
-    /// Names each variable, and gives their starting values.
-    fn add_variables(&mut self, variables: &'a Map<String, Value>) -> Result<Vec<f64>> {
-        let add = |(k, (name, value)): (usize, (&'a String, &Value))| {
-            self.scope.insert(name, Meaning::Unknowns(k..k + 1));
-            match value.as_f64() {
-                _ if !is_name(name) => Err(bad_name()),
-                Some(start) => Ok(start),
-                None => Err(Error::invalid("", "expected a number to start from")),
-            }
-            .map_err(|error| in_variables(error, name))
-        };
-        variables.iter().enumerate().map(add).collect()
-    }
-
-    /// A matrix with one row or one column is a vector.
-    fn meaning(&mut self, matrix: &Matrix) -> Result<Meaning> {
-        let (rows, cols) = (matrix.rows(), matrix.cols());
-        check_entries(rows.min(cols), matrix.is_complex())?;
-        if rows.min(cols) > 1 {
-            self.memory.push(self.cx.reserve(matrix.bytes(), "this matrix")?);
-            return Ok(Meaning::Matrix(matrix.csr()));
-        }
-        self.memory.push(self.cx.reserve_vectors::<f64>(1, rows * cols, "this vector")?);
-        Ok(Meaning::Vector(Arc::new(matrix.to_dense().doubles().to_vec())))
-    }
-
-    fn vector(&mut self, spec: &VectorSpec, len: Option<usize>) -> Result<Vec<f64>> {
-        if let Some(len) = len {
-            Csr::<f64>::check_size(len as u64, len as u64, 0)?;
-            self.memory.push(self.cx.reserve_vectors::<f64>(2, len, "this vector")?);
-        }
-        let vector = self.cx.vector(spec, len)?;
-        check_entries(vector.rows(), vector.is_complex())?;
-        if vector.cols() != 1 {
-            let detail = format!("this has {} columns, but one vector is needed", vector.cols());
-            return Err(Error::new(Code::ShapeMismatch, detail));
-        }
-        Ok(vector.doubles().to_vec())
-    }
-}
-
-fn check_entries(len: usize, is_complex: bool) -> Result<()> {
-    match (len, is_complex) {
-        (0, _) => Err(Error::new(Code::ShapeMismatch, "this has no entries")),
-        (_, true) => Err(Error::invalid(
-            "",
-            "this is complex, and nonlinear problems are real; write the real and imaginary parts \
-             as equations of their own",
-        )),
-        _ => Ok(()),
-    }
-}
-
 /// Whether `value` is a random vector, which is as long as u.
 fn is_random(value: &Value) -> bool {
     value.get("random").is_some()
 }
 
-fn bad_name() -> Error {
-    Error::invalid("", "a name is a letter or `_`, followed by letters, digits or `_`")
-}
-
 fn in_data(error: Error, name: &str) -> Error {
     error.under(&json::step(name)).under("/data")
-}
-
-fn in_variables(error: Error, name: &str) -> Error {
-    error.under(&json::step(name)).under("/variables")
 }

@@ -1,47 +1,40 @@
-//! The one monitor of nonlinear solves: it takes each step, searches along it, applies the
-//! stopping test (5.4) of Kelley (1995) to a fresh F, and keeps the history and the best iterate.
+//! The one monitor of nonlinear solves: it takes each step, applies the stopping test to a fresh
+//! F, and keeps the history and the best iterate.
+
+mod step;
+mod verdict;
 
 use std::time::Instant;
 
-use super::{Equations, Jacobian};
+use super::root::{Point, RootTest};
+use super::{Accuracy, Equations, Jacobian, Setting};
 use crate::base::{Choice, Code, Error, Reservation, Result};
-use crate::linalg::{Context, zeros};
+use crate::linalg::{Bounds, Context, zeros};
 use crate::methods::verifier::{chosen_norm, relative};
 use crate::methods::{Halt, Patience, Reason, Sample, Trace};
+pub(super) use step::Guard;
 
-/// Armijo's rule asks for this share of the decrease that the linear model promises.
-const SUFFICIENT: f64 = 1e-4;
-/// A line search tries at most this many lengths.
-const MOST_TRIALS: usize = 50;
-/// The growth of ‖F‖ in one step that [`Guard::Bounded`] lets pass.
-const BOUNDED_GROWTH: f64 = 1e3;
 /// The growth of ‖F‖ over its least value that counts as divergence.
 const GROWTH_LIMIT: f64 = 1e15;
 /// A step this small against ‖u‖ only stirs the rounding errors.
 const NEGLIGIBLE: f64 = 1e-11;
+
+const FADED: &str = "F only fades below what doubles can hold, and does not pass through zero";
 
 /// When to stop.
 #[derive(Clone, Copy)]
 pub(crate) struct Rule {
     /// ‖F(x0)‖, which histories are relative to.
     pub(crate) reference: f64,
-    /// rtol·‖F(x0)‖ + atol.
+    /// rtol·‖F(x0)‖ + atol: the residual test, (5.4) of Kelley (1995).
     pub(crate) tolerance: f64,
+    pub(crate) rtol: f64,
+    /// Whether the [`RootTest`] must pass too, as under the criterion `auto`.
+    pub(crate) needs_root: bool,
     pub(crate) max_norm: bool,
     pub(crate) step_tol: Option<f64>,
     pub(crate) max_iterations: u64,
     pub(crate) patience: Patience,
-}
-
-/// How much of a step is taken.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Guard {
-    /// All of it.
-    Off,
-    /// As much as keeps F finite and its growth bounded.
-    Bounded,
-    /// As much as makes ‖F‖₂ fall by Armijo's rule.
-    Armijo,
 }
 
 /// The work done.
@@ -64,8 +57,9 @@ pub(crate) struct Ending {
     pub(crate) u: Vec<f64>,
     /// Its ‖F‖.
     pub(crate) norm: f64,
-    /// The size of the step that would have come next, judged by the last one.
-    pub(crate) next_step: f64,
+    pub(crate) accuracy: Accuracy,
+    /// Whether the residual test passed at a point that is not known to be a root.
+    pub(crate) is_doubtful: bool,
     /// Whether ‖F‖ fell as far as rounding allows, so that no other method would do better.
     pub(crate) is_at_rounding: bool,
     pub(crate) preconditioner: Option<Choice>,
@@ -76,6 +70,8 @@ pub(crate) struct Monitor<'a> {
     equations: &'a mut dyn Equations,
     trace: &'a mut dyn Trace,
     rule: Rule,
+    test: RootTest<'a>,
+    pub(super) bounds: &'a Bounds,
     pub(super) tally: &'a mut Tally,
     /// The preconditioner last built, with its resolved options.
     pub(super) preconditioner: Option<Choice>,
@@ -83,39 +79,55 @@ pub(crate) struct Monitor<'a> {
     pub(super) sample: Sample,
     pub(super) iteration: u64,
     pub(super) u: Vec<f64>,
-    /// F(u), and its 2-norm.
+    /// F(u) with zeros for what is below `noise`, and its 2-norm.
     pub(super) f: Vec<f64>,
     pub(super) size: f64,
     /// The changes of u and of F in the last step. During a step they hold the trial point.
     pub(super) s: Vec<f64>,
     pub(super) y: Vec<f64>,
-    /// ‖F‖ in the norm of the stopping test, now and at its least.
+    /// The rounding error of each equation. It is empty while that is not allowed for.
+    noise: Vec<f64>,
+    /// ‖F‖ in the norm of the stopping test, and the factor by which it has yet to fall.
     norm: f64,
+    pub(super) remaining: f64,
+    /// The least [`Monitor::merit`] so far, and whether `u` has it.
     least: f64,
-    /// The best iterate, while that is not `u`.
+    is_best: bool,
+    /// The best iterate and its ‖F‖, while that is not `u`.
     best: Vec<f64>,
+    best_norm: f64,
     /// The iteration at which `least` last fell by the factor that patience asks for, and to what.
     last_gain: (u64, f64),
     /// The norm of the direction last proposed, and the factor by which it changed ‖F‖₂.
     proposed: f64,
     pub(super) contraction: f64,
+    /// Whether the step in hand comes from the Jacobian at `u`, and whether the last one did and
+    /// was taken whole.
+    pub(super) is_linearised: bool,
+    is_newton_step: bool,
+    /// For the [`Ending`].
+    accuracy: Accuracy,
+    is_doubtful: bool,
+    is_at_rounding: bool,
     _memory: Reservation,
 }
 
 impl<'a> Monitor<'a> {
     /// The vectors that it holds.
-    pub(crate) const VECTORS: usize = 5;
+    pub(crate) const VECTORS: usize = 7;
 
     pub(crate) fn new(
-        cx: &'a Context<'a>,
+        Setting { cx, grid, .. }: Setting<'a>,
         equations: &'a mut dyn Equations,
+        bounds: &'a Bounds,
         rule: Rule,
         x0: &[f64],
         trace: &'a mut dyn Trace,
         tally: &'a mut Tally,
     ) -> Result<Self> {
-        let _memory = cx.reserve_vectors::<f64>(Self::VECTORS, x0.len(), "the iterates")?;
-        let [mut f, s, y, best] = std::array::from_fn(|_| zeros(x0.len()));
+        let (m, n) = (equations.count(), x0.len());
+        let _memory = cx.reserve_vectors::<f64>(Self::VECTORS, m, "the iterates")?;
+        let [mut f, y, s, best] = [m, m, n, n].map(zeros);
         equations.evaluate(cx, x0, &mut f)?;
         tally.evaluations += 1;
         let size = cx.team.norm(&f);
@@ -125,6 +137,8 @@ impl<'a> Monitor<'a> {
             equations,
             trace,
             rule,
+            test: RootTest::new(cx, bounds, grid, rule.rtol, x0),
+            bounds,
             tally,
             preconditioner: None,
             sample: Sample::default(),
@@ -134,12 +148,21 @@ impl<'a> Monitor<'a> {
             size,
             s,
             y,
+            noise: Vec::new(),
             norm,
+            remaining: 0.0,
             least: norm,
+            is_best: true,
             best,
+            best_norm: norm,
             last_gain: (0, norm),
             proposed: f64::INFINITY,
             contraction: 0.0,
+            is_linearised: false,
+            is_newton_step: false,
+            accuracy: Accuracy::default(),
+            is_doubtful: false,
+            is_at_rounding: false,
             _memory,
         })
     }
@@ -148,7 +171,7 @@ impl<'a> Monitor<'a> {
     /// is any failure but a refusal before the first step.
     pub(crate) fn watch(mut self, method: impl FnOnce(&mut Self) -> Halt) -> Result<Ending> {
         let halt = self.conclude_step().map_or_else(|halt| halt, |()| method(&mut self));
-        let (reason, cause) = match halt {
+        let (mut reason, mut cause) = match halt {
             Halt::Stop(reason) => (reason, None),
             Halt::Stalled(cause) => (Reason::Stagnation, Some(cause.to_owned())),
             Halt::Breakdown(cause) => (Reason::Breakdown, Some(cause.to_owned())),
@@ -167,14 +190,27 @@ impl<'a> Monitor<'a> {
             Halt::Error(error) => (Reason::of_interruption(error)?, None),
             _ => (Reason::NonFinite, None),
         };
-        let is_last = reason == Reason::Converged || self.norm <= self.least || self.iteration == 0;
+        // An interruption or a want of memory in these last checks leaves the ending as it is.
+        if !self.rule.needs_root {
+            self.is_at_rounding = self.is_stirring();
+            if reason == Reason::Converged {
+                self.audit().ok();
+            }
+        } else if reason != Reason::Converged
+            && !reason.is_interruption()
+            && self.is_good_enough().unwrap_or(false)
+        {
+            (reason, cause, self.is_doubtful) = (Reason::Converged, None, false);
+        }
+        let is_last = reason == Reason::Converged || self.is_best;
         Ok(Ending {
             reason,
             cause,
             iterations: self.iteration,
-            norm: if is_last { self.norm } else { self.least },
-            next_step: if self.contraction > 0.0 { self.proposed * self.contraction } else { 0.0 },
-            is_at_rounding: reason == Reason::Stagnation && self.is_stirring(),
+            norm: if is_last { self.norm } else { self.best_norm },
+            accuracy: self.accuracy,
+            is_doubtful: self.is_doubtful,
+            is_at_rounding: reason == Reason::Stagnation && self.is_at_rounding,
             u: if is_last { self.u } else { self.best },
             preconditioner: self.preconditioner,
         })
@@ -199,73 +235,14 @@ impl<'a> Monitor<'a> {
         result
     }
 
-    /// The factor by which ‖F‖ has yet to fall.
-    pub(super) fn remaining(&self) -> f64 {
-        self.rule.tolerance / self.norm
+    /// The size of each equation's terms at `u`.
+    pub(super) fn sizes(&mut self) -> Result<Vec<f64>> {
+        Ok(Point::at(self.equations, self.u.clone(), self.cx)?.sizes)
     }
 
-    /// Moves `u` along `direction`. It fails when the method must stop, so call it with `?`.
-    pub(super) fn advance(&mut self, direction: &[f64], guard: Guard) -> Result<(), Halt> {
-        let team = &self.cx.team;
-        self.proposed = team.norm(direction);
-        if !self.proposed.is_finite() {
-            return Err(Halt::NonFinite);
-        }
-        let (length, size) = self.search(direction, guard)?;
-        let norm = self.trial_norm(size);
-        if norm > self.least && self.norm <= self.least {
-            team.copy(&self.u, &mut self.best);
-        }
-        for (now, trial) in [(&mut self.u, &mut self.s), (&mut self.f, &mut self.y)] {
-            team.update([now, trial], [], |[now, trial], []| {
-                (*now, *trial) = (*trial, *trial - *now)
-            });
-        }
-        (self.contraction, self.size, self.norm) = (size / self.size, size, norm);
-        self.least = self.least.min(norm);
-        self.iteration += 1;
-        self.sample.step_length = Some(length);
-        self.conclude_step()
-    }
-
-    /// Leaves an acceptable point in `s` and its F in `y`, and returns the step length and ‖F‖₂.
-    fn search(&mut self, direction: &[f64], guard: Guard) -> Result<(f64, f64), Halt> {
-        let (team, mut length) = (&self.cx.team, 1.0);
-        for _ in 0..MOST_TRIALS {
-            team.combine(1.0, &self.u, length, direction, &mut self.s);
-            self.equations.evaluate(self.cx, &self.s, &mut self.y)?;
-            self.tally.evaluations += 1;
-            let size = if team.norm(&self.s).is_finite() { team.norm(&self.y) } else { f64::NAN };
-            let growth = size / self.size;
-            let is_accepted = match guard {
-                Guard::Off if !size.is_finite() => return Err(Halt::NonFinite),
-                Guard::Off => true,
-                Guard::Bounded => growth <= BOUNDED_GROWTH,
-                Guard::Armijo => growth < 1.0 - SUFFICIENT * length,
-            };
-            if is_accepted || self.passes(self.trial_norm(size)) {
-                return Ok((length, size));
-            }
-            // The least point of the parabola through ‖F‖² with a Newton step's slope.
-            let vertex = length / (growth * growth - 1.0 + 2.0 * length);
-            length *= if size.is_finite() { vertex.clamp(0.1, 0.5) } else { 0.25 };
-            if length * self.proposed <= f64::EPSILON * team.norm(&self.u) {
-                break;
-            }
-        }
-        Err(Halt::Stalled("no step along the last direction reduced ‖F‖"))
-    }
-
-    /// The trial point's ‖F‖ in the norm of the stopping test, given its 2-norm.
-    fn trial_norm(&self, size: f64) -> f64 {
-        let is_other = self.rule.max_norm && size.is_finite();
-        if is_other { chosen_norm(&self.cx.team, &self.y, true) } else { size }
-    }
-
-    /// The stopping test, for a point with this ‖F‖ that the last direction led to.
-    fn passes(&self, norm: f64) -> bool {
-        let is_short = |tol: f64| self.proposed <= tol * (self.cx.team.norm(&self.u) + tol);
-        norm == 0.0 || (norm <= self.rule.tolerance && self.rule.step_tol.is_none_or(is_short))
+    /// What progress is measured by: ‖F‖, without the noise where that is allowed for.
+    fn merit(&self, norm: f64, size: f64) -> f64 {
+        if self.noise.is_empty() { norm } else { size }
     }
 
     /// Whether the last direction was lost in the rounding of u. A plain step along F can be
@@ -275,22 +252,36 @@ impl<'a> Monitor<'a> {
         is_solved && self.proposed > 0.0 && self.proposed <= NEGLIGIBLE * self.cx.team.norm(&self.u)
     }
 
-    /// Records the iterate, and applies the stopping test and the limits.
-    fn conclude_step(&mut self) -> Result<(), Halt> {
-        let Rule { reference, max_iterations, patience, .. } = self.rule;
+    fn record(&mut self) {
         self.trace.record(Sample {
             iteration: self.iteration,
-            relative_residual: relative(self.norm, reference),
+            relative_residual: relative(self.norm, self.rule.reference),
             residual_norm: Some(self.norm),
             ..self.sample
         });
+    }
+
+    /// Records the iterate, and applies the stopping test and the limits.
+    fn conclude_step(&mut self) -> Result<(), Halt> {
+        let Rule { max_iterations, patience, .. } = self.rule;
+        self.record();
+        if !self.norm.is_finite() {
+            return Err(Halt::Stop(Reason::NonFinite));
+        } else if self.is_converged()? {
+            return Err(Halt::Stop(Reason::Converged));
+        }
+        let merit = self.merit(self.norm, self.size);
+        if self.is_best {
+            self.least = merit;
+        }
         if self.least <= patience.factor * self.last_gain.1 {
             self.last_gain = (self.iteration, self.least);
         }
+        // An equation in large units may rise from its noise at any time, which is no divergence.
+        let least = if self.is_best { self.norm } else { self.best_norm };
         let reason = match () {
-            () if !self.norm.is_finite() => Reason::NonFinite,
-            () if self.passes(self.norm) => Reason::Converged,
-            () if self.norm > GROWTH_LIMIT * self.least => Reason::Diverged,
+            () if self.norm == 0.0 => return Err(Halt::Stalled(FADED)),
+            () if self.norm > GROWTH_LIMIT * least => Reason::Diverged,
             () if self.iteration >= max_iterations => Reason::MaxIterations,
             () if self.iteration >= self.last_gain.0 + patience.window => Reason::Stagnation,
             () => return Ok(self.cx.poll()?),
