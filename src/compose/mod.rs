@@ -3,11 +3,12 @@
 //! A solver holds a preconditioner, and these hold a solver. That recursion is the one place where
 //! a lower module, the registry in `precond`, names a higher one.
 
+mod ams;
 mod inner_solve;
 
 use crate::linalg::Scalar;
 use crate::precond::Entry;
 
 pub(crate) fn entries<T: Scalar>() -> Vec<Entry<T>> {
-    vec![Entry::of::<inner_solve::InnerSolve>()]
+    vec![Entry::of::<ams::Ams>(), Entry::of::<inner_solve::InnerSolve>()]
 }

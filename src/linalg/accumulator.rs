@@ -67,6 +67,22 @@ impl<T: Scalar> Accumulator<T> {
         self.len = len;
     }
 
+    /// Adds a zero in each of these columns.
+    #[inline(always)]
+    pub(crate) fn add_places(&mut self, columns: &[u32]) {
+        let mut len = self.len;
+        for &j in columns {
+            self.columns[len] = j;
+            len += usize::from(!std::mem::replace(&mut self.present[j as usize], true));
+        }
+        self.len = len;
+    }
+
+    /// The columns that the row has so far.
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
     /// Adds the product of a sparse row and `matrix`.
     #[inline(always)]
     pub(crate) fn add_product(&mut self, (rows, factors): (&[u32], &[T]), matrix: &Csr<T>) {

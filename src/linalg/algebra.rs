@@ -105,6 +105,11 @@ impl<T: Scalar> Csr<T> {
         })
     }
 
+    /// (A + Aᴴ)/2, which is self-adjoint to the last bit.
+    pub(crate) fn hermitian_part(&self, team: &Team) -> Self {
+        self.combine(team, T::real(0.5), &self.adjoint_on(team), T::real(0.5))
+    }
+
     /// An upper bound on the entries of `self·other`, to reserve memory by.
     pub(crate) fn product_bound(&self, other: &Self) -> usize {
         let row = |i| self.entries(i).map(|(k, _)| other.span(k).len()).sum::<usize>();

@@ -3,7 +3,7 @@
 //! A file holds an options struct that implements [`Recipe`], and the [`Preconditioner`] that it
 //! builds. Listing the struct in its family's `entries` registers it.
 
-mod amg;
+pub(crate) mod amg;
 pub(crate) mod block;
 pub(crate) mod classical;
 pub(crate) mod direct;

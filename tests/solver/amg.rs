@@ -1,5 +1,9 @@
 //! Algebraic multigrid: iteration counts that do not grow, on each kind of matrix that it is for.
 
+mod edges;
+mod mesh;
+mod structure;
+
 use krylovd::{Code, Inputs, Matrix, Solution};
 use serde_json::{Value, json};
 

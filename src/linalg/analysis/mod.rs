@@ -1,5 +1,7 @@
 //! What can be learnt of a matrix in a few passes over its entries.
 
+mod nodes;
+mod patches;
 mod rows;
 mod structure;
 mod symmetry;
@@ -8,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Csr, Grid, Scalar, Team};
+pub(crate) use nodes::{ABSENT, Nodes, Vertices, best_assignment};
+pub(crate) use patches::looks_like_curl_curl;
 use rows::Tally;
 pub(crate) use structure::is_stored_by_component;
 use symmetry::unequal_pair;

@@ -11,26 +11,35 @@ const MOST_ENTRIES: usize = 4096;
 
 /// The number of consecutive unknowns that couple to the same nodes, or 1.
 pub(super) fn block_size<T: Copy>(a: &Csr<T>) -> usize {
-    let fits = |size: &usize| a.rows().is_multiple_of(*size) && has_nodes(a, *size);
+    let fits = |&size: &usize| {
+        a.rows().is_multiple_of(size) && has_nodes(a, size, |node, c| node * size + c, |j| j / size)
+    };
     (2..=8).rev().filter(|size| a.rows() >= 4 * size).find(fits).unwrap_or(1)
 }
 
-fn has_nodes<T: Copy>(a: &Csr<T>, size: usize) -> bool {
+/// Whether the `size` rows of each node couple to the same nodes, and to several of their unknowns.
+pub(super) fn has_nodes<T: Copy>(
+    a: &Csr<T>,
+    size: usize,
+    member: impl Fn(usize, usize) -> usize,
+    node_of: impl Fn(usize) -> usize,
+) -> bool {
     let nodes = a.rows() / size;
     // Blocks with any entry, rows of blocks with any entry, and entries.
     let (mut blocks, mut block_rows, mut entries) = (0, 0, 0);
-    let mut neighbours = Vec::new();
+    let (mut neighbours, mut of_row) = (Vec::new(), Vec::new());
     for node in (0..nodes).step_by((nodes / SAMPLES) | 1) {
-        let rows = node * size..(node + 1) * size;
-        let count = a.span(rows.end - 1).end - a.span(rows.start).start;
+        let rows = (0..size).map(|c| member(node, c));
+        let count: usize = rows.clone().map(|i| a.span(i).len()).sum();
         if count > MOST_ENTRIES {
             continue;
         }
         neighbours.clear();
         for i in rows {
-            let node_of = |j: u32| j as usize / size;
-            let runs = a.row(i).0.chunk_by(|&j, &k| node_of(j) == node_of(k));
-            neighbours.extend(runs.map(|run| node_of(run[0])));
+            of_row.extend(a.row(i).0.iter().map(|&j| node_of(j as usize)));
+            of_row.sort_unstable();
+            of_row.dedup();
+            neighbours.append(&mut of_row);
         }
         block_rows += neighbours.len();
         neighbours.sort_unstable();

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use super::lane::{Lane, conjugate};
 use super::{Part, Window};
 use crate::linalg::disjoint::Disjoint;
-use crate::linalg::{Csr, Scalar, Team, zeros};
+use crate::linalg::{Csr, Pattern, Scalar, Team, zeros};
 
 /// Rows summed in registers at a time.
 const STRIP: usize = 32;
@@ -32,19 +32,14 @@ struct Term {
 }
 
 /// The offsets, column minus row, of the diagonals to store, unless there are over `most`.
-pub(super) fn offsets<T: Scalar>(
-    team: &Team,
-    a: &Csr<T>,
-    part: Part,
-    most: usize,
-) -> Option<Vec<isize>> {
+pub(super) fn offsets(team: &Team, a: &Pattern, part: Part, most: usize) -> Option<Vec<isize>> {
     // A flag for each diagonal, from the bottom left corner to the top right.
     let seen: Vec<_> = (0..a.rows() + a.cols()).map(|_| AtomicBool::new(false)).collect();
     let count = AtomicUsize::new(0);
     let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
         let (mut found, mut above) = (Vec::new(), &[][..]);
         for i in range.take_while(|_| count.load(Relaxed) <= most) {
-            let row = a.row(i).0;
+            let row = a.indices_of(i..i + 1);
             let above: &[u32] = std::mem::replace(&mut above, row);
             if row.len() == above.len() && row.iter().zip(above).all(|(&j, &k)| j == k + 1) {
                 continue;

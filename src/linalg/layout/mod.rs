@@ -1,7 +1,8 @@
 //! Storage chosen from the matrix. Products are bound by memory traffic, so the layout with the
-//! fewest bytes wins: diagonals, sliced ELLPACK, or CSR where rows are too uneven for slices.
+//! fewest bytes wins: diagonals, blocks, sliced ELLPACK, or CSR where rows are too uneven for slices.
 
 mod balanced;
+mod blocked;
 mod diagonals;
 mod lane;
 mod sliced;
@@ -10,8 +11,9 @@ mod wavefront;
 
 use std::ops::Range;
 
-use super::{Csr, Scalar, Team, vectorised};
+use super::{Bsr, Csr, Scalar, Team, vectorised};
 pub(crate) use balanced::Balanced;
+use blocked::Blocked;
 use diagonals::Diagonals;
 pub(crate) use lane::{Lane, conjugate};
 use sliced::{Sliced, Slicing};
@@ -49,6 +51,7 @@ struct Part {
 
 enum Form<X> {
     Diagonals(Diagonals<X>),
+    Blocks(Blocked<X>),
     Narrow(Sliced<X, u16>),
     Wide(Sliced<X, u32>),
     Rows(Csr<X>),
@@ -60,6 +63,33 @@ impl<X: Lane> Layout<X> {
         Self::with_entries(team, a, Part { half: self_adjoint, diagonal: true }, &|_, _, value| {
             X::narrow(value * scale)
         })
+    }
+
+    /// As [`Layout::new`]. Blocks are kept unless they are half empty or lie on a few diagonals.
+    pub(crate) fn of_blocks<T: Scalar>(
+        team: &Team,
+        a: &Bsr<T>,
+        scale: f64,
+        self_adjoint: bool,
+    ) -> Self {
+        let ([height, width], pattern) = (a.shape(), a.pattern());
+        let samples =
+            a.values().chunks(height * width).step_by((pattern.nnz() / 256) | 1).flatten();
+        let is_full = 2 * samples.clone().filter(|v| **v != T::ZERO).count() > samples.count();
+        let (whole, most) = (Part { half: false, diagonal: true }, 5 * pattern.row_weight() / 4);
+        let is_banded = || self_adjoint && diagonals::offsets(team, pattern, whole, most).is_some();
+        if !Blocked::<X>::takes(a.shape()) || !is_full || is_banded() {
+            return Self::new(team, &a.to_csr(team), scale, self_adjoint);
+        }
+        let (rows, cols) = (a.rows(), a.cols());
+        let weight = (pattern.row_weight() * width).div_ceil(2).min(8);
+        Self {
+            rows,
+            cols,
+            reach: (rows, cols),
+            weight,
+            form: Form::Blocks(Blocked::new(team, a, scale)),
+        }
     }
 
     /// Lays out `entry(i, j, value)` for each entry of `a`.
@@ -90,7 +120,7 @@ impl<X: Lane> Layout<X> {
             Form::Diagonals(form) => form.reach(),
             Form::Narrow(form) => form.reach(),
             Form::Wide(form) => form.reach(),
-            Form::Rows(_) => (a.rows(), a.cols()),
+            Form::Blocks(_) | Form::Rows(_) => (a.rows(), a.cols()),
         };
         // A stored entry costs a product about half of what a vector entry costs a pass.
         Self {
@@ -105,6 +135,7 @@ impl<X: Lane> Layout<X> {
     pub(crate) fn bytes(&self) -> u64 {
         match &self.form {
             Form::Diagonals(form) => form.bytes(),
+            Form::Blocks(form) => form.bytes(),
             Form::Narrow(form) => form.bytes(),
             Form::Wide(form) => form.bytes(),
             Form::Rows(form) => form.bytes(),
@@ -164,6 +195,7 @@ impl<X: Lane> Layout<X> {
             || match &self.form {
                 // SAFETY: the window holds these rows' columns, as asserted above.
                 Form::Diagonals(form) => unsafe { form.multiply(first, x, y) },
+                Form::Blocks(form) => form.multiply(first, x, y),
                 Form::Narrow(form) => form.multiply(first, x, y),
                 Form::Wide(form) => form.multiply(first, x, y),
                 Form::Rows(form) => {

@@ -1,7 +1,7 @@
 //! Groups strongly coupled nodes into aggregates, each of which becomes a coarse node.
 
-use super::Settings;
-use crate::linalg::{Accumulators, Csr, Scalar, Team};
+use super::{Coarsening, Settings, pairwise};
+use crate::linalg::{Csr, Scalar, Team};
 
 /// The label of a node in no aggregate. The smoother alone deals with it.
 pub(super) const ISOLATED: u32 = u32::MAX;
@@ -62,68 +62,70 @@ impl<T: Scalar> Strength<T> {
 
     /// Makes an aggregate of each node whose strong neighbours are all still free, and then joins
     /// each node left over to the aggregate that it is most strongly coupled to.
+    ///
+    /// A neighbour for which the coupling is weak stays out. A light node between two heavy ones
+    /// would otherwise tie together what hardly touches.
     pub(super) fn aggregate(&self, team: &Team, a: &Csr<T>) -> Aggregates {
-        let strong = |i: usize| {
-            a.entries(i).filter(move |&(j, value)| self.of(i, j, value) >= 1.0).map(|(j, _)| j)
-        };
-        let (mut roots, mut count) = (team.tabulate(a.rows(), |_| ISOLATED), 0);
+        let (mut labels, mut count) = (team.tabulate(a.rows(), |_| ISOLATED), 0);
         for i in 0..a.rows() {
-            if roots[i] != ISOLATED || self.factors[i] == T::ZERO {
+            if labels[i] != ISOLATED || self.factors[i] == T::ZERO {
                 continue;
             }
-            if a.entries(i).all(|(j, value)| roots[j] == ISOLATED || self.of(i, j, value) < 1.0) {
-                strong(i)
-                    .filter(|&j| self.factors[j] != T::ZERO)
-                    .chain([i])
-                    .for_each(|j| roots[j] = count);
-                count += 1;
-            }
-        }
-        let mut labels = team.zeros::<u32>(a.rows());
-        team.for_chunks(&mut labels, a.row_weight(), |range, part| {
-            for (i, label) in range.zip(part) {
-                *label = roots[i];
-                if *label == ISOLATED {
-                    let mut strongest = 0.0;
-                    for (j, value) in a.entries(i).filter(|&(j, _)| roots[j] != ISOLATED) {
-                        if self.of(i, j, value) > strongest {
-                            (strongest, *label) = (self.of(i, j, value), roots[j]);
-                        }
+            if a.entries(i).all(|(j, value)| labels[j] == ISOLATED || self.of(i, j, value) < 1.0) {
+                let strong = a.entries(i).filter(|&(j, value)| self.of(i, j, value) >= 1.0);
+                let mut is_follower = false;
+                for (j, value) in strong.filter(|&(j, _)| self.factors[j] != T::ZERO) {
+                    if self.of(j, i, value.conj()).abs() >= 1.0 {
+                        (labels[i], labels[j]) = (count, count);
+                    } else {
+                        is_follower = true;
                     }
                 }
+                if labels[i] == count || !is_follower {
+                    labels[i] = count;
+                    count += 1;
+                }
+            }
+        }
+        let strongest = |i: usize, labels: &[u32]| {
+            let mut best = (0.0, ISOLATED);
+            for (j, value) in a.entries(i).filter(|&(j, _)| labels[j] != ISOLATED) {
+                if self.of(i, j, value) > best.0 {
+                    best = (self.of(i, j, value), labels[j]);
+                }
+            }
+            Some(best.1).filter(|_| best.0 >= 1.0)
+        };
+        let roots = team.cloned(&labels);
+        team.for_chunks(&mut labels, a.row_weight(), |range, part| {
+            for (i, label) in range.zip(part).filter(|(_, label)| **label == ISOLATED) {
+                *label = strongest(i, &roots).unwrap_or(ISOLATED);
             }
         });
+        for i in 0..a.rows() {
+            if labels[i] == ISOLATED && self.factors[i] != T::ZERO {
+                labels[i] = strongest(i, &labels).unwrap_or(count);
+                count += u32::from(labels[i] == count);
+            }
+        }
         Aggregates { labels, count: count as usize }
     }
 }
 
-/// The couplings between nodes of several unknowns: the norm of each block of the matrix scaled to
-/// a unit diagonal, negated off the diagonal. Node k holds the unknowns `starts[k]..starts[k + 1]`.
-pub(super) fn node_couplings<T: Scalar>(
+/// The aggregates, and the strength that they were made by if they are to be smoothed.
+pub(super) fn aggregate<T: Scalar>(
     team: &Team,
     a: &Csr<T>,
     inverse_diagonal: &[T],
-    starts: &[u32],
-) -> Csr<f64> {
-    let nodes = starts.len() - 1;
-    let node_of: Vec<u32> =
-        (0..nodes).flat_map(|k| (starts[k]..starts[k + 1]).map(move |_| k as u32)).collect();
-    let pool = Accumulators::<f64>::new(nodes);
-    Csr::from_rows(team, (nodes, nodes), 4 * a.row_weight(), |range, out| {
-        let mut row = pool.take();
-        for node in range {
-            for i in starts[node] as usize..starts[node + 1] as usize {
-                for (j, value) in a.entries(i) {
-                    let square =
-                        (value * inverse_diagonal[i]).abs() * (value * inverse_diagonal[j]).abs();
-                    row.add(node_of[j] as usize, square);
-                }
-            }
-            row.drain(|other, squares| {
-                out.push(other, if other == node { 1.0 } else { -1.0 } * squares.sqrt())
-            });
-            out.end_row();
+    settings: Settings,
+) -> (Aggregates, Option<Strength<T>>) {
+    match settings.coarsening {
+        Coarsening::Pairwise => {
+            (pairwise::aggregate(team, a, inverse_diagonal, settings.strength), None)
         }
-        pool.give_back(row);
-    })
+        Coarsening::Smoothed => {
+            let strength = Strength::new(team, a, inverse_diagonal, settings);
+            (strength.aggregate(team, a), Some(strength))
+        }
+    }
 }

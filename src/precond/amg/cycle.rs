@@ -23,6 +23,8 @@ pub(super) struct Multigrid<T, X> {
     scale: f64,
     /// The fine right-hand side, and the vectors of each stage.
     work: Scratch<(Vec<X>, Vec<Work<X>>)>,
+    bytes: u64,
+    traffic: u64,
 }
 
 struct Work<X> {
@@ -45,16 +47,20 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
         let (fine_entries, mut visits) =
             (levels.first().map_or(0, |level| level.a.nnz()) as f64, 1.0);
         let entries: Vec<f64> = levels.iter().map(|level| level.a.nnz() as f64).collect();
+        let (mut bytes, mut traffic) = (0, 0);
         for (k, level) in levels.into_iter().enumerate() {
             cx.poll()?;
             let (rows, coarse) =
-                (level.a.rows(), level.transfer.as_ref().map_or(0, |(p, _)| p.cols()));
+                (level.a.rows(), level.transfer.as_ref().map_or(0, |[_, r]| r.rows()));
             let is_affordable = k + 1 < count
                 && 2.0 * visits * entries[k + 1] <= fine_entries * SHRINK.powi(k as i32 + 1);
             let twice = settings.cycle != Cycle::V && is_affordable;
-            visits *= if twice { 2.0 } else { 1.0 };
             shapes.push((rows, coarse, twice));
-            stages.push(Stage::new(team, level, scale, settings));
+            let stage = Stage::new(team, level, scale, settings.self_adjoint);
+            let [held, moved] = stage.costs();
+            (bytes, traffic) = (bytes + held, traffic + visits as u64 * moved);
+            visits *= if twice { 2.0 } else { 1.0 };
+            stages.push(stage);
         }
         let work = Scratch::new(move |team| {
             let level = |&(rows, coarse, twice): &(usize, usize, bool)| Work {
@@ -72,12 +78,14 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
         } else {
             1.0
         };
-        Ok(Self { stages, coarsest, stretch, scale, work })
+        let [held, moved] = coarsest.as_ref().map_or([0; 2], Coarsest::costs);
+        let (bytes, traffic) = (bytes + held, traffic + visits as u64 * moved);
+        Ok(Self { stages, coarsest, stretch, scale, work, bytes, traffic })
     }
 
     fn run(&self, team: &Team, r: &[T], z: &mut [T], adjoint: bool) {
         if let (Some(coarsest), []) = (&self.coarsest, &self.stages[..]) {
-            coarsest.solve(r, z, adjoint);
+            coarsest.solve(team, r, z, adjoint);
             return team.scale(T::real(self.scale), z);
         }
         let (b, work) = &mut *self.work.borrow(team);
@@ -112,13 +120,12 @@ impl<T: Scalar, X: Lane> Pass<'_, T, X> {
         let own = &mut own[0];
         let smooth = |own: &mut Work<X>| {
             for &weight in &weights[1..] {
-                matrix.step(team, weight, (b, &own.x), &mut own.spare, unchanged);
-                std::mem::swap(&mut own.x, &mut own.spare);
+                matrix.step(team, weight, b, [&mut own.x, &mut own.spare]);
             }
         };
         matrix.start(team, weights[0], b, &mut own.x);
         smooth(own);
-        if let Some((p, r)) = &matrix.transfer {
+        if let Some([p, r]) = &matrix.transfer {
             matrix.residual(team, b, &own.x, &mut own.spare);
             r.apply(team, &own.spare, &mut own.coarse_b);
             self.correct(k + 1, own, deeper);
@@ -128,7 +135,7 @@ impl<T: Scalar, X: Lane> Pass<'_, T, X> {
             });
         }
         smooth(own);
-        matrix.step(team, weights[0], (b, &own.x), out, convert);
+        matrix.last_step(team, weights[0], (b, [&mut own.x, &mut own.spare]), out, convert);
     }
 
     /// Solves level `k` roughly, from `coarse_b` to `coarse_x` of the level above.
@@ -139,7 +146,7 @@ impl<T: Scalar, X: Lane> Pass<'_, T, X> {
             return multigrid
                 .coarsest
                 .iter()
-                .for_each(|coarsest| coarsest.solve(b, x, self.adjoint));
+                .for_each(|coarsest| coarsest.solve(team, b, x, self.adjoint));
         };
         self.cycle(k, b, x, work, unchanged);
         if y.is_empty() {
@@ -166,9 +173,14 @@ impl<T: Scalar, X: Lane> Preconditioner<T> for Multigrid<T, X> {
     }
 
     fn bytes(&self) -> u64 {
-        self.stages
-            .iter()
-            .map(|stage| stage.bytes() + (7 * stage.rows() * size_of::<X>()) as u64)
-            .sum()
+        self.bytes
+    }
+
+    fn traffic(&self) -> u64 {
+        self.traffic
+    }
+
+    fn is_definite(&self) -> bool {
+        !matches!(&self.coarsest, Some(Coarsest::Nested(nested)) if !nested.m.is_definite())
     }
 }

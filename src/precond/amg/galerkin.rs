@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::base::{Code, Error, Reservation, Result};
-use crate::linalg::{Accumulators, Context, Csr, RowWriter, Scalar};
+use crate::linalg::{Accumulators, Context, Csr, Pattern, RowWriter, Scalar};
 
 /// Rows of A·P in one piece.
 const PIECE: usize = 512;
@@ -11,13 +11,36 @@ const PIECE: usize = 512;
 const TASK_ENTRIES: usize = 4096;
 const BATCH_TASKS: usize = 32;
 
+const MOST_GROWTH: f64 = 1.5;
+
 /// Rows that are counted against the budget. The fill cannot be foreseen, so each small piece is
 /// counted as soon as it is made.
 type Counted<T> = (RowWriter<T>, Reservation);
 
+/// Whether R·A·P will have at most about [`MOST_GROWTH`] times the entries of A, to judge by a few
+/// of its rows. In a graph with hubs or without locality, smoothed aggregates all touch each other.
+pub(super) fn stays_sparse(r: &Pattern, a: &Pattern, p: &Pattern) -> bool {
+    const SAMPLES: usize = 32;
+    let stride = (r.rows() / SAMPLES) | 1;
+    let (mut row_marks, mut column_marks) = (vec![u32::MAX; a.cols()], vec![u32::MAX; p.cols()]);
+    let mut entries = 0;
+    for i in (stride / 2..r.rows()).step_by(stride) {
+        let is_new = |marks: &mut [u32], j: u32| {
+            std::mem::replace(&mut marks[j as usize], i as u32) != i as u32
+        };
+        let row = |matrix, k: u32| Pattern::indices_of(matrix, k as usize..k as usize + 1);
+        for &j in row(r, i as u32).iter().flat_map(|&k| row(a, k)) {
+            if is_new(&mut row_marks, j) {
+                entries += row(p, j).iter().filter(|&&k| is_new(&mut column_marks, k)).count();
+            }
+        }
+    }
+    (entries * stride) as f64 <= MOST_GROWTH * a.nnz() as f64
+}
+
 /// Works through the coarse rows in batches. Pieces of A·P, neither sorted nor joined, are made
 /// for the first batch that reads them and dropped after the last, so few exist at a time.
-pub(super) fn coarsen<T: Scalar>(
+pub(crate) fn coarsen<T: Scalar>(
     cx: &Context,
     [r, r_adjoint]: [&Csr<T>; 2],
     a: &Csr<T>,

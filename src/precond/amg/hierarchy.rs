@@ -2,26 +2,42 @@
 
 use std::sync::Arc;
 
-use super::coarsest::Coarsest;
-use super::prolong::{MOST_MODES, Modes};
-use super::transfer::Transfer;
-use super::{Settings, galerkin, smoother};
-use crate::base::{Reservation, Result};
-use crate::linalg::{Context, Csr, Operator, Scalar};
-use crate::precond::Subject;
+use super::coarsest::{Coarsest, MOST_DENSE};
+use super::fine::FineLevel;
+use super::matrix::LevelMatrix::{self, Blocks, Entries};
+use super::modes::Modes;
+use super::nested::Nested;
+use super::smoother::{Jacobi, Relaxation};
+use super::{Settings, nodal, prolong};
+use crate::base::{Choice, Reservation, Result};
+use crate::linalg::{Context, Csr, Scalar};
+use crate::precond::{Built, Preconditioner, Subject};
 
-/// A level this small is solved densely.
-const COARSEST: usize = 100;
 const MOST_LEVELS: usize = 25;
 
+/// What is known of the unknowns of a level.
+pub(super) struct Space<T> {
+    pub(super) modes: Modes<T>,
+    /// The size of the fine diagonal entries behind each unknown, against which zero is judged.
+    pub(super) sizes: Vec<f64>,
+}
+
+/// The prolongator from the next level, the restriction to it, and that level.
+pub(super) struct Transfer<T> {
+    pub(super) p: LevelMatrix<T>,
+    pub(super) r: LevelMatrix<T>,
+    pub(super) a: LevelMatrix<T>,
+    pub(super) space: Space<T>,
+    pub(super) memory: Vec<Reservation>,
+}
+
 pub(super) struct Level<T> {
-    pub(super) a: Arc<Csr<T>>,
-    /// See [`smoother::invert`].
-    pub(super) inverse_diagonal: Vec<T>,
-    /// Of D⁻¹A.
-    pub(super) radius: f64,
+    pub(super) a: LevelMatrix<T>,
+    pub(super) relaxation: Relaxation<T>,
+    /// The factor on each step of relaxation.
+    pub(super) weights: Vec<f64>,
     /// The prolongator from the next level, and the restriction to it.
-    pub(super) transfer: Option<(Csr<T>, Csr<T>)>,
+    pub(super) transfer: Option<[LevelMatrix<T>; 2]>,
 }
 
 pub(super) struct Hierarchy<T> {
@@ -34,61 +50,89 @@ pub(super) struct Hierarchy<T> {
 }
 
 impl<T: Scalar> Hierarchy<T> {
-    pub(super) fn build(subject: &Subject<T>, settings: Settings, cx: &Context) -> Result<Self> {
-        let (team, hints) = (&cx.team, &subject.hints);
-        let mut a = Arc::clone(&subject.matrix);
-        let given = if hints.near_nullspace.is_empty()
-            && settings.block_size == 1
-            && hints.nullspace.len() == 1
-        {
-            &hints.nullspace
-        } else {
-            &hints.near_nullspace
+    /// `coarse` solves the first level of at most `settings.coarse_size` rows, and is resolved.
+    /// It may be `built` already.
+    pub(super) fn build(
+        subject: &Subject<T>,
+        fine: FineLevel<T>,
+        settings: Settings,
+        (coarse, built): (&mut Choice, Option<Built<T>>),
+        cx: &Context,
+    ) -> Result<Self> {
+        let FineLevel { mut a, mut space, mut to_vertices, memory, .. } = fine;
+        let (team, levels) = (&cx.team, Vec::new());
+        let mut hierarchy = Self {
+            levels,
+            coarsest: None,
+            diagonal_range: team.modulus_range(&space.sizes),
+            memory,
         };
-        let width = given.len().max(settings.block_size).min(MOST_MODES);
-        let mut memory =
-            vec![cx.reserve_vectors::<T>(3 * width, a.rows(), "the modes of `amg`")?];
-        let mut modes = Modes::new(team, a.rows(), settings.block_size, given);
-        let mut diagonal = a.diagonal(team);
-        // The size of the fine diagonal entries behind each unknown, against which zero is judged.
-        let mut sizes = team.tabulate(a.rows(), |i| diagonal[i].abs());
-        let diagonal_range = team.modulus_range(&sizes);
-        let mut levels = Vec::new();
-        while a.rows() > COARSEST {
-            smoother::invert(team, &a, &sizes, settings.self_adjoint, &mut diagonal);
-            let multiply = |x: &[T], y: &mut [T]| match levels.len() {
-                0 => subject.operator(team).apply(team, x, y),
-                _ => a.multiply(team, x, y),
+        while a.rows() > settings.coarse_size {
+            let known = hierarchy.levels.is_empty().then_some(subject);
+            let jacobi = Jacobi::new(&a, known, &space.sizes, settings, cx)?;
+            let transfer = match (&a, &jacobi.inverse) {
+                _ if to_vertices.is_some() => to_vertices.take(),
+                _ if hierarchy.levels.len() + 1 == MOST_LEVELS => None,
+                (Entries(a), Relaxation::Points(inverse)) => {
+                    prolong::transfer(a, (inverse, jacobi.radius), &space, settings, cx)?
+                }
+                (Blocks(a), Relaxation::Blocks(inverse)) => {
+                    nodal::transfer(a, (inverse, jacobi.radius), &space, settings, cx)?
+                }
+                _ => None,
             };
-            let radius = smoother::radius(cx, &a, &diagonal, settings.self_adjoint, &multiply)?;
-            let mut level = Level { a, inverse_diagonal: diagonal, radius, transfer: None };
-            let is_last = levels.len() + 1 == MOST_LEVELS;
-            let transfer =
-                if is_last { None } else { Transfer::new(&level, &modes, &sizes, settings, cx)? };
-            let Some(Transfer { p, r_adjoint, modes: coarse_modes, sizes: coarse_sizes }) =
-                transfer
-            else {
-                levels.push(level);
-                return Ok(Self { levels, coarsest: None, diagonal_range, memory });
+            let (relaxation, weights) =
+                jacobi.smoother(&a, &space.sizes, settings, &mut hierarchy.memory, cx)?;
+            let Some(Transfer { p, r, a: next, space: next_space, memory }) = transfer else {
+                hierarchy.levels.push(Level { a, relaxation, weights, transfer: None });
+                return Ok(hierarchy);
             };
-            let r_adjoint = r_adjoint.as_ref().unwrap_or(&p);
-            memory.push(cx.reserve(p.bytes() + 2 * r_adjoint.bytes(), "the `amg` hierarchy")?);
-            let r = r_adjoint.adjoint_on(team);
-            a = Arc::new(galerkin::coarsen(cx, [&r, r_adjoint], &level.a, &p)?);
-            memory.push(cx.reserve(a.bytes(), "the `amg` hierarchy")?);
-            (diagonal, modes, sizes) = (a.diagonal(team), coarse_modes, coarse_sizes);
-            level.transfer = Some((p, r));
-            levels.push(level);
+            hierarchy.levels.push(Level { a, relaxation, weights, transfer: Some([p, r]) });
+            hierarchy.memory.extend(memory);
+            (a, space) = (next, next_space);
         }
-        Ok(Self { levels, coarsest: Some(Coarsest::new(&a, &sizes)), diagonal_range, memory })
+        if built.is_none() && coarse.is_auto() && a.rows() <= MOST_DENSE {
+            hierarchy.coarsest = Some(Coarsest::dense(&a.entries(team), &space.sizes));
+            return Ok(hierarchy);
+        }
+        let choice = if coarse.is_auto() { "direct".into() } else { coarse.clone() };
+        let built = built.map_or_else(
+            || {
+                a.precondition(&choice, &space.sizes, (settings.self_adjoint, settings.need), cx)
+                    .map(|both| both.0)
+            },
+            Ok,
+        );
+        let built = built.map_err(|error| error.under("/coarse"))?;
+        *coarse = built.choice;
+        hierarchy.memory.push(built._memory);
+        hierarchy.coarsest = Some(Coarsest::Nested(Nested::new(built.m, a.rows())));
+        Ok(hierarchy)
+    }
+
+    /// See [`two_level`](super::two_level).
+    pub(super) fn of_two_levels(
+        subject: &Subject<T>,
+        p: Csr<T>,
+        coarse: Arc<dyn Preconditioner<T>>,
+        settings: Settings,
+        cx: &Context,
+    ) -> Result<Self> {
+        let (team, a, mut memory) = (&cx.team, Entries(Arc::clone(&subject.matrix)), Vec::new());
+        let sizes = team.tabulate(a.rows(), |i| subject.matrix.get(i, i).abs());
+        let jacobi = Jacobi::new(&a, Some(subject), &sizes, settings, cx)?;
+        let (relaxation, weights) = jacobi.smoother(&a, &sizes, settings, &mut memory, cx)?;
+        let coarsest = Some(Coarsest::Nested(Nested::new(coarse, p.cols())));
+        let r = p.adjoint_on(team);
+        let levels = vec![Level { a, relaxation, weights, transfer: Some([p.into(), r.into()]) }];
+        Ok(Self { levels, coarsest, diagonal_range: team.modulus_range(&sizes), memory })
     }
 
     /// Rounding an iterate to single precision adds noise of relative energy ε²·cond(A), and the
     /// smallest coarse pivot shows the condition.
     pub(super) fn fits_single_precision(&self) -> bool {
         let (least, greatest) = self.diagonal_range;
-        let is_well_conditioned =
-            self.coarsest.as_ref().is_none_or(|coarsest| coarsest.least_pivot > 1e-8);
-        !T::COMPLEX && !self.levels.is_empty() && greatest < 1e10 * least && is_well_conditioned
+        let is_ill_conditioned = matches!(self.coarsest, Some(Coarsest::Dense { least_pivot, .. }) if least_pivot <= 1e-8);
+        !T::COMPLEX && !self.levels.is_empty() && greatest < 1e10 * least && !is_ill_conditioned
     }
 }

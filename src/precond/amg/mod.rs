@@ -2,28 +2,45 @@
 //!
 //! The default is smoothed aggregation (Vaněk, Mandel and Brezina 1996), in Petrov–Galerkin form
 //! for a nonsymmetric matrix. Double pairwise aggregation (Notay 2010) converges more slowly, but is
-//! cheaper to build and keeps an M-matrix one. All smoothing is polynomial, so it vectorises,
-//! threads, and gives the same bits on any team.
+//! cheaper to build and keeps an M-matrix one. The default smoothing is polynomial, so it
+//! vectorises and threads.
+//!
+//! A set-up first looks for what the numbering hides: overwritten boundary rows (`boundary`), then
+//! nodes and the vertices of higher elements (`fine`). `hierarchy` then coarsens level by level,
+//! through `prolong` for single unknowns and `nodal` for blocks, and `cycle` applies the result.
 
 mod aggregate;
+mod boundary;
 mod coarsest;
 mod cycle;
+mod fine;
 mod galerkin;
 mod hierarchy;
+mod matrix;
+mod modes;
+mod nested;
+mod nodal;
 mod pairwise;
 mod prolong;
+mod renumbered;
 mod smoother;
 mod stage;
-mod transfer;
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Entry, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
-use crate::base::{Result, json};
-use crate::linalg::{Context, Scalar, Symmetry};
+use crate::base::{Choice, Result, json};
+use crate::linalg::{Context, Csr, Scalar, Symmetry};
+use boundary::BoundaryRows;
 use cycle::Multigrid;
+use fine::FineLevel;
 use hierarchy::Hierarchy;
+use renumbered::Renumbered;
+
+pub(crate) use galerkin::coarsen;
 
 pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
     vec![Entry::of::<Amg>()]
@@ -36,12 +53,20 @@ struct Amg {
     coarsening: Option<Coarsening>,
     /// How often a coarse level is visited. By default `v` for a smoothed symmetric matrix, else `w`.
     cycle: Option<Cycle>,
-    /// The degree of the smoothing polynomial, from 1 to 8.
+    /// By default `node_blocks` where nodes have several unknowns, and else `polynomial`.
+    smoother: Option<Smoother>,
+    /// The smoother's steps before and after a coarse correction, from 1 to 8.
     degree: Option<usize>,
     /// A coupling is strong if it is at least this fraction of its row's strongest.
     strength: Option<f64>,
     /// The number of unknowns at each node. By default the problem's, or else detected.
     block_size: Option<usize>,
+    /// Whether the first coarse level is the linear elements, if higher ones are found.
+    vertices: Option<bool>,
+    /// The preconditioner that solves the coarsest level. `auto` inverts or factors it.
+    coarse: Choice,
+    /// The first level of at most this many unknowns is the coarsest.
+    coarse_size: Option<usize>,
     /// The precision of the hierarchy. By default `single` where that is safe.
     precision: Option<Precision>,
 }
@@ -62,6 +87,25 @@ enum Cycle {
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
+enum Smoother {
+    /// A polynomial in the matrix over its diagonal.
+    Polynomial,
+    /// The same, over the diagonal blocks of the nodes.
+    NodeBlocks,
+    /// A forward and a backward sweep.
+    GaussSeidel,
+    Ic,
+    Ilu,
+}
+
+impl Smoother {
+    fn is_polynomial(self) -> bool {
+        matches!(self, Self::Polynomial | Self::NodeBlocks)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 enum Precision {
     Single,
     Double,
@@ -72,9 +116,14 @@ enum Precision {
 struct Settings {
     coarsening: Coarsening,
     cycle: Cycle,
+    smoother: Smoother,
     degree: usize,
+    /// A polynomial smoother damps this many times further down the spectrum than diffusion needs.
+    reach: f64,
     strength: f64,
-    block_size: usize,
+    coarse_size: usize,
+    /// What is asked of a smoother or a coarse solve that is another preconditioner.
+    need: Need,
     self_adjoint: bool,
     /// Whether the matrix is unlike both its adjoint and its transpose, as under convection.
     is_two_sided: bool,
@@ -90,7 +139,8 @@ impl Recipe for Amg {
     };
 
     fn properties(&self) -> Properties {
-        Properties::of(Family::Multigrid).renumbered_if(self.block_size.is_none())
+        let own = Properties::of(Family::Multigrid).renumbered_if(self.block_size.is_none());
+        Properties { varies: super::properties(&self.coarse).varies, ..own }
     }
 
     fn check(&self) -> Result<()> {
@@ -100,7 +150,11 @@ impl Recipe for Amg {
             "/strength",
             "from 0 to 1",
         )?;
-        json::require(self.block_size != Some(0), "/block_size", "at least 1")
+        json::require(self.block_size != Some(0), "/block_size", "at least 1")?;
+        json::require(self.coarse_size != Some(0), "/coarse_size", "at least 1")?;
+        let rule = "left out, as the coarsest matrix is made by `amg`";
+        json::require(self.coarse.option("matrix").is_none(), "/coarse/matrix", rule)?;
+        super::check_options(&self.coarse).map_err(|error| error.under("/coarse"))
     }
 
     fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
@@ -116,6 +170,10 @@ impl Recipe for Amg {
             "/precision",
             "`double` for a complex system",
         )?;
+        if self.smoother == Some(Smoother::Ic) && !analysis.self_adjoint {
+            let detail = "the smoother `ic` needs a symmetric or Hermitian matrix; use `ilu`";
+            return Err(unfit(detail).under("/smoother"));
+        }
         if analysis.positive_diagonals == n
             || (need != Need::Definite && analysis.zero_diagonals == 0)
         {
@@ -142,31 +200,104 @@ impl Recipe for Amg {
     fn build<T: Scalar>(
         &mut self,
         a: &Subject<T>,
-        _: Need,
+        need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
+        let boundary = if need == Need::General { BoundaryRows::split_off(a, cx)? } else { None };
+        match boundary {
+            Some((rows, rest, _memory)) => {
+                Ok(Box::new(rows.around(self.multigrid(&rest, need, cx)?, a.rows())))
+            }
+            None => self.multigrid(a, need, cx),
+        }
+    }
+}
+
+impl Amg {
+    fn multigrid<T: Scalar>(
+        &mut self,
+        a: &Subject<T>,
+        need: Need,
+        cx: &Context,
+    ) -> Result<Box<dyn Preconditioner<T>>> {
+        let is_large = a.rows() > self.coarse_size.unwrap_or(coarsest::MOST_DENSE);
+        let seeks_vertices = is_large && self.vertices != Some(false);
+        let mut fine =
+            FineLevel::new(a, self.block_size.or(a.hints.block_size), seeks_vertices, cx)?;
+        let (size, has_vertices) = (fine.node_size(), fine.to_vertices.is_some());
+        // A size that does not divide could not be given back as an option.
+        self.block_size = self.block_size.or(a.rows().is_multiple_of(size).then_some(size));
+        self.vertices = Some(has_vertices);
+        self.smoother.get_or_insert(if size > 1 {
+            Smoother::NodeBlocks
+        } else {
+            Smoother::Polynomial
+        });
+        if has_vertices && self.smoother.is_some_and(Smoother::is_polynomial) {
+            self.degree.get_or_insert(3);
+        }
+        let mut factors = None;
+        if self.coarse.is_auto() && self.coarse_size.is_none() {
+            factors = fine.factor_vertices(a.analysis(&cx.team).self_adjoint, need, cx)?;
+        }
+        self.coarse_size = self.coarse_size.or(factors.as_ref().map(|(rows, _)| *rows));
+        // Less of the spectrum lies on the coarse level of a solid, and less still at the vertices.
+        let reach = if has_vertices {
+            3.0
+        } else if size > 1 {
+            2.0
+        } else {
+            1.0
+        };
+        let (settings, numbering) =
+            (Settings { reach, ..self.settings(a, need, cx) }, fine.numbering.take());
+        let factors = factors.map(|(_, built)| built);
+        let hierarchy = Hierarchy::build(a, fine, settings, (&mut self.coarse, factors), cx)?;
+        let safest =
+            if hierarchy.fits_single_precision() { Precision::Single } else { Precision::Double };
+        let cycle: Box<dyn Preconditioner<T>> = match self.precision.get_or_insert(safest) {
+            Precision::Single => Box::new(Multigrid::<T, f32>::new(hierarchy, settings, cx)?),
+            Precision::Double => Box::new(Multigrid::<T, T>::new(hierarchy, settings, cx)?),
+        };
+        Ok(match numbering {
+            Some(numbering) => Box::new(Renumbered::new(numbering, cycle)),
+            None => cycle,
+        })
+    }
+
+    /// Decides the options that are still open.
+    fn settings<T: Scalar>(&mut self, a: &Subject<T>, need: Need, cx: &Context) -> Settings {
         let analysis = a.analysis(&cx.team);
         let self_adjoint = analysis.self_adjoint;
-        let block_size =
-            *self.block_size.get_or_insert(a.hints.block_size.unwrap_or(analysis.block_size));
         let coarsening = *self.coarsening.get_or_insert(Coarsening::Smoothed);
         let is_two_sided = !self_adjoint && analysis.symmetry != Symmetry::Symmetric;
         let is_strong = coarsening == Coarsening::Smoothed && !is_two_sided;
-        let settings = Settings {
+        let smoother = *self.smoother.get_or_insert(Smoother::Polynomial);
+        Settings {
             coarsening,
             cycle: *self.cycle.get_or_insert(if is_strong { Cycle::V } else { Cycle::W }),
-            degree: *self.degree.get_or_insert(2),
+            smoother,
+            degree: *self.degree.get_or_insert(if smoother.is_polynomial() { 2 } else { 1 }),
+            reach: 1.0,
             strength: *self.strength.get_or_insert(0.25),
-            block_size,
+            coarse_size: *self.coarse_size.get_or_insert(coarsest::MOST_DENSE),
+            need,
             self_adjoint,
             is_two_sided,
-        };
-        let hierarchy = Hierarchy::build(a, settings, cx)?;
-        let safest =
-            if hierarchy.fits_single_precision() { Precision::Single } else { Precision::Double };
-        Ok(match self.precision.get_or_insert(safest) {
-            Precision::Single => Box::new(Multigrid::<T, f32>::new(hierarchy, settings, cx)?),
-            Precision::Double => Box::new(Multigrid::<T, T>::new(hierarchy, settings, cx)?),
-        })
+        }
     }
+}
+
+/// A cycle of two levels in double precision, for a self-adjoint matrix: a polynomial of this
+/// `degree` before and after the correction P·`coarse`·Pᴴ.
+pub(crate) fn two_level<T: Scalar>(
+    a: &Subject<T>,
+    p: Csr<T>,
+    coarse: Arc<dyn Preconditioner<T>>,
+    degree: usize,
+    cx: &Context,
+) -> Result<Box<dyn Preconditioner<T>>> {
+    let settings = Amg { degree: Some(degree), ..Amg::default() }.settings(a, Need::General, cx);
+    let hierarchy = Hierarchy::of_two_levels(a, p, coarse, settings, cx)?;
+    Ok(Box::new(Multigrid::<T, T>::new(hierarchy, settings, cx)?))
 }

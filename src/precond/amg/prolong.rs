@@ -1,112 +1,90 @@
-//! The prolongator: the near-null vectors cut up by aggregates, then smoothed by a Jacobi step.
+//! The way to the next level for single unknowns with one mode: aggregate, cut up the mode, and
+//! smooth the pieces by a Jacobi step.
 
-use super::aggregate::{Aggregates, ISOLATED, Strength};
-use crate::linalg::{Accumulators, Csr, Scalar, Team, orthonormal, zeros};
+use super::aggregate::{Strength, aggregate};
+use super::galerkin::{coarsen, stays_sparse};
+use super::hierarchy::{Space, Transfer};
+use super::{Coarsening, Settings};
+use crate::base::Result;
+use crate::linalg::{Accumulators, Context, Csr, Scalar, Team, zeros};
 
-pub(super) const MOST_MODES: usize = 24;
+/// Over the spectral radius, the weight of the Jacobi step that smooths a prolongator.
+pub(super) const DAMPING: f64 = 1.4;
+/// If smoothing gives a row this share of the entries that it could have, its neighbours all lie
+/// in different aggregates, as in a random graph. The next level would be dense.
+const SCATTERED: f64 = 0.7;
+/// A hub, whose row would reach more aggregates than this, is not smoothed. It would couple them all.
+const MOST_AGGREGATES: usize = 48;
+const WHAT: &str = "the `amg` hierarchy";
 
-/// The vectors that the smoother cannot reduce, and that the coarse level must therefore hold.
-pub(super) struct Modes<T> {
-    pub(super) count: usize,
-    /// For each unknown, its entry of each mode.
-    pub(super) entries: Vec<T>,
-    /// Node k holds the unknowns `starts[k]..starts[k + 1]`. Without it each unknown is a node.
-    pub(super) starts: Option<Vec<u32>>,
-}
-
-impl<T: Scalar> Modes<T> {
-    /// The given vectors, or else a constant for each unknown of a node.
-    pub(super) fn new(team: &Team, rows: usize, block_size: usize, given: &[Vec<T>]) -> Self {
-        let starts = (block_size > 1).then(|| (0..=rows as u32).step_by(block_size).collect());
-        let count = if given.is_empty() { block_size } else { given.len() }.min(MOST_MODES);
-        let entries = team.tabulate(rows * count, |at| match given {
-            [] if count == 1 => T::ONE,
-            [] => T::real(f64::from(at / count % block_size == at % count)),
-            _ => given[at % count][at / count],
-        });
-        Self { count, entries, starts }
+/// `None` if the level does not coarsen. `inverse` is D⁻¹, and `radius` that of D⁻¹A.
+///
+/// A matrix that is not self-adjoint smooths its restriction with its adjoint. That leans the
+/// coarse stencils upwind, where one prolongator for both would centre them and be unstable.
+pub(super) fn transfer<T: Scalar>(
+    a: &Csr<T>,
+    (inverse, radius): (&[T], f64),
+    space: &Space<T>,
+    settings: Settings,
+    cx: &Context,
+) -> Result<Option<Transfer<T>>> {
+    cx.poll()?;
+    let (team, is_smoothed) = (&cx.team, settings.coarsening == Coarsening::Smoothed);
+    let working = cx.reserve(if settings.self_adjoint { 2 } else { 4 } * a.bytes(), WHAT)?;
+    let adjoint = (is_smoothed && settings.is_two_sided).then(|| a.adjoint_on(team));
+    let mean = adjoint.as_ref().map(|adjoint| a.combine(team, T::real(0.5), adjoint, T::real(0.5)));
+    let (aggregates, strength) = aggregate(team, mean.as_ref().unwrap_or(a), inverse, settings);
+    drop(mean);
+    cx.poll()?;
+    if aggregates.count == 0 || 10 * aggregates.count > 9 * a.rows() {
+        return Ok(None);
     }
-
-    /// The tentative prolongator, whose orthonormal columns span the modes on each aggregate, and
-    /// the modes in the coarse unknowns.
-    pub(super) fn restrict(&self, team: &Team, aggregates: &Aggregates) -> (Csr<T>, Self) {
-        let labels = match &self.starts {
-            None if self.count == 1 => return self.restrict_single(team, aggregates),
-            None => aggregates.labels.clone(),
-            Some(starts) => (starts.windows(2).zip(&aggregates.labels))
-                .flat_map(|(node, &label)| (node[0]..node[1]).map(move |_| label))
-                .collect(),
-        };
-        let members = one_per_row(team, &labels, aggregates.count, |_, _| 0u8).transpose();
-        let mut columns = crate::linalg::RowWriter::new();
-        let (mut entries, mut starts) = (Vec::new(), vec![0]);
-        for k in 0..aggregates.count {
-            let rows = members.row(k).0;
-            let mode = |m: usize| {
-                rows.iter().map(|&i| self.entries[i as usize * self.count + m]).collect()
+    let (tentative, modes) = space.modes.restrict_single(team, &aggregates);
+    let mut sizes = zeros::<f64>(tentative.cols());
+    for (i, size) in space.sizes.iter().enumerate() {
+        tentative.entries(i).for_each(|(k, entry)| sizes[k] += entry.abs2() * size);
+    }
+    let mut smoothed = None;
+    if let Some(strength) = strength {
+        let filter = (&strength, &space.modes.entries[..]);
+        let p = smooth(team, a, inverse, DAMPING / radius, &tentative, filter);
+        cx.poll()?;
+        if p.nnz() as f64 <= SCATTERED * a.nnz() as f64 || a.row_weight() <= 4 {
+            let r_adjoint = adjoint.map(|adjoint| {
+                let conjugates: Vec<T> = inverse.iter().map(|d| d.conj()).collect();
+                smooth(team, &adjoint, &conjugates, DAMPING / radius, &tentative, filter)
+            });
+            // The transpose keeps a complex symmetric matrix so.
+            let r = match &r_adjoint {
+                None if !settings.self_adjoint => p.transpose_on(team),
+                other => other.as_ref().unwrap_or(&p).adjoint_on(team),
             };
-            let modes: Vec<Vec<T>> = (0..self.count).map(mode).collect();
-            for column in orthonormal(&modes, dot) {
-                entries.extend(modes.iter().map(|mode| dot(&column, mode)));
-                let kept = rows.iter().zip(column).filter(|(_, value)| *value != T::ZERO);
-                kept.for_each(|(&i, value)| columns.push(i as usize, value));
-                columns.end_row();
-            }
-            starts.push((entries.len() / self.count) as u32);
+            smoothed = stays_sparse(&r, a, &p).then_some((p, r, r_adjoint));
         }
-        (
-            columns.finish(labels.len()).transpose(),
-            Self { count: self.count, entries, starts: Some(starts) },
-        )
     }
-
-    fn restrict_single(&self, team: &Team, aggregates: &Aggregates) -> (Csr<T>, Self) {
-        let mut squares = zeros::<f64>(aggregates.count);
-        for (&label, entry) in
-            aggregates.labels.iter().zip(&self.entries).filter(|(k, _)| **k != ISOLATED)
-        {
-            squares[label as usize] += entry.abs2();
-        }
-        let norms: Vec<T> = squares.iter().map(|square| T::real(square.sqrt())).collect();
-        let inverses: Vec<f64> =
-            norms.iter().map(|norm| 1.0 / norm.re().max(f64::MIN_POSITIVE)).collect();
-        let tentative = one_per_row(team, &aggregates.labels, aggregates.count, |i, k| {
-            self.entries[i] * inverses[k]
-        });
-        (tentative, Self { count: 1, entries: norms, starts: None })
-    }
-}
-
-/// The matrix with `value(i, label)` in column `label` of each row that has one.
-fn one_per_row<V: bytemuck::Pod + Send + Sync>(
-    team: &Team,
-    labels: &[u32],
-    cols: usize,
-    value: impl Fn(usize, usize) -> V + Sync,
-) -> Csr<V> {
-    let len = |i: usize| usize::from(labels[i] != ISOLATED);
-    Csr::from_sized_rows(team, (labels.len(), cols), 2, len, |i, columns, values| {
-        if let ([column], [entry]) = (columns, values) {
-            (*column, *entry) = (labels[i], value(i, labels[i] as usize));
-        }
-    })
-}
-
-fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
-    x.iter().zip(y).map(|(x, &y)| x.conj() * y).sum()
+    let (p, r, r_adjoint) = smoothed.unwrap_or_else(|| {
+        let r = tentative.adjoint_on(team);
+        (tentative, r, None)
+    });
+    drop(working);
+    let mut memory = vec![cx.reserve(p.bytes() + 2 * r.bytes(), WHAT)?];
+    let coarse = coarsen(cx, [&r, r_adjoint.as_ref().unwrap_or(&p)], a, &p)?;
+    memory.push(cx.reserve(coarse.bytes(), WHAT)?);
+    let space = Space { modes, sizes };
+    Ok(Some(Transfer { p: p.into(), r: r.into(), a: coarse.into(), space, memory }))
 }
 
 /// (I − weight·D⁻¹A)·tentative.
 ///
-/// With a `filter`, which is for a single mode, each weak entry moves to the diagonal in such a way
-/// that A times the mode stays the same. The prolongator then spreads along strong couplings only.
-pub(super) fn smooth<T: Scalar>(
+/// Each weak entry moves to the diagonal in such a way that A times the mode stays the same. The
+/// prolongator then spreads along strong couplings only.
+fn smooth<T: Scalar>(
     team: &Team,
     a: &Csr<T>,
     inverse_diagonal: &[T],
     weight: f64,
     tentative: &Csr<T>,
-    filter: Option<(&Strength<T>, &[T])>,
+    (strength, mode): (&Strength<T>, &[T]),
 ) -> Csr<T> {
     let pool = Accumulators::new(tentative.cols());
     Csr::from_rows(team, (a.rows(), tentative.cols()), 2 * a.row_weight(), |range, out| {
@@ -115,17 +93,18 @@ pub(super) fn smooth<T: Scalar>(
         for i in range {
             let (step, mut lumped) = (inverse_diagonal[i] * -weight, T::ZERO);
             for (j, value) in a.entries(i) {
-                match filter {
-                    Some((strength, mode)) if strength.is_negligible(i, j, value) => {
-                        lumped += value * mode[j]
-                    }
-                    _ => {
-                        tentative.entries(j).for_each(|(k, entry)| row.add(k, step * value * entry))
-                    }
+                if strength.is_negligible(i, j, value) {
+                    lumped += value * mode[j];
+                } else {
+                    tentative.entries(j).for_each(|(k, entry)| row.add(k, step * value * entry));
                 }
             }
-            let own = filter.map(|(_, mode)| mode[i]).filter(|&entry| entry != T::ZERO);
-            let own = T::ONE + own.map_or(T::ZERO, |entry| step * lumped / entry);
+            let mut own =
+                T::ONE + if mode[i] == T::ZERO { T::ZERO } else { step * lumped / mode[i] };
+            if row.len() > MOST_AGGREGATES {
+                row.drain(|_, _| ());
+                own = T::ONE;
+            }
             tentative.entries(i).for_each(|(k, entry)| row.add(k, own * entry));
             row.drain(|k, value| out.push(k, value));
             out.end_row();

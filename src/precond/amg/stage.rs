@@ -4,125 +4,181 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::hierarchy::Level;
-use super::{Settings, smoother};
-use crate::linalg::{Csr, Lane, Layout, Scalar, Team, conjugate, vectorised};
+use super::matrix::LevelMatrix;
+use super::nested::Nested;
+use super::smoother::Relaxation;
+use crate::linalg::{Bsr, Lane, Layout, Scalar, Team, conjugate, vectorised};
 
 pub(super) struct Stage<T, X> {
-    forward: Smoothed<X>,
+    forward: Smoothed<T, X>,
     backward: Option<Backward<T, X>>,
     pub(super) weights: Vec<f64>,
+    pub(super) rows: usize,
 }
 
 /// What the adjoint cycle needs of a matrix that is not self-adjoint. Few methods ask for it.
 struct Backward<T, X> {
-    a: Arc<Csr<T>>,
+    a: LevelMatrix<T>,
     scale: f64,
-    transfer: Option<(Csr<T>, Csr<T>)>,
-    built: OnceLock<Smoothed<X>>,
+    inverse_blocks: Option<Bsr<T>>,
+    transfer: Option<[LevelMatrix<T>; 2]>,
+    built: OnceLock<Smoothed<T, X>>,
 }
 
-/// A matrix, the inverse of its diagonal, and its way to the next level.
-pub(super) struct Smoothed<X> {
-    pub(super) a: Layout<X>,
-    inverse_diagonal: Vec<X>,
+/// A matrix, the M⁻¹ of its smoother, and its way to the next level.
+pub(super) struct Smoothed<T, X> {
+    a: Layout<X>,
+    inverse: Inverse<T, X>,
     /// The prolongator and the restriction.
-    pub(super) transfer: Option<(Layout<X>, Layout<X>)>,
+    pub(super) transfer: Option<[Layout<X>; 2]>,
+}
+
+enum Inverse<T, X> {
+    Points(Vec<X>),
+    Blocks(Layout<X>),
+    Factors { m: Arc<Nested<T>>, adjoint: bool },
 }
 
 impl<T: Scalar, X: Lane> Stage<T, X> {
     /// Holds `scale` times the level's matrix.
-    pub(super) fn new(team: &Team, level: Level<T>, scale: f64, settings: Settings) -> Self {
-        let Level { a, inverse_diagonal: given, radius, transfer } = level;
-        let mut inverse_diagonal = team.zeros::<X>(a.rows());
-        each(team, &mut inverse_diagonal, [&given], |d, [given]| *d = X::narrow(given / scale));
-        drop(given);
-        // What the adjoint cycle will not need is freed at once, so that its pages are used again.
-        let (laid_out, transfer) = if settings.self_adjoint {
-            let lay_out = |matrix: Csr<T>| Layout::new(team, &matrix, 1.0, false);
-            (transfer.map(|(p, r)| (lay_out(p), lay_out(r))), None)
-        } else {
-            (transfer.as_ref().map(|(p, r)| lay_out(team, p, r)), transfer)
-        };
-        let layout = Layout::new(team, &a, scale, settings.self_adjoint);
-        Self {
-            forward: Smoothed { a: layout, inverse_diagonal, transfer: laid_out },
-            backward: (!settings.self_adjoint).then(|| Backward {
-                a,
-                scale,
-                transfer,
-                built: OnceLock::new(),
-            }),
-            weights: smoother::weights(radius, settings.degree, settings.self_adjoint),
-        }
-    }
-
-    pub(super) fn rows(&self) -> usize {
-        self.forward.inverse_diagonal.len()
-    }
-
-    pub(super) fn bytes(&self) -> u64 {
-        let Smoothed { a, inverse_diagonal, transfer } = &self.forward;
-        let kept = self.backward.as_ref().map_or(0, |Backward { a, transfer, .. }| {
-            let own = if Arc::strong_count(a) == 1 { a.bytes() } else { 0 };
-            own + transfer.as_ref().map_or(0, |(p, r)| p.bytes() + r.bytes())
-        });
-        let transfer = transfer.as_ref().map_or(0, |(p, r)| p.bytes() + r.bytes());
-        a.bytes() + transfer + kept + size_of_val(&inverse_diagonal[..]) as u64
-    }
-
-    pub(super) fn matrix(&self, team: &Team, adjoint: bool) -> &Smoothed<X> {
-        match &self.backward {
-            Some(Backward { a, scale, transfer, built }) if adjoint => {
-                built.get_or_init(|| Smoothed {
-                    a: Layout::new(team, &a.adjoint_on(team), *scale, false),
-                    inverse_diagonal: self
-                        .forward
-                        .inverse_diagonal
-                        .iter()
-                        .map(|&d| conjugate(d))
-                        .collect(),
-                    transfer: transfer
-                        .as_ref()
-                        .map(|(p, r)| lay_out(team, &r.adjoint_on(team), &p.adjoint_on(team))),
-                })
+    pub(super) fn new(team: &Team, level: Level<T>, scale: f64, self_adjoint: bool) -> Self {
+        let Level { a, relaxation, weights, transfer } = level;
+        let (inverse, inverse_blocks) = match relaxation {
+            Relaxation::Points(given) => {
+                let mut inverse = team.zeros::<X>(a.rows());
+                each(team, &mut inverse, [&given], |d, [given]| *d = X::narrow(given / scale));
+                (Inverse::Points(inverse), None)
             }
-            _ => &self.forward,
-        }
+            Relaxation::Blocks(given) => {
+                (Inverse::Blocks(Layout::of_blocks(team, &given, 1.0 / scale, false)), Some(given))
+            }
+            Relaxation::Factors(mut m) => {
+                m.scale(scale);
+                (Inverse::Factors { m: Arc::new(m), adjoint: false }, None)
+            }
+        };
+        // What the adjoint cycle will not need is freed at once, so that its pages are used again.
+        let lay_out = |matrix: &LevelMatrix<T>| matrix.layout(team, 1.0, false);
+        let (laid_out, transfer) = match self_adjoint {
+            true => (transfer.map(|both| both.map(|matrix| lay_out(&matrix))), None),
+            false => (transfer.as_ref().map(|both| both.each_ref().map(lay_out)), transfer),
+        };
+        let forward =
+            Smoothed { a: a.layout(team, scale, self_adjoint), inverse, transfer: laid_out };
+        let (rows, built) = (a.rows(), OnceLock::new());
+        let backward =
+            (!self_adjoint).then(|| Backward { a, scale, inverse_blocks, transfer, built });
+        Self { forward, backward, weights, rows }
+    }
+
+    /// The memory that it holds, and the bytes that one visit moves.
+    pub(super) fn costs(&self) -> [u64; 2] {
+        let Smoothed { a, inverse, transfer } = &self.forward;
+        let kept =
+            self.backward.as_ref().map_or(0, |Backward { a, inverse_blocks, transfer, .. }| {
+                let matrices = transfer.iter().flatten().chain([a]).map(LevelMatrix::own_bytes);
+                matrices.chain(inverse_blocks.iter().map(Bsr::bytes)).sum()
+            });
+        let [held, moved] = match inverse {
+            Inverse::Points(inverse) => [size_of_val(&inverse[..]) as u64; 2],
+            Inverse::Blocks(inverse) => [inverse.bytes(); 2],
+            Inverse::Factors { m, .. } => m.costs(),
+        };
+        let transfer: u64 = transfer.iter().flatten().map(Layout::bytes).sum();
+        let (vector, steps) = ((self.rows * size_of::<X>()) as u64, 2 * self.weights.len() as u64);
+        [
+            a.bytes() + transfer + kept + held + 7 * vector,
+            steps * (a.bytes() + moved + 3 * vector) + transfer,
+        ]
+    }
+
+    pub(super) fn matrix(&self, team: &Team, adjoint: bool) -> &Smoothed<T, X> {
+        let Some(backward) = self.backward.as_ref().filter(|_| adjoint) else {
+            return &self.forward;
+        };
+        let Backward { a, scale, inverse_blocks, transfer, built } = backward;
+        let turned =
+            |matrix: &LevelMatrix<T>, scale: f64| matrix.adjoint(team).layout(team, scale, false);
+        built.get_or_init(|| Smoothed {
+            a: turned(a, *scale),
+            inverse: match (&self.forward.inverse, inverse_blocks) {
+                (Inverse::Points(inverse), _) => {
+                    Inverse::Points(inverse.iter().map(|&d| conjugate(d)).collect())
+                }
+                (Inverse::Factors { m, .. }, _) => Inverse::Factors { m: Arc::clone(m), adjoint },
+                (Inverse::Blocks(_), blocks) => {
+                    let blocks = blocks.as_ref().expect("blocks are kept for this").adjoint(team);
+                    Inverse::Blocks(Layout::of_blocks(team, &blocks, 1.0 / scale, false))
+                }
+            },
+            transfer: transfer.as_ref().map(|[p, r]| [turned(r, 1.0), turned(p, 1.0)]),
+        })
     }
 }
 
-fn lay_out<T: Scalar, X: Lane>(team: &Team, p: &Csr<T>, r: &Csr<T>) -> (Layout<X>, Layout<X>) {
-    (Layout::new(team, p, 1.0, false), Layout::new(team, r, 1.0, false))
-}
-
-impl<X: Lane> Smoothed<X> {
-    /// `x = weight·D⁻¹b`: a Jacobi step from zero.
+impl<T: Scalar, X: Lane> Smoothed<T, X> {
+    /// `x = weight·M⁻¹b`: a step from zero.
     pub(super) fn start(&self, team: &Team, weight: f64, b: &[X], x: &mut [X]) {
         let weight = X::narrow(weight);
-        each(team, x, [&self.inverse_diagonal, b], move |x, [d, b]| *x = weight * d * b);
+        match &self.inverse {
+            Inverse::Points(inverse) => {
+                each(team, x, [inverse, b], move |x, [d, b]| *x = weight * d * b)
+            }
+            Inverse::Blocks(inverse) => {
+                after_product(team, inverse, b, x, [], move |x, z, []| *x = weight * z)
+            }
+            Inverse::Factors { m, adjoint } => {
+                m.solve(team, b, x, *adjoint, move |_, z| weight * z)
+            }
+        }
     }
 
-    /// `next = x + weight·D⁻¹(b − A·x)`, with each entry passed through `convert`.
+    /// `x += weight·M⁻¹(b − A·x)`. It may exchange `x` with `spare`.
+    pub(super) fn step(&self, team: &Team, weight: f64, b: &[X], [x, spare]: [&mut Vec<X>; 2]) {
+        let weight = X::narrow(weight);
+        match &self.inverse {
+            Inverse::Points(inverse) => {
+                after_product(
+                    team,
+                    &self.a,
+                    x,
+                    spare,
+                    [b, x, inverse],
+                    move |next, ax, [b, x, d]| {
+                        *next = x + weight * d * (b - ax);
+                    },
+                );
+                std::mem::swap(x, spare);
+            }
+            Inverse::Blocks(inverse) => {
+                self.residual(team, b, x, spare);
+                after_product(team, inverse, spare, x, [], move |x, z, []| *x = *x + weight * z);
+            }
+            Inverse::Factors { m, adjoint } => {
+                self.residual(team, b, x, spare);
+                m.solve(team, spare, x, *adjoint, move |x, z| x + weight * z);
+            }
+        }
+    }
+
+    /// As [`Smoothed::step`], but the result goes to `out`, each entry passed through `convert`.
     #[inline]
-    pub(super) fn step<V: Send>(
+    pub(super) fn last_step<V: Send>(
         &self,
         team: &Team,
         weight: f64,
-        (b, x): (&[X], &[X]),
-        next: &mut [V],
+        (b, [x, spare]): (&[X], [&mut Vec<X>; 2]),
+        out: &mut [V],
         convert: impl Fn(X) -> V + Sync + Copy,
     ) {
+        let Inverse::Points(inverse) = &self.inverse else {
+            self.step(team, weight, b, [x, spare]);
+            return each(team, out, [x], move |out, [x]| *out = convert(x));
+        };
         let weight = X::narrow(weight);
-        after_product(
-            team,
-            &self.a,
-            x,
-            next,
-            [b, x, &self.inverse_diagonal],
-            move |next, ax, [b, x, d]| {
-                *next = convert(x + weight * d * (b - ax));
-            },
-        );
+        after_product(team, &self.a, x, out, [b, x, inverse], move |out, ax, [b, x, d]| {
+            *out = convert(x + weight * d * (b - ax));
+        });
     }
 
     /// `r = b − A·x`.

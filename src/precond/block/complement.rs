@@ -5,10 +5,13 @@
 //! Laplacian, then L is one too, but S is close to the pressure mass matrix (Silvester and Wathen
 //! 1994), and so is the diagonal of L.
 
+use std::sync::Arc;
+
 use super::Blocks;
+use super::commutator::Commutator;
 use super::part::{self, Given};
 use crate::base::{Choice, Error, Result};
-use crate::linalg::{Context, Csr, Scalar, Team, random_vector};
+use crate::linalg::{Context, Csr, Scalar, Symmetry, Team, random_vector};
 use crate::precond::{Built, Hints, InverseDiagonal, Need, Subject, spectrum};
 
 /// A counts as close to its diagonal while the least eigenvalue of D⁻¹A seems to be above this.
@@ -17,6 +20,10 @@ const CLOSE: f64 = 0.03;
 const STEPS: usize = 25;
 /// `auto` forms L only if it has at most this many entries, plus so many for each of A and B.
 const MOST_ENTRIES: [usize; 2] = [1_000_000, 20];
+/// Factors of L for the commutator are worth this many operations for each entry of A.
+const FACTOR_FLOPS: f64 = 3000.0;
+/// This part of its diagonal is added to L for the commutator, as an enclosed flow makes it singular.
+const SHIFT: f64 = 1e-10;
 
 /// Refuses what can be refused without a set-up. Errors point to the option `complement`.
 pub(crate) fn check<T: Scalar>(
@@ -45,6 +52,45 @@ pub(crate) fn build<T: Scalar>(
     Ok((built, approximation.sign))
 }
 
+/// Whether `auto` takes the least-squares commutator: under convection, if C is zero and L sparse.
+pub(super) fn suits_commutator<T: Scalar>(blocks: &Blocks<T>, team: &Team) -> bool {
+    let analysis = blocks.a.analysis(team);
+    let is_convective = !analysis.self_adjoint && analysis.symmetry != Symmetry::Symmetric;
+    is_convective && analysis.zero_diagonals == 0 && blocks.corner.nnz() == 0 && is_sparse(blocks)
+}
+
+/// As [`build`], by the least-squares commutator. `choice` is for L, or for its own `matrix`.
+pub(super) fn build_commutator<T: Scalar>(
+    choice: &Choice,
+    blocks: &Blocks<T>,
+    cx: &Context,
+) -> Result<(Built<T>, f64)> {
+    let approximation =
+        Approximation { always_forms: true, ..Approximation::new(blocks, &cx.team) };
+    let mut built = approximation.with_matrix(choice, cx, |choice, matrix| {
+        // L is inverted twice, and the errors of a rough solve multiply.
+        let most = FACTOR_FLOPS * blocks.a.matrix.nnz() as f64;
+        let factors = Choice::new("direct").with("max_flops", most);
+        match part::is_open(choice).then(|| part::build(&factors, matrix, Need::General, cx)) {
+            Some(built) if built.as_ref().err().is_none_or(Error::is_interruption) => built,
+            _ => part::build(choice, matrix, Need::General, cx),
+        }
+    })?;
+    let Approximation { inverse, sign, .. } = approximation;
+    built.m = Arc::new(Commutator::new(&cx.team, blocks, (&inverse, sign * blocks.sign), built.m));
+    Ok((built, sign))
+}
+
+/// A bound on the entries of L.
+fn entries<T: Scalar>(Blocks { upper, lower, corner, .. }: &Blocks<T>) -> usize {
+    lower.product_bound(upper) + corner.nnz() + corner.rows()
+}
+
+fn is_sparse<T: Scalar>(blocks: &Blocks<T>) -> bool {
+    entries(blocks)
+        <= MOST_ENTRIES[0] + MOST_ENTRIES[1] * (blocks.a.matrix.nnz() + blocks.lower.nnz())
+}
+
 /// The matrix `sign`·L, of which only the diagonal has been formed.
 struct Approximation<'a, T> {
     blocks: &'a Blocks<T>,
@@ -53,6 +99,8 @@ struct Approximation<'a, T> {
     /// The moduli of the diagonal, with the largest of them in place of a zero.
     diagonal: Vec<T>,
     sign: f64,
+    /// Whether `auto` takes L itself, however far A is from its diagonal.
+    always_forms: bool,
 }
 
 impl<'a, T: Scalar> Approximation<'a, T> {
@@ -73,7 +121,7 @@ impl<'a, T: Scalar> Approximation<'a, T> {
         diagonal.iter_mut().for_each(|d| *d = T::real(d.abs()));
         let largest = diagonal.iter().fold(0.0, |most, d| d.re().max(most));
         fill_zeros(&mut diagonal, largest);
-        Self { blocks, inverse, diagonal, sign }
+        Self { blocks, inverse, diagonal, sign, always_forms: false }
     }
 
     /// Calls `work` with the choice and the matrix that it is to be built from.
@@ -89,12 +137,13 @@ impl<'a, T: Scalar> Approximation<'a, T> {
             if let Some(given) = Given::of(choice, self.diagonal.len(), scale, cx)? {
                 return work(choice, &given.subject);
             }
-            let is_diagonal = crate::precond::properties(choice).is_pointwise()
-                || choice.is_auto() && !self.is_worth_forming(cx)?;
-            if is_diagonal {
+            if crate::precond::properties(choice).is_pointwise() {
                 return work(choice, &subject(Csr::from_diagonal(self.diagonal.clone())));
             }
-            let (rows, entries) = (self.diagonal.len(), self.entries());
+            if choice.is_auto() && !self.always_forms && !self.is_worth_forming(cx)? {
+                return work(choice, &subject(self.lumped(&cx.team)));
+            }
+            let (rows, entries) = (self.diagonal.len(), entries(self.blocks));
             Csr::<T>::check_size(rows as u64, rows as u64, entries as u64)?;
             let bytes = 3 * Csr::<T>::bytes_for(rows, entries) + 2 * self.blocks.upper.bytes();
             let _memory = cx.reserve(bytes, "its sparse approximation")?;
@@ -104,28 +153,32 @@ impl<'a, T: Scalar> Approximation<'a, T> {
             .map_err(|error: Error| part::about("the Schur complement", error).under("/complement"))
     }
 
-    /// A bound on the entries of L.
-    fn entries(&self) -> usize {
-        let Blocks { upper, lower, corner, .. } = self.blocks;
-        lower.product_bound(upper) + corner.nnz() + corner.rows()
-    }
-
     /// Whether L is sparse, and closer to S than its diagonal is.
     fn is_worth_forming(&self, cx: &Context) -> Result<bool> {
-        let (Blocks { a, lower, .. }, team) = (self.blocks, &cx.team);
-        if self.entries() > MOST_ENTRIES[0] + MOST_ENTRIES[1] * (a.matrix.nnz() + lower.nnz()) {
+        let (a, team) = (&self.blocks.a, &cx.team);
+        if !is_sparse(self.blocks) {
             return Ok(false);
         }
-        let hermitian_part = (!a.analysis(team).self_adjoint).then(|| {
-            let (half, adjoint) = (T::real(0.5), a.matrix.adjoint_on(team));
-            Subject::new(a.matrix.combine(team, half, &adjoint, half), Hints::default())
-        });
+        let hermitian_part = (!a.analysis(team).self_adjoint)
+            .then(|| Subject::new(a.matrix.hermitian_part(team), Hints::default()));
         let operator = hermitian_part.as_ref().unwrap_or(a).operator(team);
         let m = InverseDiagonal(self.inverse.iter().map(|d| T::real(d.abs())).collect());
         let mut start = random_vector::<T>(a.rows(), 1);
         team.update([&mut start], [&m.0], |[x], [d]| *x = *x / d.re().sqrt());
         let ends = spectrum::extremes(cx, &**operator, &m, &start, STEPS)?;
         Ok(ends.is_some_and(|(least, _)| !(0.0..CLOSE).contains(&least)))
+    }
+
+    /// L with no more of B·D⁻¹·Bᴴ than its diagonal. C stays whole, as it may be a Laplacian of its
+    /// own, like the flow through a porous solid.
+    fn lumped(&self, team: &Team) -> Csr<T> {
+        let beside = self.blocks.corner.filter_map(team, |i, j, value| (i != j).then_some(value));
+        beside.combine(
+            team,
+            T::real(-self.sign),
+            &Csr::from_diagonal(self.diagonal.clone()),
+            T::ONE,
+        )
     }
 
     fn matrix(&self, team: &Team) -> Csr<T> {
@@ -137,8 +190,9 @@ impl<'a, T: Scalar> Approximation<'a, T> {
         let right = upper.filter_map(team, |k, _, b| Some(b * roots[k]));
         let product = left.product(team, &right);
         let sum = product.combine(team, T::real(self.sign * sign), corner, T::real(-self.sign));
+        let shift = if self.always_forms { SHIFT } else { 0.0 };
         let stand_ins = sum.diagonal(team).into_iter().zip(&self.diagonal);
-        let stand_ins = stand_ins.map(|(d, &size)| if d == T::ZERO { size } else { T::ZERO });
+        let stand_ins = stand_ins.map(|(d, &size)| if d == T::ZERO { size } else { size * shift });
         sum.combine(team, T::ONE, &Csr::from_diagonal(stand_ins.collect()), T::ONE)
             .filter_map(team, |_, _, value| (value != T::ZERO).then_some(value))
     }

@@ -115,6 +115,11 @@ impl<T: Scalar> Preconditioner<T> for Factored<T> {
         self.bytes
     }
 
+    fn traffic(&self) -> u64 {
+        let own = self.parts.iter().fold(self.bytes, |own, part| own.saturating_sub(part.bytes()));
+        self.parts.iter().map(|part| part.traffic()).sum::<u64>() + own / 2
+    }
+
     fn is_definite(&self) -> bool {
         self.coupling.is_none() && self.parts.iter().all(|part| part.is_definite())
     }

@@ -1,6 +1,7 @@
 //! Preconditioners for saddle-point matrices [A Bᴴ; B −C].
 
 mod blocks;
+mod commutator;
 pub(crate) mod complement;
 mod factored;
 mod part;

@@ -32,6 +32,9 @@ pub(super) struct Schur {
     /// The preconditioner of the Schur complement. It is built from its option `matrix`, such as a
     /// pressure mass matrix, or else from B·diag(A)⁻¹·Bᵀ + C.
     complement: Choice,
+    /// Whether the Schur complement is taken as the least-squares commutator, inside which
+    /// `complement` stands for B·diag(A)⁻¹·Bᵀ. By default under convection, if `complement` is `auto`.
+    commutator: Option<bool>,
     /// The number of leading rows that make up A. By default the problem's, or else the blocks are
     /// found from the diagonal.
     split: Option<usize>,
@@ -49,7 +52,9 @@ impl Recipe for Schur {
     fn properties(&self) -> Properties {
         let varies =
             [&self.a, &self.complement].iter().any(|part| precond::properties(part).varies);
-        Properties { varies, ..Properties::of(Family::Blocks) }
+        let is_open =
+            self.split.is_none() && part::is_open(&self.a) && part::is_open(&self.complement);
+        Properties { varies, ..Properties::of(Family::Blocks).renumbered_if(is_open) }
     }
 
     fn check(&self) -> Result<()> {
@@ -62,6 +67,11 @@ impl Recipe for Schur {
             let detail = "the `triangular` form is not symmetric, and the method needs a symmetric \
                           preconditioner; use the form `diagonal`, or the method `fgmres`";
             return Err(unfit(detail).under("/form"));
+        }
+        if self.commutator == Some(true) && need != Need::General {
+            let detail =
+                "the `commutator` is for a method that needs no symmetry, such as `fgmres`";
+            return Err(unfit(detail).under("/commutator"));
         }
         let (partition, matrix) = (self.partition(whole, &cx.team)?, &whole.matrix);
         if need == Need::Definite
@@ -99,7 +109,12 @@ impl Recipe for Schur {
         let partition = self.partition(whole, &cx.team)?;
         let blocks = Blocks::new(&cx.team, whole, &partition);
         let first = self.with_a(&blocks, cx, |a| part::build(&self.a, a, need, cx))?;
-        let (second, sign) = complement::build(&self.complement, &blocks, need, cx)?;
+        let is_open = need == Need::General && part::is_open(&self.complement);
+        let suits = || is_open && complement::suits_commutator(&blocks, &cx.team);
+        let (second, sign) = match self.commutator.get_or_insert_with(suits) {
+            true => complement::build_commutator(&self.complement, &blocks, cx)?,
+            false => complement::build(&self.complement, &blocks, need, cx)?,
+        };
         (self.a, self.complement) = (first.choice, second.choice);
         let diagonal = Factored::diagonal(partition, [first.m, second.m]);
         let usual = if need == Need::General { BlockForm::Triangular } else { BlockForm::Diagonal };

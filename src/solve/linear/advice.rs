@@ -2,7 +2,8 @@
 
 use super::side::{Iterate, RightHandSide};
 use super::turn::Ended;
-use crate::linalg::{C64, Context, Scalar};
+use crate::linalg::analysis::looks_like_curl_curl;
+use crate::linalg::{C64, Context, Scalar, Symmetry};
 use crate::methods::{self, Criterion, Reason};
 use crate::precond::{self, Family};
 use crate::solve::pose::Posed;
@@ -128,6 +129,12 @@ pub(super) fn advice<T: Scalar>(
         advice += &format!(
             " The preconditioned matrix has a condition number of at least {condition:.1e}."
         );
+    }
+    let is_symmetric = side.a.analysis(&job.cx.team).symmetry != Symmetry::General;
+    let lacks_gradient = is_symmetric && posed.mesh.gradient.is_none() && !has_blocks;
+    if lacks_gradient && looks_like_curl_curl(&job.cx.team, &side.a.matrix) {
+        advice += " The matrix looks like one of edge elements. If it is, give the problem's \
+                   `gradient` and `coordinates`, from which `ams` is built.";
     }
     let is_by_blocks = precond::properties(&report.preconditioner).family == Family::Blocks;
     if has_blocks && is_by_blocks && report.reason == Reason::Indefinite {

@@ -15,7 +15,6 @@ use crate::precond::block::in_block_a;
 use crate::precond::{self, Hints, Preconditioner, Subject};
 use crate::solve::cache::Key;
 use crate::solve::policy::Step;
-use crate::solve::policy::preconditioner::is_saddle_point;
 use crate::solve::pose::Posed;
 use crate::solve::{Inputs, Job, SetupCache};
 use crate::spec::Reference;
@@ -208,7 +207,7 @@ impl<T: Scalar> Renumbered<T> {
 
 /// An order that makes products faster and keeps the unknowns of each node together.
 fn better_order<T: Scalar>(a: &Subject<T>, cx: &Context) -> Option<Vec<u32>> {
-    if a.grid(&cx.team).is_some() || is_saddle_point(a, cx) {
+    if a.grid(&cx.team).is_some() || a.hints.split.is_some() {
         return None;
     }
     let order = local_order(&a.matrix)?;

@@ -3,7 +3,7 @@
 use super::first_choice::{first_choice, is_large};
 use crate::base::Choice;
 use crate::linalg::{Context, Scalar};
-use crate::precond::{self, Need, Subject};
+use crate::precond::{self, Geometry, Need, Subject};
 
 /// A preconditioner, and why it is worth trying.
 pub(crate) type Candidate = (Choice, &'static str);
@@ -23,7 +23,7 @@ pub(crate) fn candidates<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) ->
     }
     let (analysis, n) = (a.analysis(&cx.team), a.rows());
     let is_large = is_large(n, a.matrix.nnz());
-    let mut list = Vec::new();
+    let mut list = Vec::from_iter(auxiliary_spaces(a, cx));
     if (is_large || analysis.bandwidth == 0) && (need == Need::General || analysis.self_adjoint) {
         list.extend(first_choice(analysis, n).map(|first| (first.preconditioner, first.why)));
     }
@@ -48,6 +48,15 @@ pub(crate) fn is_saddle_point<T: Scalar>(a: &Subject<T>, cx: &Context) -> bool {
     let may_be_interleaved =
         (1..=a.rows() / 2).contains(&zeros) && analysis.has_one_signed_diagonal(a.rows() - zeros);
     a.hints.split.or(analysis.zero_block_start).is_some() || may_be_interleaved
+}
+
+/// `ams`, if the problem has the `gradient` that it needs.
+pub(crate) fn auxiliary_spaces<T: Scalar>(a: &Subject<T>, cx: &Context) -> Option<Candidate> {
+    let why =
+        "The unknowns lie on edges, and their gradient gives multigrid nodal spaces to work in.";
+    let has_edges = matches!(a.hints.geometry, Geometry::Edges { .. });
+    (has_edges && a.analysis(&cx.team).has_one_signed_diagonal(a.rows()))
+        .then(|| ("ams".into(), why))
 }
 
 pub(crate) fn block_diagonal() -> Candidate {
@@ -98,6 +107,7 @@ pub(crate) fn for_block<T: Scalar>(block: &Subject<T>, need: Need, cx: &Context)
         Some(_) if analysis.off_diagonal_ratio.is_some_and(|r| r <= NEARLY_DIAGONAL) => {
             "jacobi".into()
         }
+        _ if auxiliary_spaces(block, cx).is_some() => "ams".into(),
         Some(_) => "amg".into(),
         None if need == Need::General => incomplete_lu(true).swap_remove(0).0,
         None => diagonal(block, need, cx).0,
