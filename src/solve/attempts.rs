@@ -10,10 +10,11 @@ use crate::methods::Reason;
 /// A problem, as the loop sees it.
 pub(super) trait Attempted {
     /// What to try after the attempts so far, or `None` when there is no need or no hope.
-    fn next_step(&mut self, log: &[Attempt], job: &Job) -> Option<Step>;
+    fn next_step(&mut self, log: &[Attempt], job: &Job) -> Result<Option<Step>>;
 
     /// Sets `step` up and runs it as attempt number `index`, and writes into `attempt` how it went.
-    /// It fails if the step cannot run. Seconds that it adds to `setup_s` were spent on set-ups in
+    /// It fails if the step cannot run, and leaves `reason` empty if it proves not worth running,
+    /// which is then not recorded. Seconds that it adds to `setup_s` were spent on set-ups in
     /// mid-iteration.
     fn attempt(
         &mut self,
@@ -38,7 +39,7 @@ pub(super) struct AttemptLog {
 /// problem is left with no answer by steps that could not run.
 pub(super) fn run(problem: &mut dyn Attempted, job: &mut Job) -> Result<AttemptLog> {
     let (mut attempts, mut refusal) = (Vec::new(), None::<Error>);
-    while let Some(step) = problem.next_step(&attempts, job) {
+    while let Some(step) = problem.next_step(&attempts, job)? {
         if !attempts.is_empty() {
             job.begin_setup();
         }
@@ -57,7 +58,9 @@ pub(super) fn run(problem: &mut dyn Attempted, job: &mut Job) -> Result<AttemptL
                 Err(error) => refusal = Some(error),
             }
         }
-        attempts.push(attempt);
+        if attempt.reason.is_some() || attempt.refusal.is_some() {
+            attempts.push(attempt);
+        }
         if interruption.is_some() {
             return Ok(AttemptLog { attempts, interruption });
         }

@@ -40,15 +40,14 @@ impl<'a> Job<'a> {
         self.history.observer.phase(Phase::Setup);
     }
 
-    /// Runs `work` as the solve phase, and returns its seconds too. All other time is set-up.
-    pub(super) fn iterate<R>(&mut self, work: impl FnOnce(&mut History<'a>) -> R) -> (R, f64) {
+    /// Runs `work` as the solve phase. All other time is set-up.
+    pub(super) fn iterate<R>(&mut self, work: impl FnOnce(&mut History<'a>) -> R) -> R {
         self.history.observer.phase(Phase::Solve);
         let started = Instant::now();
         let result = work(&mut self.history);
         self.history.flush();
-        let seconds = started.elapsed().as_secs_f64();
-        self.solve_s += seconds;
-        (result, seconds)
+        self.solve_s += started.elapsed().as_secs_f64();
+        result
     }
 
     /// The seconds spent iterating so far.

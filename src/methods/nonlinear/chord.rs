@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::forcing::Forcing;
-use super::inner::Inner;
+use super::inner::StepSolver;
 use super::linearised::{self, Linearised};
 use super::monitor::Guard;
 use super::update::Update;
@@ -29,7 +29,7 @@ pub(super) struct Chord {
 
 impl Default for Chord {
     fn default() -> Self {
-        let max_inner_iterations = Inner::MOST_ITERATIONS;
+        let max_inner_iterations = StepSolver::MOST_ITERATIONS;
         Self { linear: Choice::default(), forcing: None, line_search: true, max_inner_iterations }
     }
 }
@@ -53,7 +53,8 @@ impl Algorithm for Chord {
 
     fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
         let jacobian = Linearised::new(monitor.linearise()?, setting);
-        let mut inner = Inner::new(&self.linear, self.max_inner_iterations, setting, &jacobian)?;
+        let mut inner =
+            StepSolver::new((&self.linear, self.max_inner_iterations), false, setting, &jacobian)?;
         inner.refresh(Update::FROZEN, &jacobian, monitor)?;
         let forcing = self.forcing.get_or_insert_with(|| Forcing::usual(inner.prefers_exact));
         let mut d = zeros(monitor.u.len());

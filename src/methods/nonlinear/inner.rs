@@ -1,115 +1,107 @@
 //! The linear solves J·d = −F inside Newton's method and the chord method.
 
+use std::collections::VecDeque;
+
 use super::linearised::{Linearised, check_fit, fitting};
 use super::secant::Secant;
-use super::update::{Update, Wear};
+use super::update::Update;
 use super::{Monitor, Setting};
-use crate::base::{Choice, Reservation, Result};
+use crate::base::{Choice, Error, Reservation, Result};
 use crate::linalg::zeros;
-use crate::methods::{self, Goal, Halt, Outcome, Patience, Reason, Silent, Task, direct, drive};
-use crate::precond;
+use crate::methods::{self, Goal, Halt, Outcome, Reason};
+use crate::precond::{self, Family};
+use crate::solve::policy::Step;
+use crate::solve::policy::nonlinear::{SMALL_JACOBIAN, linear_steps};
+use crate::solve::policy::reuse::{Ageing, SET_UP_ITERATIONS};
+use crate::solve::{InnerCall, LinearSolver};
 
-/// The most that a factorisation may cost when a preconditioner has failed.
-const RESCUE_FLOPS: f64 = 5e10;
-/// When a linear solve that the spec left open is given up.
-const PATIENCE: Patience = Patience { window: 90, factor: 0.3 };
-
-/// Solves for Newton steps, and looks after the preconditioner between them.
-pub(super) struct Inner<'a> {
+/// Solves for Newton steps, and says when the solver's preconditioner is to be rebuilt.
+pub(super) struct StepSolver<'a> {
     setting: Setting<'a>,
     /// The linear method, with the options that it last worked out.
     pub(super) linear: Choice,
-    asked: Choice,
     /// Whether steps are exact unless the spec says otherwise.
     pub(super) prefers_exact: bool,
-    goal: Goal<'static, f64>,
-    preconditioner: Choice,
-    /// Preconditioners to turn to when that one fails, the next one last.
-    reserves: Vec<Choice>,
-    p: Option<Secant>,
-    /// Whether `p` is as it was built from the Jacobian in hand.
+    most_iterations: u64,
+    step: Step,
+    /// The pairings to turn to when that one fails.
+    reserves: VecDeque<Step>,
+    solver: LinearSolver<f64>,
+    may_renumber: bool,
+    /// Broyden's updates of the solver's preconditioner, if the spec asks for them.
+    secant: Option<Secant>,
+    /// Whether the preconditioner is as it was built from the Jacobian in hand.
     is_fresh: bool,
-    wear: Wear,
+    ageing: Ageing,
     rhs: Vec<f64>,
     _memory: Reservation,
 }
 
-impl<'a> Inner<'a> {
+impl<'a> StepSolver<'a> {
     /// The default limit on the iterations of one solve.
     pub(super) const MOST_ITERATIONS: u64 = 1000;
 
-    /// Resolves `auto` by the first Jacobian.
+    /// Resolves `auto` by the first Jacobian. `takes_updates` says that Broyden's will be made.
     pub(super) fn new(
-        linear: &Choice,
-        most_iterations: u64,
+        (linear, most_iterations): (&Choice, u64),
+        takes_updates: bool,
         setting: Setting<'a>,
         first: &Linearised,
     ) -> Result<Self> {
         check_fit(linear, setting, first)?;
-        let (given, n) = (setting.preconditioner, first.subject.rows());
-        let is_open = linear.is_auto() && precond::properties(given).is_open();
-        let is_small = is_open && first.is_small();
-        let asked = match linear.is_auto() {
-            true if is_small && setting.may_factor => "direct".into(),
-            true => "gmres".into(),
-            false => linear.clone(),
-        };
-        let is_direct = asked.name() == "direct";
-        let mut reserves = Vec::new();
-        if given.is_auto() && first.whole.is_some() {
-            reserves.push("none".into());
-        }
-        if is_open && !is_direct {
-            let factors = Choice::new("robust_ilut");
-            // A small Jacobian has had the usual incomplete factors already.
-            reserves.push(if is_small {
-                factors.with("drop", 1e-7).with("fill", 40)
-            } else {
-                factors
-            });
-            let complete = Choice::new("direct").with("max_flops", RESCUE_FLOPS);
-            reserves.extend(setting.may_factor.then_some(complete));
-        }
+        let (cx, given, a) = (setting.cx, setting.preconditioner, &first.subject);
+        // A symmetric method cannot take the updates, and they are in the user's numbering.
+        let is_plain = first.whole.is_none() && !takes_updates;
+        let mut steps = linear_steps(
+            (linear, given),
+            a,
+            (first.whole.is_none(), setting.may_factor),
+            &cx.team,
+        )?;
+        steps.retain(|step| is_plain || !linear.is_auto() || !needs_symmetry(&step.method));
+        let (step, known) = (steps.remove(0), precond::properties(given));
+        let method = methods::properties(&step.method);
+        let may_renumber = is_plain && known.allows_renumbering && !method.keeps_numbering;
         Ok(Self {
             setting,
-            linear: asked.clone(),
-            asked,
-            prefers_exact: is_direct || is_small,
-            goal: Goal {
-                patience: is_open.then_some(PATIENCE),
-                ..Goal::residual(0.0, 0.0, most_iterations)
-            },
-            preconditioner: if is_direct { direct::factors(given)? } else { given.clone() },
-            reserves,
-            p: None,
+            linear: step.method.clone(),
+            prefers_exact: method.is_direct
+                || linear.is_auto() && known.is_open() && a.rows() <= SMALL_JACOBIAN,
+            most_iterations,
+            step,
+            reserves: steps.into(),
+            solver: LinearSolver::for_jacobians(a, may_renumber, cx)?,
+            may_renumber,
+            secant: None,
             is_fresh: false,
-            wear: Wear::default(),
-            _memory: setting.cx.reserve_vectors::<f64>(2, n, "the Newton step")?,
-            rhs: zeros(n),
+            ageing: Ageing::new(SET_UP_ITERATIONS),
+            _memory: cx.reserve_vectors::<f64>(3, a.rows(), "the Newton step")?,
+            rhs: zeros(a.rows()),
         })
     }
 
-    /// Brings the preconditioner up to date for a new Jacobian.
+    /// Takes the next Jacobian, and brings the preconditioner up to date for it.
     pub(super) fn refresh(
         &mut self,
         update: Update,
         jacobian: &Linearised,
         monitor: &mut Monitor,
     ) -> Result<()> {
-        self.is_fresh = false;
-        if self.p.is_none() || update.is_due(monitor.iteration, self.wear) {
-            self.p = None;
-            if let Err(error) = self.rebuild(self.preconditioner.clone(), jacobian, monitor)
-                && (error.is_interruption() || !self.turn_to_reserve(jacobian, monitor)?)
+        let (cx, mut is_due) = (self.setting.cx, update.is_due(monitor.iteration, self.ageing));
+        if self.solver.built().is_some() {
+            self.solver.take_jacobian(&jacobian.subject, self.may_renumber, cx)?;
+            // What `auto` chose for a symmetric Jacobian gives way once that is so no longer.
+            if !self.reserves.is_empty()
+                && fitting(&self.step.method, self.setting, jacobian).is_err()
             {
-                return Err(error);
+                is_due &= !self.turn_to_reserve(update, monitor)?;
             }
         }
-        if let Some(p) = self.p.as_mut().filter(|_| update.is_secant() && monitor.iteration > 0) {
-            let scale = jacobian.subject.hints.scale;
-            monitor.timed(|monitor| p.update(self.setting.cx, &monitor.s, scale, &monitor.y))?;
+        self.is_fresh = false;
+        if is_due || self.solver.built().is_none() {
+            self.rebuild_or_turn(update, monitor)?;
         }
-        Ok(())
+        self.update_secant(jacobian, monitor)
     }
 
     /// Finds `d` with ‖F + J·d‖ ≤ η·‖F‖, or as near to that as can be had.
@@ -118,26 +110,27 @@ impl<'a> Inner<'a> {
         (update, eta): (Update, f64),
         jacobian: &Linearised,
         monitor: &mut Monitor,
-        d: &mut [f64],
+        d: &mut Vec<f64>,
     ) -> Result<(), Halt> {
         (monitor.sample.forcing, monitor.sample.inner_iterations) = (Some(eta), Some(0));
-        self.setting.cx.team.clear(d);
+        self.setting.cx.team.scale_into(-1.0, &monitor.f, &mut self.rhs);
+        let mut start = None;
         loop {
-            let outcome = self.drive(eta, jacobian, &monitor.f, d)?;
+            let outcome;
+            (*d, outcome) = self.iterate(eta, jacobian, start)?;
             for count in [&mut monitor.sample.inner_iterations, &mut monitor.tally.inner_iterations]
             {
                 *count.get_or_insert(0) += outcome.iterations;
             }
             monitor.tally.products += outcome.products;
-            self.wear.record(outcome.iterations, outcome.relative_residual);
+            self.ageing.record(outcome.iterations, outcome.relative_residual, true);
             self.setting.cx.poll()?;
             // A miss of a tight η still gives a good step.
             if outcome.reason == Reason::Converged || outcome.relative_residual < 1e-2 {
                 return Ok(());
             } else if update == Update::Adaptive && !self.is_fresh {
-                self.p = None;
-                self.refresh(update, jacobian, monitor)?;
-            } else if !self.turn_to_reserve(jacobian, monitor)? {
+                self.rebuild_or_turn(update, monitor)?;
+            } else if !self.turn_to_reserve(update, monitor)? {
                 return match outcome.cause {
                     _ if outcome.relative_residual < 0.999 => Ok(()),
                     Some(cause) if outcome.reason == Reason::Indefinite => {
@@ -148,66 +141,79 @@ impl<'a> Inner<'a> {
                     )),
                 };
             }
+            start = Some(&d[..]);
         }
     }
 
-    fn drive(
+    fn iterate(
         &mut self,
         eta: f64,
         jacobian: &Linearised,
-        f: &[f64],
-        d: &mut [f64],
-    ) -> Result<Outcome> {
-        let (cx, subject, whole) = (self.setting.cx, &jacobian.subject, &jacobian.whole);
-        let m = self.p.as_ref().expect("a refresh comes before a solve");
+        start: Option<&[f64]>,
+    ) -> Result<(Vec<f64>, Outcome)> {
         // Factors of some other matrix than the Jacobian need more than refinement.
         let is_exact = self.is_fresh
-            && whole.is_none()
-            && m.updates() == 0
-            && self.preconditioner.option("matrix").is_none();
-        let is_stand_in = self.asked.name() == "direct" && !is_exact;
-        let mut method = fitting(
-            &if is_stand_in { "gmres".into() } else { self.asked.clone() },
-            self.setting,
-            jacobian,
-        )?;
-        cx.team.scale_into(-subject.hints.scale, f, &mut self.rhs);
-        let task = Task {
-            cx,
-            a: whole.as_deref().unwrap_or_else(|| &**subject.operator(&cx.team)),
-            m,
-            b: &self.rhs,
-            subject: whole.is_none().then_some(subject),
-            goal: Goal { rtol: eta, ..self.goal },
+            && jacobian.whole.is_none()
+            && self.secant.as_ref().is_none_or(|secant| secant.updates() == 0)
+            && self.step.preconditioner.given("matrix").is_none();
+        let is_stand_in = methods::properties(&self.step.method).is_direct && !is_exact;
+        let method = if is_stand_in { &"gmres".into() } else { &self.step.method };
+        fitting(method, self.setting, jacobian)?;
+        self.solver.use_method(method)?;
+        let goal =
+            Goal { patience: self.step.patience, ..Goal::residual(eta, 0.0, self.most_iterations) };
+        let call = InnerCall {
+            start,
+            operator: jacobian.whole.as_deref(),
+            preconditioner: self.secant.as_ref().map(|secant| secant as _),
+            ..InnerCall::new(&self.rhs, goal)
         };
-        let outcome =
-            method.prepare(&task.system()).and_then(|()| drive(&*method, &task, d, &mut Silent));
+        let cx = self.setting.cx;
+        let solved = self.solver.prepare(call, cx).and_then(|()| self.solver.run(call, cx));
         if !is_stand_in {
-            self.linear = method.echo();
+            self.linear = self.solver.resolved().0;
         }
-        outcome.map_err(|error| error.under("/method/linear"))
+        solved.map_err(|error| {
+            let option =
+                error.pointer.as_deref().map(|at| at.trim_start_matches("/method").to_owned());
+            Error { pointer: option, ..error }.under("/method/linear")
+        })
     }
 
-    fn rebuild(
-        &mut self,
-        choice: Choice,
-        jacobian: &Linearised,
-        monitor: &mut Monitor,
-    ) -> Result<()> {
-        let need = methods::find::<f64>(&self.asked)?.info().need;
-        self.p = Some(Secant::new(Some(jacobian.build(&choice, need, self.setting, monitor)?)));
-        (self.preconditioner, self.is_fresh, self.wear) = (choice, true, Wear::default());
+    fn update_secant(&mut self, jacobian: &Linearised, monitor: &mut Monitor) -> Result<()> {
+        let (cx, scale) = (self.setting.cx, jacobian.subject.hints.scale);
+        let Some(p) = self.secant.as_mut().filter(|_| monitor.iteration > 0) else { return Ok(()) };
+        monitor.timed(|monitor| p.update(cx, &monitor.s, scale, &monitor.y))
+    }
+
+    fn rebuild(&mut self, step: &Step, update: Update, monitor: &mut Monitor) -> Result<()> {
+        self.secant = None;
+        monitor.timed(|_| self.solver.rebuild(step, self.setting.cx))?;
+        monitor.preconditioner = Some(self.solver.resolved().1);
+        self.secant = update.is_secant().then(|| Secant::on(self.solver.built().cloned()));
+        (self.step, self.is_fresh, self.ageing) =
+            (step.clone(), true, Ageing::new(SET_UP_ITERATIONS));
         Ok(())
     }
 
+    fn rebuild_or_turn(&mut self, update: Update, monitor: &mut Monitor) -> Result<()> {
+        match self.rebuild(&self.step.clone(), update, monitor) {
+            Err(error) if error.is_interruption() || !self.turn_to_reserve(update, monitor)? => {
+                Err(error)
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Changes to the next reserve that can be built, and says whether there was one.
-    fn turn_to_reserve(&mut self, jacobian: &Linearised, monitor: &mut Monitor) -> Result<bool> {
-        while let Some(choice) = self.reserves.pop() {
+    fn turn_to_reserve(&mut self, update: Update, monitor: &mut Monitor) -> Result<bool> {
+        let had_one = self.solver.built().is_some();
+        while let Some(step) = self.reserves.pop_front() {
             // Having none is only better than having one that cannot be built.
-            if choice.name() == "none" && self.p.is_some() {
+            if had_one && precond::properties(&step.preconditioner).family == Family::Identity {
                 continue;
             }
-            match self.rebuild(choice, jacobian, monitor) {
+            match self.rebuild(&step, update, monitor) {
                 Ok(()) => return Ok(true),
                 Err(error) if error.is_interruption() => return Err(error),
                 Err(_) => {}
@@ -215,4 +221,8 @@ impl<'a> Inner<'a> {
         }
         Ok(false)
     }
+}
+
+fn needs_symmetry(method: &Choice) -> bool {
+    methods::find::<f64>(method).is_ok_and(|method| method.info().need == precond::Need::Definite)
 }

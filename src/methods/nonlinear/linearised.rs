@@ -7,10 +7,8 @@ use super::{Jacobian, Monitor, Setting};
 use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
 use crate::methods::{self, Class, direct, unfit};
-use crate::precond::{self, Built, Hints, Need, Subject};
-
-/// Up to this order, exact steps cost little, so they are taken unless the spec says otherwise.
-const SMALL: usize = 5000;
+use crate::precond::{self, Built, Family, Hints, Need, Subject};
+use crate::solve::policy::nonlinear::SMALL_JACOBIAN;
 
 /// A Jacobian, ready for set-ups and solves.
 pub(super) struct Linearised {
@@ -30,7 +28,7 @@ impl Linearised {
     }
 
     pub(super) fn is_small(&self) -> bool {
-        self.subject.rows() <= SMALL
+        self.subject.rows() <= SMALL_JACOBIAN
     }
 
     pub(super) fn build(
@@ -64,12 +62,13 @@ pub(super) fn check_options(linear: &Choice, most_iterations: u64) -> Result<()>
 
 /// Refuses a linear method or a preconditioner that does not fit `jacobian`.
 pub(super) fn check_fit(linear: &Choice, setting: Setting, jacobian: &Linearised) -> Result<()> {
+    crate::solve::check_linear_options(linear, setting.preconditioner)?;
     let need = if linear.is_auto() {
         Need::General
     } else {
         fitting(linear, setting, jacobian)?.info().need
     };
-    if linear.name() == "direct" {
+    if methods::properties(linear).is_direct {
         direct::factors(setting.preconditioner)?;
     } else if !setting.preconditioner.is_auto() {
         precond::check(setting.preconditioner, &jacobian.subject, need, setting.cx)
@@ -100,7 +99,7 @@ pub(super) fn inverse(
 ) -> Result<(Secant, f64)> {
     let (asked, identity) = (setting.preconditioner, (Secant::new(None), 1.0));
     let is_open = precond::properties(asked).is_open();
-    if asked.name() == "none" || (is_open && is_plain) {
+    if precond::properties(asked).family == Family::Identity || (is_open && is_plain) {
         return Ok(identity);
     }
     let inverse = monitor.linearise().and_then(|jacobian| {

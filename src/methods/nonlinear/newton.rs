@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::forcing::Forcing;
-use super::inner::Inner;
+use super::inner::StepSolver;
 use super::linearised::{self, Linearised};
 use super::monitor::Guard;
 use super::update::Update;
@@ -18,7 +18,7 @@ use crate::precond::Need;
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Newton {
-    /// The linear method. `auto` is `gmres`.
+    /// The linear method. `auto` is `cg` on a large definite Jacobian, and otherwise `gmres` or `direct`.
     linear: Choice,
     /// By default `eisenstat_walker`, or 1e-10 with `direct` and for a small Jacobian.
     forcing: Option<Forcing>,
@@ -39,7 +39,7 @@ impl Default for Newton {
             forcing: None,
             preconditioner_update: None,
             line_search: true,
-            max_inner_iterations: Inner::MOST_ITERATIONS,
+            max_inner_iterations: StepSolver::MOST_ITERATIONS,
         }
     }
 }
@@ -78,7 +78,14 @@ impl Algorithm for Newton {
 
     fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
         let mut jacobian = Linearised::new(monitor.linearise()?, setting);
-        let mut inner = Inner::new(&self.linear, self.max_inner_iterations, setting, &jacobian)?;
+        let named = self.preconditioner_update.as_ref().map(Update::decode).transpose()?;
+        let takes_updates = named.is_some_and(Update::is_secant);
+        let mut inner = StepSolver::new(
+            (&self.linear, self.max_inner_iterations),
+            takes_updates,
+            setting,
+            &jacobian,
+        )?;
         let forcing = self.forcing.get_or_insert_with(|| Forcing::usual(inner.prefers_exact));
         let usual = if inner.prefers_exact { "recompute" } else { "adaptive" };
         let update = Update::decode(self.preconditioner_update.get_or_insert(usual.into()))?;

@@ -84,7 +84,7 @@ pub(crate) fn find(choice: &Choice) -> Result<Box<dyn Method>> {
     if let Some(entry) = entries.iter().find(|entry| entry.info.name == name) {
         return (entry.decode)(choice);
     }
-    if name == "direct" {
+    if methods::properties(&name.into()).is_direct {
         methods::find::<f64>(choice)?;
         return find(&Choice::new("newton").with("linear", choice.clone()));
     }

@@ -1,7 +1,7 @@
 //! A preconditioner with Broyden's rank-one updates, in the product form of Bergamaschi, Bru,
 //! Martínez and Putti (2006): P = (I − wₖvₖᵀ)···(I − w₁v₁ᵀ)·P₀.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use crate::base::{Reservation, Result, lock};
 use crate::linalg::{Context, Team, zeros};
@@ -12,7 +12,8 @@ const LEAST_COSINE: f64 = 1e-8;
 
 pub(super) struct Secant {
     /// Without it, P₀ = I.
-    built: Option<Built<f64>>,
+    base: Option<Arc<dyn Preconditioner<f64>>>,
+    _memory: Option<Reservation>,
     pairs: Vec<Pair>,
     /// For the adjoint.
     scratch: Mutex<Vec<f64>>,
@@ -26,11 +27,17 @@ struct Pair {
 
 impl Secant {
     pub(super) fn new(built: Option<Built<f64>>) -> Self {
-        Self { built, pairs: Vec::new(), scratch: Mutex::default() }
+        let (base, _memory) = built.map(|built| (built.m, built._memory)).unzip();
+        Self { _memory, ..Self::on(base) }
+    }
+
+    /// On a P₀ whose memory another counts.
+    pub(super) fn on(base: Option<Arc<dyn Preconditioner<f64>>>) -> Self {
+        Self { base, _memory: None, pairs: Vec::new(), scratch: Mutex::default() }
     }
 
     fn base(&self) -> &dyn Preconditioner<f64> {
-        self.built.as_ref().map_or(&Identity {}, |built| &*built.m)
+        self.base.as_deref().unwrap_or(&Identity {})
     }
 
     pub(super) fn updates(&self) -> usize {

@@ -3,9 +3,7 @@
 use serde::Deserialize;
 
 use crate::base::{Choice, Result, json};
-
-/// A set-up costs about as much as this many iterations.
-const SETUP_ITERATIONS: f64 = 12.0;
+use crate::solve::policy::reuse::Ageing;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Update {
@@ -56,29 +54,10 @@ impl Update {
     }
 
     /// Whether Newton step `k`, counted from 0, starts with a set-up.
-    pub(super) fn is_due(self, k: u64, wear: Wear) -> bool {
+    pub(super) fn is_due(self, k: u64, ageing: Ageing) -> bool {
         match self {
-            Self::Adaptive => wear.lost > SETUP_ITERATIONS,
+            Self::Adaptive => ageing.is_spent(),
             Self::Scheduled { period, .. } => period.is_some_and(|period| k.is_multiple_of(period)),
         }
-    }
-}
-
-/// How a preconditioner has done since it was built. It counts iterations, never seconds, so that
-/// a job gives the same bits every time.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Wear {
-    /// Iterations for each tenfold gain in its first solve.
-    pace: Option<f64>,
-    /// Iterations since then beyond half again that pace. Loose solves run quicker than tight ones.
-    lost: f64,
-}
-
-impl Wear {
-    pub(super) fn record(&mut self, iterations: u64, relative_residual: f64) {
-        let (iterations, decades) =
-            (iterations as f64, (-relative_residual.log10()).clamp(1.0, 16.0));
-        let pace = *self.pace.get_or_insert(iterations / decades);
-        self.lost += (iterations - 1.5 * pace * decades).max(0.0);
     }
 }

@@ -1,63 +1,51 @@
 //! The attempts of an iterative method: how it scales, and how far it goes.
 
-use std::time::Instant;
-
 use super::column::Column;
 use super::heavy::unit;
 use super::operator::{Stacked, inverses};
-use super::session::{Session, attempt};
 use super::shortest::shortest_units;
+use super::state::LeastSquaresAttempts;
 use super::verdict::Verdict;
-use crate::base::{Choice, Result};
+use crate::base::Result;
 use crate::linalg::{Operator, Scalar, Team, zeros};
 use crate::methods::verifier::relative;
 use crate::methods::{self, Criterion, Goal, Reason, Task, drive};
 use crate::precond::{Identity, InverseDiagonal, Preconditioner};
+use crate::solve::policy::least_squares::{Scaling, is_uneven};
 use crate::solve::{Attempt, Job};
 
-/// Lengths within this factor of each other are not worth scaling unasked.
-const UNEVEN: f64 = 10.0;
 /// The most runs on one right-hand side, each to a lower tolerance than the last.
 const MOST_RUNS: usize = 6;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Scaling {
-    Never,
-    IfUneven,
-    Always,
-}
-
 /// The scaling of one attempt.
-enum Scales {
+pub(super) enum Scales {
     None,
     Rows(Vec<f64>),
     /// The factor of each column.
     Columns(Vec<f64>),
 }
 
-fn is_uneven(lengths: &[f64]) -> bool {
-    let filled = lengths.iter().copied().filter(|&length| length > 0.0);
-    filled.clone().fold(0.0, f64::max) > UNEVEN * filled.fold(f64::MAX, f64::min)
+/// An attempt to come.
+pub(super) struct ScaledRun {
+    pub(super) scales: Scales,
+    pub(super) why: &'static str,
+    /// Whether its x may not be the shortest.
+    pub(super) is_last_resort: bool,
 }
 
-impl<T: Scalar> Session<T> {
-    /// Iterates with `method`, and leaves `kept` iterations of the limit unspent.
-    pub(super) fn iterate(
+impl<T: Scalar> LeastSquaresAttempts<T> {
+    /// The scalings to iterate under, in order. `is_rescued` says that a factorisation follows.
+    pub(super) fn scalings(
         &mut self,
-        method: &Choice,
         scaling: Scaling,
-        kept: u64,
-        job: &mut Job,
-    ) -> Result<()> {
-        let limit = job.spec.stop.max_iterations.max(1);
-        if !self.columns.iter().any(|column| column.is_open() && column.iterations < limit) {
-            return Ok(());
-        }
-        let (mut started, lengths) = (Instant::now(), self.a.lengths(&job.cx.team));
+        is_rescued: bool,
+        job: &Job,
+    ) -> Result<Vec<ScaledRun>> {
+        let lengths = self.a.lengths(&job.cx.team);
         let is_wanted =
             scaling == Scaling::Always || (scaling == Scaling::IfUneven && is_uneven(&lengths));
         self.vet_guess(job)?;
-        let why = match self.has_factored() {
+        let why = match self.has_factored {
             true => "the factorisation left a residual to polish",
             false => "a factorisation would be costly, and LSMR needs only products",
         };
@@ -76,39 +64,24 @@ impl<T: Scalar> Session<T> {
         }
         let whole: Vec<f64> = self.a.columns.iter().map(|norm| norm.hypot(self.a.damp)).collect();
         let last_resort = plan.len();
-        // With iterations kept, a factorisation follows, and that does better.
-        if !is_even && scaling != Scaling::Never && kept == 0 && is_uneven(&whole) {
+        // A factorisation does better than this.
+        if !is_even && scaling != Scaling::Never && !is_rescued && is_uneven(&whole) {
             let why = "the columns are too unlike in length to keep x the shortest";
             plan.push((Scales::Columns(whole.into_iter().map(unit).collect()), why));
         }
-        for (k, (scales, why)) in plan.into_iter().enumerate() {
-            if k > 0
-                && !self.columns.iter().any(|c| c.is_open() && c.reason != Reason::MaxIterations)
-            {
-                break;
-            } else if k == last_resort {
-                job.cx.warn("if many x fit equally well, this one may not be the shortest, as the columns had to be scaled");
-            }
-            let (method, preconditioner) = match scales {
-                Scales::None => (method.clone(), "none"),
-                Scales::Rows(_) => (method.clone().with("side", "left"), "jacobi"),
-                Scales::Columns(_) => (method.clone().with("side", "right"), "jacobi"),
-            };
-            self.run(attempt(method, preconditioner.into(), why, started), &scales, kept, job)?;
-            started = Instant::now();
-        }
-        Ok(())
+        let run = |(k, (scales, why))| ScaledRun { scales, why, is_last_resort: k == last_resort };
+        Ok(plan.into_iter().enumerate().map(run).collect())
     }
 
-    fn run(
+    /// Iterates with the method of `attempt`, and leaves `kept` iterations of the limit unspent.
+    pub(super) fn iterate(
         &mut self,
-        mut attempt: Attempt,
-        scales: &Scales,
-        kept: u64,
+        (scales, kept): (&Scales, u64),
+        index: usize,
+        attempt: &mut Attempt,
         job: &mut Job,
     ) -> Result<()> {
         let (method, cx, stop) = (methods::find::<T>(&attempt.method)?, job.cx, &job.spec.stop);
-        job.history.observer.attempt(attempt.method.name(), attempt.preconditioner.name());
         let m: &dyn Preconditioner<T> = match scales {
             Scales::None => &Identity {},
             Scales::Rows(lengths) => &inverses(lengths),
@@ -120,13 +93,11 @@ impl<T: Scalar> Session<T> {
             for _ in 0..MOST_RUNS {
                 goal.max_iterations = asked.max_iterations.saturating_sub(column.iterations + kept);
                 let task = Task { cx, a: &self.a, m, b: &column.b, subject: None, goal };
-                job.history.begin(self.attempts.len(), (count > 1).then_some(k), column.iterations);
-                let (outcome, seconds) =
-                    job.iterate(|history| drive(&*method, &task, &mut column.x, history));
+                job.history.begin(index, (count > 1).then_some(k), column.iterations);
+                let outcome = job.iterate(|history| drive(&*method, &task, &mut column.x, history));
                 let outcome = outcome.map_err(|error| error.under("/method"))?;
                 column.iterations += outcome.iterations;
                 self.products += outcome.products;
-                attempt.solve_s += seconds;
                 condition = condition.into_iter().chain(outcome.condition).reduce(f64::max);
                 (column.measured, column.reason) = (Some(outcome.measured), outcome.reason);
                 if outcome.reason.is_interruption() {
@@ -159,7 +130,8 @@ impl<T: Scalar> Session<T> {
                 condition.and_then(|known| error(&self.a, column, scales, known, &cx.team));
             attempt.iterations = attempt.iterations.max(column.iterations - before);
         }
-        self.conclude(Attempt { method: method.echo(), ..attempt }, job);
+        attempt.method = method.echo();
+        self.conclude(attempt, job);
         Ok(())
     }
 }

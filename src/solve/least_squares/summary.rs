@@ -2,20 +2,25 @@
 
 use super::column::{Column, worst_reason};
 use super::posed::Posed;
-use super::session::Session;
+use super::state::LeastSquaresAttempts;
 use crate::linalg::{Dense, Operator, Scalar};
 use crate::methods::Reason;
 use crate::methods::verifier::{Audit, relative};
+use crate::precond::{self, Family};
+use crate::solve::attempts::AttemptLog;
 use crate::solve::{ColumnReport, Job, Report, Solution};
 
 /// An estimated error above this deserves a warning.
 const LARGE_ERROR: f64 = 1e-3;
 
-impl<T: Scalar> Session<T> {
+impl<T: Scalar> LeastSquaresAttempts<T> {
     /// The solution, with its figures recomputed from the user's own A and b.
-    pub(super) fn finish(self, posed: &Posed, job: &Job) -> Solution {
+    pub(super) fn finish(mut self, log: AttemptLog, posed: &Posed, job: &Job) -> Solution {
+        if let Some(reason) = log.interruption {
+            self.columns.iter_mut().filter(|c| c.is_open()).for_each(|c| c.reason = reason);
+        }
         let (team, matrix) = (&job.cx.team, posed.matrix.csr::<T>());
-        let last = self.attempts.iter().rfind(|attempt| attempt.reason.is_some());
+        let last = log.attempts.iter().rfind(|attempt| attempt.reason.is_some());
         let (method, preconditioner) = last.map_or(("direct".into(), "direct".into()), |last| {
             (last.method.clone(), last.preconditioner.clone())
         });
@@ -62,8 +67,12 @@ impl<T: Scalar> Session<T> {
             ));
         }
         let has_heavy_rows = !self.a.heavy.is_empty() && !self.has_factored();
-        report.advice = advice(&report, job.spec.preconditioner.name() != "none", has_heavy_rows);
-        (report.attempts, report.matrix_products) = (self.attempts, self.products);
+        report.advice = advice(
+            &report,
+            precond::properties(&job.spec.preconditioner).family != Family::Identity,
+            has_heavy_rows,
+        );
+        (report.attempts, report.matrix_products) = (log.attempts, self.products);
         let entries = self.columns.iter().flat_map(|column| &column.x).copied().collect();
         Solution::new(Dense::new(self.a.cols(), self.columns.len(), entries), report)
     }

@@ -79,6 +79,23 @@ impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
         (self.sides, self.tried)
     }
 
+    fn choose(&mut self, log: &[Attempt], job: &Job) -> Option<Step> {
+        let latest = log.last().filter(|attempt| attempt.refusal.is_none());
+        if let Some(correction) = latest.and_then(|attempt| self.review(attempt, job)) {
+            return Some(correction);
+        }
+        self.sides.iter().find(|side| side.is_open(job))?;
+        if let Some(step) = self.plan.next() {
+            return Some(step);
+        } else if std::mem::replace(&mut self.has_resumed, true) {
+            return None;
+        }
+        self.seek_proof(job.cx);
+        let open = self.sides.iter().find(|side| side.is_open(job))?;
+        open.best.as_ref().filter(|best| !best.is_at_floor())?;
+        worth_resuming(self.tried.iter().map(|tried| &tried.step).zip(log))
+    }
+
     /// Draws the lessons of the latest attempt, which ran.
     fn review(&mut self, attempt: &Attempt, job: &Job) -> Option<Step> {
         let TriedStep { step, blames_preconditioner, .. } = self.tried.last()?;
@@ -161,21 +178,8 @@ impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
 }
 
 impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
-    fn next_step(&mut self, log: &[Attempt], job: &Job) -> Option<Step> {
-        let latest = log.last().filter(|attempt| attempt.refusal.is_none());
-        if let Some(correction) = latest.and_then(|attempt| self.review(attempt, job)) {
-            return Some(correction);
-        }
-        self.sides.iter().find(|side| side.is_open(job))?;
-        if let Some(step) = self.plan.next() {
-            return Some(step);
-        } else if std::mem::replace(&mut self.has_resumed, true) {
-            return None;
-        }
-        self.seek_proof(job.cx);
-        let open = self.sides.iter().find(|side| side.is_open(job))?;
-        open.best.as_ref().filter(|best| !best.is_at_floor())?;
-        worth_resuming(self.tried.iter().map(|tried| &tried.step).zip(log))
+    fn next_step(&mut self, log: &[Attempt], job: &Job) -> Result<Option<Step>> {
+        Ok(self.choose(log, job))
     }
 
     fn attempt(

@@ -8,6 +8,7 @@ use crate::base::{Choice, Code, Error, Result};
 use crate::linalg::{Context, Operator, Scalar};
 use crate::methods::{Goal, Outcome, Silent};
 use crate::precond::{Preconditioner, Subject};
+use crate::solve::policy::Step;
 
 /// One inner solve. Vectors are in the caller's numbering.
 #[derive(Clone, Copy)]
@@ -36,9 +37,8 @@ impl<T: Scalar> LinearSolver<T> {
         preconditioner: &Choice,
         cx: &Context,
     ) -> Result<Self> {
-        let original = a.with_hints(&cx.team, a.hints.clone());
         let (method, preconditioner) = (method.clone(), preconditioner.clone());
-        let request = Request { original, scaled: a, method, preconditioner, may_renumber: false };
+        let request = Request { method, preconditioner, ..Request::unscaled(&a, false, &cx.team) };
         let mut solver = Self::new(request, None, cx)?;
         let mut verdict = Ok(());
         for step in solver.plan(cx)?.steps() {
@@ -48,6 +48,37 @@ impl<T: Scalar> LinearSolver<T> {
             }
         }
         verdict.map(|()| solver)
+    }
+
+    /// A solver for a sequence of Jacobians, whose caller chooses the steps and when to set up.
+    pub(crate) fn for_jacobians(a: &Subject<T>, may_renumber: bool, cx: &Context) -> Result<Self> {
+        Self::new(Request::unscaled(a, may_renumber, &cx.team), None, cx)
+    }
+
+    /// Takes the next Jacobian. The preconditioner in hand stays, if it still applies.
+    pub(crate) fn take_jacobian(
+        &mut self,
+        a: &Subject<T>,
+        may_renumber: bool,
+        cx: &Context,
+    ) -> Result<()> {
+        let was_renumbered = self.system.is_renumbered();
+        let has_pattern = a.matrix.pattern() == self.original.matrix.pattern();
+        self.replace_matrix(Request::unscaled(a, may_renumber, &cx.team), cx)?;
+        self.pairing.take_if(|_| !has_pattern && (was_renumbered || self.system.is_renumbered()));
+        self.pairing.iter_mut().for_each(|pairing| pairing.is_aged = true);
+        Ok(())
+    }
+
+    /// Builds the preconditioner of `step` anew, in place of the one in hand.
+    pub(crate) fn rebuild(&mut self, step: &Step, cx: &Context) -> Result<()> {
+        self.pairing = None;
+        self.set_up(step, cx).map(drop)
+    }
+
+    /// Puts `method` under the preconditioner in hand.
+    pub(crate) fn use_method(&mut self, method: &Choice) -> Result<()> {
+        self.pairing.as_mut().ok_or_else(not_set_up)?.use_method(method)
     }
 
     /// Refuses a method and a preconditioner that do not fit `a`, and gives the memory that they need.

@@ -87,10 +87,9 @@ impl<T: Scalar> Pairing<T> {
             && self.set_up.choice.given("matrix").is_none()
     }
 
-    /// Keeps the preconditioner for a new matrix, with `method` under it.
-    pub(super) fn age(&mut self, method: &Choice) -> Result<()> {
+    /// Puts `method` under the preconditioner, with its options still to be worked out.
+    pub(super) fn use_method(&mut self, method: &Choice) -> Result<()> {
         (self.method, self.prepared_for) = (methods::find(method)?, None);
-        (self.is_aged, self.is_reused) = (true, true);
         Ok(())
     }
 

@@ -81,6 +81,18 @@ impl<T: Scalar> Request<T> {
         Ok(Self { original, scaled, method, preconditioner, may_renumber })
     }
 
+    /// `a` as it is, with both choices open.
+    pub(super) fn unscaled(a: &Subject<T>, may_renumber: bool, team: &Team) -> Self {
+        let [original, scaled] = [(); 2].map(|()| a.with_hints(team, a.hints.clone()));
+        Self {
+            original,
+            scaled,
+            method: Choice::default(),
+            preconditioner: Choice::default(),
+            may_renumber,
+        }
+    }
+
     /// The memory to admit a job with, whose matrix and vectors take `system`.
     pub(super) fn bytes(&self, system: u64, cx: &Context) -> Result<u64> {
         let (first_step, has_fallback) = self.first_step_bytes(cx)?;

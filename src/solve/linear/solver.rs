@@ -86,7 +86,8 @@ impl<T: Scalar> LinearSolver<T> {
         if let Some(mut pairing) =
             kept.filter(is_worth_a_try).filter(|_| self.back_off.allows_try())
         {
-            pairing.age(&pairing.step.method.clone())?;
+            pairing.use_method(&pairing.step.method.clone())?;
+            (pairing.is_aged, pairing.is_reused) = (true, true);
             self.pairing = Some(pairing);
         }
         Ok(())

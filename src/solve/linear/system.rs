@@ -118,6 +118,10 @@ impl<T: Scalar> ScaledSystem<T> {
         &self.shared.subject
     }
 
+    pub(super) fn is_renumbered(&self) -> bool {
+        self.shared.order.is_some()
+    }
+
     /// `factor·v` in this system's numbering.
     pub(super) fn enter<'v>(&self, team: &Team, v: Cow<'v, [T]>, factor: f64) -> Cow<'v, [T]> {
         renumber(self.shared.order.as_ref().map(|order| &order.old[..]), team, v, factor)

@@ -144,7 +144,7 @@ impl<T: Scalar> Turn<'_, T> {
         for block in due.chunks_mut(width) {
             let (settled, b) =
                 (ended.len(), block.iter().map(|(_, side)| &side.b[..]).collect::<Vec<_>>());
-            let (solved, _) = job.iterate(|_| self.pairing.precondition(self.target, &b, &cx.team));
+            let solved = job.iterate(|_| self.pairing.precondition(self.target, &b, &cx.team));
             for ((column, side), x) in block.iter_mut().zip(solved) {
                 let iterate = side.judge(&cx.team, x, Reason::Stagnation, self.attempt);
                 if iterate.reason != Reason::Converged {
@@ -189,7 +189,7 @@ impl<T: Scalar> Turn<'_, T> {
         order.goal.patience = self.step.patience;
         self.pairing.prepare(self.target, order.b, cx)?;
         job.history.begin(self.attempt, self.has_columns.then_some(place.column), spent.iterations);
-        let (ran, _) = job.iterate(|history| {
+        let ran = job.iterate(|history| {
             self.pairing.run(self.target, order, cx, &mut Placed(history, place))
         });
         let (x, outcome) = ran?;

@@ -4,7 +4,9 @@
 //! It never depends on a clock or on other jobs, so the same spec gives the same bits.
 
 mod first_choice;
+pub(super) mod least_squares;
 pub(super) mod linear;
+pub(crate) mod nonlinear;
 pub(crate) mod preconditioner;
 pub(crate) mod reuse;
 mod step;

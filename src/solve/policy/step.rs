@@ -38,6 +38,8 @@ pub(crate) enum Start {
     Best,
     /// From the user's start, unless earlier steps have got far.
     Afresh,
+    /// From a little way off the user's start, where no step was possible.
+    Nudged,
 }
 
 impl Step {

@@ -1,21 +1,21 @@
-//! The attempts on one least-squares problem. Each takes up the columns still unsolved.
+//! What is known of one least-squares problem between its attempts, and an attempt by QR.
 
-use std::time::Instant;
-
+use super::attempts::Agenda;
 use super::column::{Column, worst_reason};
-use super::factored::{self, Factored, Rank};
+use super::factored::{self, Rank};
 use super::operator::Stacked;
 use super::posed::Posed;
-use crate::base::{Choice, Result};
-use crate::linalg::{Context, Operator, Scalar, zeros};
+use crate::base::Result;
+use crate::linalg::{Operator, Scalar, zeros};
 use crate::methods::verifier::relative;
 use crate::methods::{Goal, Reason};
+use crate::solve::policy::least_squares::Approach;
 use crate::solve::{Attempt, Job};
 
 /// Damping of this part of ‖A‖ lets the stopping test see errors in the null space of A.
 const FIRM_DAMPING: f64 = 1e-3;
 
-pub(super) struct Session<T> {
+pub(super) struct LeastSquaresAttempts<T> {
     pub(super) a: Stacked<T>,
     pub(super) columns: Vec<Column<T>>,
     /// Whether the iterates are still the user's `x0`, which may have a part in the null space.
@@ -24,13 +24,13 @@ pub(super) struct Session<T> {
     is_unique: Option<bool>,
     /// Which columns depend on others, once that has been looked into.
     is_dependent: Option<Vec<bool>>,
-    has_factored: bool,
-    pub(super) attempts: Vec<Attempt>,
+    pub(super) has_factored: bool,
+    pub(super) agenda: Agenda,
     pub(super) products: u64,
 }
 
-impl<T: Scalar> Session<T> {
-    pub(super) fn new(posed: &Posed, job: &Job) -> Self {
+impl<T: Scalar> LeastSquaresAttempts<T> {
+    pub(super) fn new(posed: &Posed, first: Approach, job: &Job) -> Self {
         let a = Stacked::<T>::new(&job.cx.team, &posed.matrix, posed.damp);
         let column = |k: usize| {
             let (mut b, mut x) = (zeros::<T>(a.rows()), zeros::<T>(a.cols()));
@@ -46,7 +46,6 @@ impl<T: Scalar> Session<T> {
         let holds_guess = columns.iter().flat_map(|column| &column.x).any(|&x| x != T::ZERO);
         let is_firm = a.damp > 0.0 && a.damp >= FIRM_DAMPING * a.norm;
         let is_unique = (is_firm || a.is_wide()).then_some(is_firm);
-        let attempts = Vec::new();
         Self {
             a,
             columns,
@@ -54,29 +53,18 @@ impl<T: Scalar> Session<T> {
             is_unique,
             is_dependent: None,
             has_factored: false,
-            attempts,
+            agenda: Agenda::new(first),
             products: 0,
         }
     }
 
-    pub(super) fn has_factored(&self) -> bool {
-        self.has_factored
-    }
-
-    /// Solves by QR, unless that would take over `most_flops`. With no such limit, a factorisation
-    /// that fails is an error; with one, it is a failed attempt.
-    pub(super) fn factor(&mut self, most_flops: f64, why: &str, job: &mut Job) -> Result<()> {
-        if factored::has_wide_gap(&self.a) {
-            self.factor_by(factored::solve_narrowed, most_flops, why, job)?;
-        }
-        self.factor_by(factored::solve, most_flops, why, job)
-    }
-
-    fn factor_by(
+    /// Solves by QR, unless that would take over `most_flops`. With `is_narrowed` it is a
+    /// factorisation in which the heavy rows weigh less.
+    pub(super) fn factor(
         &mut self,
-        solve: impl Fn(&Stacked<T>, &[T], f64, &Context) -> Result<Option<Factored<T>>>,
-        most_flops: f64,
-        why: &str,
+        (most_flops, is_narrowed): (f64, bool),
+        index: usize,
+        attempt: &mut Attempt,
         job: &mut Job,
     ) -> Result<()> {
         let (cx, limit) = (job.cx, job.spec.stop.max_iterations);
@@ -86,27 +74,9 @@ impl<T: Scalar> Session<T> {
         if b.is_empty() {
             return Ok(());
         }
-        job.begin_setup();
-        job.history.observer.attempt("direct", "direct");
-        let started = Instant::now();
-        let fit = solve(&self.a, &b, most_flops, cx);
-        let mut attempt = attempt("direct".into(), "direct".into(), why, started);
-        let fit = match fit {
-            Ok(Some(fit)) => fit,
-            Ok(None) => return Ok(()),
-            Err(error) if error.is_interruption() && !self.attempts.is_empty() => {
-                let reason = Reason::of_interruption(error)?;
-                self.columns.iter_mut().filter(|c| c.is_open()).for_each(|c| c.reason = reason);
-                return Ok(());
-            }
-            Err(error) if error.is_interruption() || most_flops.is_infinite() => {
-                return Err(error.under("/method"));
-            }
-            Err(error) => {
-                self.attempts.push(Attempt { outcome: error.detail, ..attempt });
-                return Ok(());
-            }
-        };
+        let solve = if is_narrowed { factored::solve_narrowed } else { factored::solve };
+        let fit = solve(&self.a, &b, most_flops, cx).map_err(|error| error.under("/method"))?;
+        let Some(fit) = fit else { return Ok(()) };
         self.has_factored = true;
         match fit.rank {
             Rank::Full => {}
@@ -123,16 +93,14 @@ impl<T: Scalar> Session<T> {
         let (goal, count) = (self.goal(job), self.columns.len());
         let due = self.columns.iter_mut().enumerate().filter(|(_, column)| is_due(column));
         for ((k, column), x) in due.zip(fit.x.chunks(self.a.cols())) {
-            job.history.begin(self.attempts.len(), (count > 1).then_some(k), column.iterations);
+            job.history.begin(index, (count > 1).then_some(k), column.iterations);
             let stop = &job.spec.stop;
-            let (steps, seconds) =
-                job.iterate(|history| column.offer(x, &self.a, (goal, stop), cx, history));
+            let steps = job.iterate(|history| column.offer(x, &self.a, (goal, stop), cx, history));
             let steps = steps?;
             let gap = column.distance(x);
             let error = fit.error(&self.a, &column.b, x, cx);
             column.error = error.map(|error| relative(error + gap, cx.team.norm(x)));
             attempt.iterations = attempt.iterations.max(steps);
-            attempt.solve_s += seconds;
         }
         self.conclude(attempt, job);
         Ok(())
@@ -185,8 +153,8 @@ impl<T: Scalar> Session<T> {
         Ok(())
     }
 
-    /// Records an attempt with the state that it left the columns in.
-    pub(super) fn conclude(&mut self, attempt: Attempt, job: &Job) {
+    /// Writes into an attempt the state that it left the columns in.
+    pub(super) fn conclude(&self, attempt: &mut Attempt, job: &Job) {
         let residuals = self.columns.iter().filter_map(|column| {
             Some(relative(column.measured?.residual, job.cx.team.norm(&column.b)))
         });
@@ -197,20 +165,7 @@ impl<T: Scalar> Session<T> {
             Reason::Cancelled | Reason::TimeLimit => "it was interrupted",
             _ => "it stopped short of the tolerance",
         };
-        let (outcome, relative_residual) = (outcome.to_owned(), residuals.reduce(f64::max));
-        self.attempts.push(Attempt { outcome, reason: Some(reason), relative_residual, ..attempt });
-    }
-}
-
-/// An attempt whose set-up began at `started` and has just ended.
-pub(super) fn attempt(
-    method: Choice,
-    preconditioner: Choice,
-    why: &str,
-    started: Instant,
-) -> Attempt {
-    Attempt {
-        setup_s: started.elapsed().as_secs_f64(),
-        ..Attempt::new(method, preconditioner, why)
+        (attempt.outcome, attempt.reason) = (outcome.to_owned(), Some(reason));
+        attempt.relative_residual = residuals.reduce(f64::max);
     }
 }
