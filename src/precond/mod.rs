@@ -27,7 +27,7 @@ pub(crate) use geometry::{Coordinates, Geometry};
 pub(crate) use identity::Identity;
 pub(crate) use jacobi::InverseDiagonal;
 pub(crate) use registry::{Built, Entry, build, check, check_options, describe, properties};
-pub(crate) use subject::{Hints, PatternAnalyses, Subject};
+pub(crate) use subject::{Hints, Subject};
 
 /// An approximation M of a matrix, seen through its inverse.
 pub(crate) trait Preconditioner<T: Scalar>: Send + Sync {
@@ -123,6 +123,8 @@ pub(crate) struct Properties {
     pub(crate) varies: bool,
     /// Whether it is a factorisation that allows for a singular matrix.
     pub(crate) is_damped: bool,
+    /// Whether it is a factorisation in single precision.
+    pub(crate) is_rounded: bool,
     /// Whether it is built from its option `matrix`. The registry sets this.
     pub(crate) has_own_matrix: bool,
 }

@@ -72,7 +72,8 @@ impl Recipe for Direct {
 
     fn properties(&self) -> Properties {
         let is_damped = self.factorisation == Some(Factorisation::Qr);
-        Properties { is_damped, ..Properties::of(Family::Factors) }
+        let is_rounded = self.precision == Some(Precision::Single);
+        Properties { is_damped, is_rounded, ..Properties::of(Family::Factors) }
     }
 
     fn check(&self) -> Result<()> {

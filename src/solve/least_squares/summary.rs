@@ -66,7 +66,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
                  under an iterative method, lower `rtol` or use `direct`"
             ));
         }
-        let has_heavy_rows = !self.a.heavy.is_empty() && !self.has_factored();
+        let has_heavy_rows = !self.a.heavy.is_empty() && !self.has_factored;
         report.advice = advice(
             &report,
             precond::properties(&job.spec.preconditioner).family != Family::Identity,

@@ -50,6 +50,11 @@ impl<T: Scalar> Sensitivity<T> {
         }
         let _memory = cx.reserve_vectors::<T>(12, a.rows(), "the estimate of the error").ok()?;
         let (uncertain, terms) = uncertain_residual(team, a, &side.b, &iterate.x);
+        if pairing.is_rounded() {
+            // Such factors are kept only after a like test, which a singular matrix fails.
+            let error = team.norm(&pairing.precondition(target, &[&uncertain], team)[0]);
+            return Some(Self::regular(relative(error, team.norm(&iterate.x)), side, iterate));
+        }
         let probe = Probe::new(team, side, magnitudes(team, a, &iterate.x, &terms));
         if pairing.is_exact() {
             return Some(probe.with_factors(pairing, target, &uncertain, iterate, cx));
@@ -68,6 +73,16 @@ impl<T: Scalar> Sensitivity<T> {
             undetermined,
             null_vector: None,
         })
+    }
+
+    /// That of a nonsingular matrix for which `iterate` has the relative error `error`.
+    fn regular(error: f64, side: &RightHandSide<T>, iterate: &Iterate<T>) -> Self {
+        let residual = side.relative(iterate.merit());
+        Self {
+            amplification: (residual > 0.0).then(|| error / residual),
+            undetermined: 0.0,
+            null_vector: None,
+        }
     }
 
     /// The relative error of `iterate`. At 1, no digit of it is sure.
@@ -142,12 +157,7 @@ impl<'a, T: Scalar> Probe<'a, T> {
             Some((shrinkage, share, _)) if shrinkage <= NEARLY_NULL => (10.0 * share, None),
             _ => (0.0, None),
         };
-        let residual = self.side.relative(iterate.merit());
-        Sensitivity {
-            amplification: (residual > 0.0).then(|| size / residual),
-            undetermined,
-            null_vector,
-        }
+        Sensitivity { undetermined, null_vector, ..Sensitivity::regular(size, self.side, iterate) }
     }
 
     fn image(&self, team: &Team, x: &[T]) -> Vec<T> {

@@ -2,6 +2,7 @@
 
 use super::side::{Iterate, RightHandSide};
 use super::turn::Ended;
+use crate::base::Code;
 use crate::linalg::analysis::looks_like_curl_curl;
 use crate::linalg::{C64, Context, Scalar, Symmetry};
 use crate::methods::{self, Criterion, Reason};
@@ -136,6 +137,10 @@ pub(super) fn advice<T: Scalar>(
         advice += " The matrix looks like one of edge elements. If it is, give the problem's \
                    `gradient` and `coordinates`, from which `ams` is built.";
     }
+    if report.attempts.iter().any(|tried| tried.refusal == Some(Code::OutOfMemory)) {
+        advice += " Memory is the cause: a set-up that is surer did not fit in the budget, and \
+                   `attempts` says how much it needs. Raise --memory-limit.";
+    }
     let is_by_blocks = precond::properties(&report.preconditioner).family == Family::Blocks;
     if has_blocks && is_by_blocks && report.reason == Reason::Indefinite {
         advice += " For `schur` to be definite, the block A must be positive definite and C \
@@ -234,10 +239,7 @@ fn alternatives(report: &Report, spec: &JobSpec) -> String {
         _ if spec.method.is_auto() && spec.preconditioner.is_auto() => {
             return match report.reason {
                 Reason::MaxIterations => singular,
-                _ => format!(
-                    "`attempts` lists what was tried; if a factorisation did not fit there, more \
-                     memory would allow it. {singular}"
-                ),
+                _ => format!("`attempts` lists what was tried. {singular}"),
             };
         }
         _ if spec.method.is_auto() => {

@@ -12,6 +12,7 @@ use crate::linalg::{Context, Scalar};
 use crate::methods::{Criterion, Reason};
 use crate::precond::{self, Subject};
 use crate::solve::attempts::{AttemptLog, Attempted};
+use crate::solve::policy::cost::CostModel;
 use crate::solve::policy::linear::{Plan, worth_resuming};
 use crate::solve::policy::{Role, Step};
 use crate::solve::{Attempt, Job};
@@ -40,6 +41,8 @@ pub(super) struct TriedStep {
     pub(super) is_reused: bool,
     pub(super) warnings: Vec<String>,
     blames_preconditioner: bool,
+    /// Whether it was given up for a cheaper way.
+    has_yielded: bool,
 }
 
 impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
@@ -80,12 +83,15 @@ impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
     }
 
     fn choose(&mut self, log: &[Attempt], job: &Job) -> Option<Step> {
-        let latest = log.last().filter(|attempt| attempt.refusal.is_none());
-        if let Some(correction) = latest.and_then(|attempt| self.review(attempt, job)) {
+        if let Some(correction) = log.last().and_then(|attempt| self.review(attempt, job)) {
             return Some(correction);
         }
-        self.sides.iter().find(|side| side.is_open(job))?;
-        if let Some(step) = self.plan.next() {
+        let open = self.sides.iter().filter(|side| side.is_open(job));
+        let spent = open.clone().map(|side| side.spent.iterations).max()?;
+        let model = CostModel::new(self.solver.system.subject(), job.cx);
+        if let Some(step) =
+            self.plan.next(&model, open.count(), job.spec.stop.max_iterations.saturating_sub(spent))
+        {
             return Some(step);
         } else if std::mem::replace(&mut self.has_resumed, true) {
             return None;
@@ -96,10 +102,14 @@ impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
         worth_resuming(self.tried.iter().map(|tried| &tried.step).zip(log))
     }
 
-    /// Draws the lessons of the latest attempt, which ran.
+    /// Draws the lessons of the latest attempt, and gives the correction that it calls for.
     fn review(&mut self, attempt: &Attempt, job: &Job) -> Option<Step> {
-        let TriedStep { step, blames_preconditioner, .. } = self.tried.last()?;
-        let (step, blames_preconditioner) = (step.clone(), *blames_preconditioner);
+        let &TriedStep { ref step, blames_preconditioner, has_yielded, .. } = self.tried.last()?;
+        let step = step.clone();
+        if let Some(code) = attempt.refusal {
+            self.plan.learn_refusal(&step, code);
+            return None;
+        }
         if step.role != Role::Correction {
             let has_served = attempt.reason == Some(Reason::Converged);
             if step.role == Role::AgedSetUp {
@@ -116,6 +126,9 @@ impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
         if self.seek_evident(job.cx) && job.spec.method.is_auto() {
             self.plan.put_first(step.because(REACHABLE_PART));
         } else if self.sides.iter().any(|side| side.is_open(job)) {
+            if has_yielded && step.role != Role::AgedSetUp {
+                self.plan.give_way(&step);
+            }
             self.plan.learn(&step, attempt, blames_preconditioner);
             if self.plan.is_free() && precond::properties(&attempt.preconditioner).is_damped {
                 self.seek_proof(job.cx);
@@ -189,12 +202,14 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
         attempt: &mut Attempt,
         job: &mut Job,
     ) -> Result<()> {
-        let (is_reused, warnings, blames_preconditioner) = Default::default();
+        let (is_reused, warnings, blames_preconditioner, has_yielded) = Default::default();
+        self.tried.truncate(index);
         self.tried.push(TriedStep {
             step: step.clone(),
             is_reused,
             warnings,
             blames_preconditioner,
+            has_yielded,
         });
         self.solver.set_up(step, job.cx)?;
         let (tried, is_repeated) = (&mut self.tried[index], self.solver.is_repeated);
@@ -204,14 +219,18 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
         (tried.is_reused, tried.warnings) = (pairing.is_reused, pairing.set_up.warnings.clone());
         attempt.preconditioner = pairing.set_up.choice.clone();
         let target = Target { adjoint: self.adjoint, ..Target::of(system) };
-        let count = self.sides.len();
-        let mut turn = Turn { pairing, target, step, attempt: index, has_columns: count > 1 };
+        let (count, open) =
+            (self.sides.len(), self.sides.iter().filter(|side| side.is_open(job)).count());
+        let mut turn = Turn { pairing, target, step, attempt: index, has_columns: count > 1, open };
         let mut ended = Vec::new();
-        if step.role == Role::Factorisation && (count > 1 || is_repeated) {
+        if turn.pairing.is_exact() && !turn.pairing.is_rounded() && (count > 1 || is_repeated) {
             ended = turn.solve_together(&mut self.sides, job)?;
         }
         for (k, side) in self.sides.iter_mut().enumerate() {
-            if ended.last().is_some_and(|ended| ended.reason.is_interruption()) {
+            if ended
+                .last()
+                .is_some_and(|ended| ended.reason.is_interruption() || ended.shortfall.is_some())
+            {
                 break;
             } else if step.role == Role::Correction && must_correct(side, job) {
                 ended.push(penalty::correct(&mut turn, side, k, job)?);
@@ -226,6 +245,7 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
         if let Some(worst) = ended.iter().min_by_key(badness) {
             (attempt.reason, tried.blames_preconditioner) =
                 (Some(worst.reason), worst.blames_preconditioner);
+            tried.has_yielded = ended.iter().any(|ended| ended.shortfall.is_some());
             attempt.iterations = ended.iter().map(|ended| ended.iterations).max().unwrap_or(0);
             attempt.relative_residual = ended.iter().map(|ended| ended.residual).reduce(f64::max);
             attempt.outcome = advice::outcome(attempt, worst);

@@ -9,9 +9,9 @@ use super::system::{BuiltSetUp, ScaledSystem};
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::{Block, Context, Operator, Scalar, Scratch, Team};
 use crate::methods::{self, Class, Criterion, Goal, Method, Outcome, Task, Trace, drive};
-use crate::precond::{Form, Preconditioner, Subject};
-use crate::solve::policy::Step;
+use crate::precond::{self, Form, Preconditioner, Subject};
 use crate::solve::policy::reuse::{Ageing, SET_UP_ITERATIONS};
+use crate::solve::policy::{Step, cost};
 
 pub(super) struct Pairing<T: Scalar> {
     pub(super) step: Step,
@@ -85,6 +85,17 @@ impl<T: Scalar> Pairing<T> {
         self.method.properties().is_direct
             && !self.is_aged
             && self.set_up.choice.given("matrix").is_none()
+    }
+
+    /// Whether it is exact, but in single precision, so that each solve takes a few steps.
+    pub(super) fn is_rounded(&self) -> bool {
+        self.is_exact() && precond::properties(&self.set_up.choice).is_rounded
+    }
+
+    /// The cost of one iteration on `a`.
+    pub(super) fn iteration_cost(&self, a: &Subject<T>) -> f64 {
+        let products = self.step.outlook.map_or(1.0, |outlook| outlook.products);
+        cost::iteration(a, products, self.set_up.m.traffic(), self.method.vectors(a.rows()).min(30))
     }
 
     /// Puts `method` under the preconditioner, with its options still to be worked out.

@@ -10,11 +10,13 @@ use super::side::RightHandSide;
 use super::summary;
 use super::system::{CacheAccess, ScaledSystem};
 use crate::base::{Choice, Reservation, Result};
+use crate::linalg::factor::Precision;
 use crate::linalg::{Analysis, Context, Scalar};
 use crate::methods::{self, Reason};
 use crate::precond::{self, Family, Subject};
+use crate::solve::policy::cost::CostModel;
 use crate::solve::policy::linear::Plan;
-use crate::solve::policy::reuse::BackOff;
+use crate::solve::policy::reuse::{BackOff, Payback};
 use crate::solve::policy::{Role, Step};
 use crate::solve::pose::Posed;
 use crate::solve::{Job, Solution, attempts};
@@ -39,6 +41,7 @@ pub(crate) struct LinearSolver<T: Scalar> {
     /// Whether more solves will follow, as they do not in a job.
     pub(super) is_repeated: bool,
     earlier: Option<EarlierSolutions<T>>,
+    payback: Payback,
 }
 
 pub(super) struct Adjoints<T> {
@@ -65,6 +68,7 @@ impl<T: Scalar> LinearSolver<T> {
             back_off: BackOff::default(),
             is_repeated: false,
             earlier: None,
+            payback: Payback::default(),
         })
     }
 
@@ -81,8 +85,19 @@ impl<T: Scalar> LinearSolver<T> {
         cx: &Context,
     ) -> Result<()> {
         let is_alike = self.replace_matrix(Request::of_job(posed, spec, cx)?, cx)?;
+        if let Some(earlier) = self.payback.restart() {
+            self.proven = self.proven.take().map(|_| earlier);
+        }
+        if let Some(pairing) = self.pairing.as_mut().filter(|pairing| pairing.is_exact())
+            && let Some(factoring) = CostModel::new(self.system.subject(), cx).factoring()
+        {
+            pairing.ageing.reprice(factoring.numeric(Precision::Double) / factoring.solve);
+        }
         let is_worth_a_try = |pairing: &Pairing<T>| !pairing.ageing.is_spent();
-        let kept = self.pairing.take().filter(|_| is_alike && self.proven.is_some());
+        let is_proven = |kept: &Pairing<T>| {
+            self.proven.as_ref().is_some_and(|step| step.has_pairing_of(&kept.step))
+        };
+        let kept = self.pairing.take().filter(|kept| is_alike && is_proven(kept));
         if let Some(mut pairing) =
             kept.filter(is_worth_a_try).filter(|_| self.back_off.allows_try())
         {
@@ -143,6 +158,9 @@ impl<T: Scalar> LinearSolver<T> {
         }
         let solution = summary::solution(self, adjoint, &mut sides, (log, tried), posed, job);
         self.pairing.iter_mut().for_each(|pairing| pairing.is_reused = true);
+        if self.is_repeated && solution.report.converged {
+            self.reconsider(&sides, cx);
+        }
         Ok(if is_conjugated {
             Solution { x: solution.x.conjugated(), ..solution }
         } else {
@@ -197,6 +215,25 @@ impl<T: Scalar> LinearSolver<T> {
     fn factors_first(&self) -> bool {
         self.proven.as_ref().is_some_and(|step| step.role == Role::Factorisation)
             && self.pairing.as_ref().is_none_or(|pairing| !pairing.is_aged)
+    }
+
+    /// Counts what a solve has cost, and moves to exact factors once they would have paid.
+    fn reconsider(&mut self, sides: &[RightHandSide<T>], cx: &Context) {
+        let Some(pairing) = &self.pairing else { return };
+        let a = self.system.subject();
+        let iterations: u64 = sides.iter().map(|side| side.spent.iterations).sum();
+        self.payback.record(iterations as f64 * pairing.iteration_cost(a), sides.len());
+        let is_free = self.preconditioner.is_auto()
+            && self.preconditioner.given("matrix").is_none()
+            && (self.method.is_auto() || pairing.is_exact());
+        let can_gain = !pairing.is_exact() || pairing.is_rounded();
+        if is_free
+            && can_gain
+            && let Some(step) = &self.proven
+        {
+            self.proven =
+                self.payback.better_than(step, &CostModel::new(a, cx)).or(self.proven.take());
+        }
     }
 
     fn remember(&mut self, side: &RightHandSide<T>, cx: &Context) {

@@ -6,6 +6,8 @@ use crate::base::Result;
 use crate::linalg::Scalar;
 use crate::methods::{Criterion, Goal, Outcome, Reason, Sample, Trace};
 use crate::solve::Job;
+use crate::solve::policy::cost::CostModel;
+use crate::solve::policy::race::Race;
 use crate::solve::policy::{Role, Step};
 
 /// When the user's own residual misses a tolerance that the method's met, these parts of it are
@@ -22,6 +24,8 @@ pub(super) struct Turn<'a, T: Scalar> {
     pub(super) attempt: usize,
     /// Whether there are several right-hand sides.
     pub(super) has_columns: bool,
+    /// Those that are still open.
+    pub(super) open: usize,
 }
 
 /// How a turn ended for one right-hand side.
@@ -78,9 +82,19 @@ impl<T: Scalar> Turn<'_, T> {
         }
         let (ageing, rtol) = (self.pairing.ageing, side.relative(side.tolerance));
         let new_set_up = move |done, left| ageing.gives_up(rtol, done, left);
-        if self.step.role == Role::AgedSetUp && goal.criterion == Criterion::Residual {
-            goal.rival = Some(&new_set_up);
-        }
+        let model = CostModel::new(self.target.system.subject(), job.cx);
+        let race = Race {
+            model: &model,
+            iteration: self.pairing.iteration_cost(model.a),
+            columns: self.open,
+            allowed: goal.max_iterations.saturating_sub(before),
+        };
+        let factorisation = |done, left| race.is_lost(done, left);
+        goal.rival = match self.step.role {
+            _ if goal.criterion != Criterion::Residual => None,
+            Role::AgedSetUp => Some(&new_set_up),
+            _ => self.step.outlook.map(|_| &factorisation as _),
+        };
         goal.estimates_error = !self.pairing.is_exact();
         let (mut margins, mut spent) = (MARGINS.iter(), side.spent);
         let (iterate, outcome) = loop {
@@ -113,6 +127,7 @@ impl<T: Scalar> Turn<'_, T> {
         self.pairing.ageing.record(iterations, residual, self.pairing.is_aged);
         let ended = Ended::new(iterate.reason, iterations, residual);
         side.offer(team, iterate);
+        self.open = self.open.saturating_sub(1).max(1);
         Ok(Ended { cause, blames_preconditioner, shortfall, ..ended })
     }
 

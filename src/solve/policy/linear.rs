@@ -2,29 +2,22 @@
 
 use std::collections::VecDeque;
 
-use super::first_choice::{FirstChoice, first_choice, is_large};
+use super::cost::{self, CostModel, Factoring};
+use super::first_choice::is_large;
+use super::ladder::{self, STRONG, damped_qr, factorisation, indefinite_multigrid};
 use super::preconditioner::{self, Candidate};
-use super::{Role, Start, Step};
-use crate::base::{Choice, Result};
-use crate::linalg::{Context, Scalar, Symmetry};
+use super::{Outlook, Role, Step};
+use crate::base::{Choice, Code, Result, human_bytes};
+use crate::linalg::{Context, Scalar};
 use crate::methods::{self, Patience, Reason, direct};
 use crate::precond::{self, Family, Need, Subject};
 use crate::solve::Attempt;
 
-/// A factorisation of this many operations, plus so many for each entry of the matrix, is about
-/// as quick as an iteration that goes well.
-const CHEAP_FLOPS: [f64; 2] = [5e8, 2e3];
-/// One of this many is quicker than an iteration that may not converge.
-const AFFORDABLE_FLOPS: [f64; 2] = [3e10, 3e4];
-/// The factors of a band this narrow have hardly more entries than the matrix.
-const NARROW_BAND: usize = 8;
-
-/// For a preconditioner that should converge in some tens of iterations.
-const STRONG: Patience = Patience { window: 60, factor: 0.5 };
-/// For one that takes hundreds, each of them cheap.
-const WEAK: Patience = Patience { window: 400, factor: 0.6 };
-/// For a guess that is worth only a few iterations.
-const GLANCE: Patience = Patience { window: 40, factor: 0.1 };
+/// An iteration that is expected to take fewer products than this starts at once, since even
+/// predicting the cost of factors would be felt.
+const TRUSTED: f64 = 250.0;
+/// With fewer iterations left, a further iterative attempt could only use them up.
+const FEW_ITERATIONS: u64 = 100;
 
 /// The steps that are left to try.
 pub(in crate::solve) struct Plan {
@@ -32,6 +25,26 @@ pub(in crate::solve) struct Plan {
     /// Whether both the method and the preconditioner are left to `auto`.
     is_free: bool,
     entries: usize,
+    /// Whether an iteration has been tried.
+    has_iterated: bool,
+    /// The iteration that has given way to a factorisation, should that not be possible after all.
+    yielded: Option<Step>,
+}
+
+/// The verdict on an iteration against a factorisation, with the words for the report.
+enum Preference {
+    Iterate(String),
+    Factor(String),
+}
+
+/// The cost of factors in words. `products` is their whole cost, in products with the matrix.
+fn predicted(factoring: Factoring, products: f64) -> String {
+    format!(
+        "A factorisation is predicted to take {:.0e} operations and up to {}, which is as long as \
+         {products:.0} products with the matrix.",
+        factoring.flops,
+        human_bytes(factoring.peak_bytes)
+    )
 }
 
 impl Plan {
@@ -50,19 +63,20 @@ impl Plan {
             Some(named) if named.properties().is_direct => factors(direct::factors(given)?, ""),
             Some(named) if known.is_open() => for_method(method, named.info().need, a, cx),
             Some(_) => vec![Step::new(method.clone(), given.clone(), "")],
-            None if known.is_open() => automatic(a, cx),
+            None if known.is_open() => ladder::steps(a, cx),
             None if known.family == Family::Factors && !known.has_own_matrix => {
                 factors(given.clone(), "Complete factors need only refinement.")
             }
             None => for_preconditioner(given, a, cx),
         };
         let is_free = named.is_none() && known.is_open();
-        Ok(Self { steps: steps.into(), is_free, entries: a.matrix.nnz() })
-    }
-
-    /// A plan that is only these steps.
-    pub(in crate::solve) fn of(steps: Vec<Step>) -> Self {
-        Self { steps: steps.into(), is_free: false, entries: 0 }
+        Ok(Self {
+            steps: steps.into(),
+            is_free,
+            entries: a.matrix.nnz(),
+            has_iterated: false,
+            yielded: None,
+        })
     }
 
     pub(in crate::solve) fn steps(&self) -> impl Iterator<Item = &Step> {
@@ -73,8 +87,89 @@ impl Plan {
         self.is_free
     }
 
-    pub(in crate::solve) fn next(&mut self) -> Option<Step> {
-        self.steps.pop_front()
+    /// The next step for so many right-hand sides, with so many iterations left.
+    pub(in crate::solve) fn next<T: Scalar>(
+        &mut self,
+        model: &CostModel<T>,
+        columns: usize,
+        allowed: u64,
+    ) -> Option<Step> {
+        let mut step = self.steps.pop_front()?;
+        // Only a factorisation that is still to come can be a rival.
+        step.outlook = step
+            .outlook
+            .filter(|_| self.steps.iter().any(|later| later.role == Role::Factorisation));
+        if let Some(outlook) = step.outlook {
+            match self.weigh(outlook, model, columns, allowed) {
+                Preference::Iterate(prediction) => step.why += &prediction,
+                Preference::Factor(why) => {
+                    self.steps.push_front(std::mem::replace(&mut step, factorisation(None, &why)));
+                }
+            }
+        }
+        self.has_iterated |= step.role != Role::Factorisation;
+        let is_open =
+            step.role == Role::Factorisation && step.preconditioner.given("precision").is_none();
+        let is_large = is_large(model.a.rows(), self.entries);
+        if is_open
+            && is_large
+            && columns > 1
+            && model.factoring().is_some_and(|f| model.prefers_double(f, columns))
+        {
+            step.preconditioner = step.preconditioner.with("precision", "double");
+        }
+        Some(step)
+    }
+
+    fn weigh<T: Scalar>(
+        &self,
+        outlook: Outlook,
+        model: &CostModel<T>,
+        columns: usize,
+        allowed: u64,
+    ) -> Preference {
+        let expected = outlook.set_up + outlook.solve * columns as f64;
+        if expected <= TRUSTED && self.yielded.is_none() {
+            return Preference::Iterate(String::new());
+        }
+        let Some(factoring) = model.affordable_factoring() else {
+            // The prediction is rough, and only the real analysis can say that there is no room.
+            return match self.has_iterated {
+                true => Preference::Factor("No iteration has worked, so the factors are analysed, though they may not fit in memory.".into()),
+                false => Preference::Iterate(" Complete factors are not expected to fit in memory.".into()),
+            };
+        };
+        let total = factoring.total(columns) / cost::product(model.a);
+        let prediction = predicted(factoring, total);
+        if self.yielded.is_some() || self.has_iterated && allowed < FEW_ITERATIONS {
+            Preference::Factor(format!("{prediction} That is now the cheapest sure way."))
+        } else if total <= expected {
+            Preference::Factor(format!(
+                "{prediction} Iterating on such a matrix is expected to take about {expected:.0}."
+            ))
+        } else {
+            Preference::Iterate(format!(
+                " {prediction} This iteration is expected to take about {expected:.0}."
+            ))
+        }
+    }
+
+    /// Notes that the iteration `step` was given up because a factorisation looked cheaper.
+    pub(in crate::solve) fn give_way(&mut self, step: &Step) {
+        self.yielded = Some(step.clone());
+    }
+
+    /// Changes what is left to try after `step` could not be set up, for the cause `code`.
+    pub(in crate::solve) fn learn_refusal(&mut self, step: &Step, code: Code) {
+        let is_bounded =
+            step.preconditioner.given("max_flops").is_some() && code == Code::LimitExceeded;
+        if step.role == Role::Factorisation && !is_bounded {
+            self.steps.retain(|later| later.role != Role::Factorisation);
+            let why = "The factorisation was not possible, so this iteration goes on.";
+            if let Some(yielded) = self.yielded.take() {
+                self.steps.push_front(yielded.because(why));
+            }
+        }
     }
 
     /// Puts `step` first, in place of any other with its pairing.
@@ -109,6 +204,7 @@ impl Plan {
                 // Where complete factors fail, little else is likely to succeed.
                 self.steps.retain(|later| later.role == Role::IncompleteFactors);
                 self.steps.truncate(1);
+                self.yielded = None;
                 self.steps.push_front(damped_qr(self.entries));
             }
         }
@@ -141,37 +237,6 @@ pub(in crate::solve) fn worth_resuming<'a>(
 
 fn method_or_direct(method: &Choice) -> Choice {
     if method.is_auto() { "direct".into() } else { method.clone() }
-}
-
-fn step(method: impl Into<Choice>, (preconditioner, why): Candidate, patience: Patience) -> Step {
-    Step::new(method, preconditioner, why).with_patience(patience)
-}
-
-fn factorisation(most_flops: Option<f64>, why: &'static str) -> Step {
-    let unbounded = Choice::new("direct");
-    let factors = most_flops.map_or(unbounded.clone(), |most| unbounded.with("max_flops", most));
-    step("direct", (factors, why), Patience { window: 12, factor: 0.5 })
-        .in_role(Role::Factorisation)
-}
-
-/// What follows a factorisation that did not solve the system.
-fn damped_qr(entries: usize) -> Step {
-    let why = "The factors did not solve the system, so the matrix may be singular, which a \
-               damped QR factorisation allows for.";
-    let step = factorisation(Some(flops(AFFORDABLE_FLOPS, entries)), why);
-    Step { preconditioner: step.preconditioner.with("factorisation", "qr"), ..step }
-}
-
-/// What follows when CG with multigrid finds the matrix indefinite.
-fn indefinite_multigrid() -> Step {
-    let why = "The matrix is indefinite, which GMRES allows for, and multigrid still helps if \
-               few eigenvalues are negative.";
-    let patience = Patience { window: 40, factor: 0.2 };
-    step(Choice::new("fgmres").with("restart", 40), ("amg".into(), why), patience)
-}
-
-fn flops([fixed, each]: [f64; 2], entries: usize) -> f64 {
-    fixed + each * entries as f64
 }
 
 fn for_method<T: Scalar>(method: &Choice, need: Need, a: &Subject<T>, cx: &Context) -> Vec<Step> {
@@ -217,104 +282,5 @@ fn for_preconditioner<T: Scalar>(given: &Choice, a: &Subject<T>, cx: &Context) -
         "This method never restarts, so it may pass where GMRES stalls.",
         Some(Patience { window: 1000, factor: 0.5 }),
     );
-    steps
-}
-
-fn automatic<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
-    let (analysis, n, entries) = (a.analysis(&cx.team), a.rows(), a.matrix.nnz());
-    let is_large = is_large(n, entries);
-    let has_both_signs = analysis.positive_diagonals.min(analysis.negative_diagonals) > 0;
-    let is_saddle_point =
-        preconditioner::is_saddle_point(a, cx) || analysis.self_adjoint && has_both_signs;
-    let first = first_choice(analysis, n);
-    let is_promising = first.is_some();
-    let by_diagonal = |why, patience| {
-        let (method, need) = match analysis.symmetry {
-            _ if analysis.self_adjoint => ("minres", Need::Definite),
-            Symmetry::Symmetric => ("cocg", Need::Symmetric),
-            _ => ("bicgstab_l", Need::General),
-        };
-        step(method, (preconditioner::diagonal(a, need, cx).0, why), patience)
-    };
-    let affordable = Some(flops(AFFORDABLE_FLOPS, entries));
-    let mut steps = Vec::new();
-
-    if !is_large {
-        let most = if is_promising { Some(flops(CHEAP_FLOPS, entries)) } else { affordable };
-        steps.push(factorisation(
-            most,
-            "The matrix is small, so a factorisation is likely to be both quickest and surest.",
-        ));
-    } else if analysis.bandwidth <= NARROW_BAND
-        && first.as_ref().is_none_or(|first| first.is_multigrid)
-    {
-        steps.push(factorisation(
-            affordable,
-            "The matrix is a narrow band, so its factors are small.",
-        ));
-    }
-    if let Some(FirstChoice { method, preconditioner, why, window, is_multigrid }) = first {
-        let patience = Patience { window, factor: 0.1 };
-        let is_convective = is_multigrid && !analysis.self_adjoint;
-        let role =
-            if is_multigrid && !is_convective { Role::DefiniteMultigrid } else { Role::Iteration };
-        steps.push(step(method.clone(), (preconditioner, why), patience).in_role(role));
-        if is_convective {
-            let why = "Pairwise coarsening converges more slowly, but is stable under any flow.";
-            steps.push(step(
-                method,
-                (Choice::new("amg").with("coarsening", "pairwise"), why),
-                patience,
-            ));
-        }
-    } else if is_saddle_point {
-        if analysis.self_adjoint {
-            steps.push(step(
-                "minres",
-                preconditioner::block_diagonal(),
-                Patience { window: 100, factor: 0.2 },
-            ));
-        }
-        let why = "The matrix has saddle-point form, and a triangular block preconditioner needs \
-                   neither symmetry nor definite blocks.";
-        let triangular = Choice::new("schur").with("form", "triangular");
-        steps.push(step(Choice::new("fgmres").with("restart", 50), (triangular, why), STRONG));
-    } else {
-        steps.push(by_diagonal(
-            "A few cheap iterations show whether the matrix needs a real preconditioner.",
-            GLANCE,
-        ));
-    }
-
-    let gmres = Choice::new("gmres").with("restart", 60);
-    let mut factors = preconditioner::incomplete_lu(is_large)
-        .into_iter()
-        .map(|m| step(gmres.clone(), m, STRONG).in_role(Role::IncompleteFactors));
-    if is_large && !analysis.self_adjoint && analysis.has_one_signed_diagonal(n) {
-        // Such factors mostly do well on convection, and cost less than predicting complete ones.
-        steps.extend(factors.next());
-    }
-    if is_large || is_promising {
-        let why = "Nothing so far has worked, and a factorisation of moderate cost is surer.";
-        steps.push(factorisation(affordable, why));
-    }
-    if analysis.self_adjoint && analysis.positive_diagonals == n {
-        steps.push(step("cg", preconditioner::incomplete_cholesky(), WEAK));
-    }
-    let why =
-        "Scaling by the diagonal is slow, but cannot be unstable and needs hardly any memory.";
-    // MINRES rests on long plateaus while it finds the eigenvalues near zero, and then goes on.
-    let patience = if analysis.self_adjoint { Patience { window: 1500, ..WEAK } } else { WEAK };
-    // Its count follows the number of eigenvectors in the residual. A smooth or symmetric b has few,
-    // and what a failed preconditioner leaves of it has them all.
-    let start = if analysis.self_adjoint { Start::Afresh } else { Start::Best };
-    steps.push(Step { start, ..by_diagonal(why, patience) });
-    steps.extend(factors);
-    steps.push(factorisation(
-        None,
-        "Nothing cheaper worked, so the matrix is factored whatever it takes.",
-    ));
-    let why = "LSMR converges on any matrix, singular ones too, though slowly.";
-    steps.push(step("lsmr", ("none".into(), why), WEAK));
     steps
 }

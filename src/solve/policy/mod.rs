@@ -3,12 +3,15 @@
 //! A choice depends on the matrix, the spec, the memory limit and the counts of earlier attempts.
 //! It never depends on a clock or on other jobs, so the same spec gives the same bits.
 
+pub(super) mod cost;
 mod first_choice;
+mod ladder;
 pub(super) mod least_squares;
 pub(super) mod linear;
 pub(crate) mod nonlinear;
 pub(crate) mod preconditioner;
+pub(super) mod race;
 pub(crate) mod reuse;
 mod step;
 
-pub(crate) use step::{Role, Start, Step};
+pub(crate) use step::{Outlook, Role, Start, Step};

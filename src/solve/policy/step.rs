@@ -14,6 +14,19 @@ pub(crate) struct Step {
     /// Without it, the step runs for as long as the limits allow.
     pub(crate) patience: Option<Patience>,
     pub(crate) start: Start,
+    /// With it, the step runs only while it looks cheaper than a factorisation.
+    pub(crate) outlook: Option<Outlook>,
+}
+
+/// What an iteration is expected to cost on matrices of its kind, in products with the matrix.
+/// The figures allow for the chance that it fails.
+#[derive(Clone, Copy)]
+pub(crate) struct Outlook {
+    pub(crate) set_up: f64,
+    /// For one right-hand side.
+    pub(crate) solve: f64,
+    /// The products, and the applications of the preconditioner, in one of its iterations.
+    pub(crate) products: f64,
 }
 
 /// What a step is for, which decides what may follow it.
@@ -55,11 +68,16 @@ impl Step {
             role: Role::Iteration,
             patience: None,
             start: Start::Best,
+            outlook: None,
         }
     }
 
     pub(crate) fn with_patience(self, patience: Patience) -> Self {
         Self { patience: Some(patience), ..self }
+    }
+
+    pub(crate) fn expecting(self, outlook: Outlook) -> Self {
+        Self { outlook: Some(outlook), ..self }
     }
 
     pub(crate) fn in_role(self, role: Role) -> Self {

@@ -1,0 +1,124 @@
+//! What factoring and iterating cost. The unit is the time to move one byte through memory, so a
+//! prediction needs no clock.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::linalg::factor::{Cost, Precision};
+use crate::linalg::{Context, Scalar, Symmetry};
+use crate::precond::Subject;
+
+/// An operation in a dense block of doubles takes as long as moving this many bytes.
+const BYTES_PER_FLOP: f64 = 0.7;
+/// Single precision halves that, but some matrices need double after all.
+const SINGLE_GAIN: f64 = 0.6;
+/// Assembling fronts and touching their pages moves each entry of the factors about so often.
+const MOVES_PER_ENTRY: f64 = 25.0;
+/// The solves that refine an answer from single-precision factors, and that estimate its error.
+const REFINING_SOLVES: f64 = 6.0;
+/// In a block of right-hand sides, each costs this part of a solve on its own.
+const BLOCK_SHARE: f64 = 0.3;
+
+/// The bytes that a product with `a` moves.
+pub(crate) fn product<T: Scalar>(a: &Subject<T>) -> f64 {
+    (a.matrix.nnz() * (size_of::<T>() + 3) + 2 * a.rows() * size_of::<T>()) as f64
+}
+
+/// One iteration, with `products` products and as many applications of a preconditioner that moves
+/// `traffic` bytes, by a method that keeps `vectors` vectors.
+pub(crate) fn iteration<T: Scalar>(
+    a: &Subject<T>,
+    products: f64,
+    traffic: u64,
+    vectors: usize,
+) -> f64 {
+    products * (product(a) + traffic as f64) + ((6 + vectors) * a.rows() * size_of::<T>()) as f64
+}
+
+/// The predicted cost of complete factors.
+#[derive(Clone, Copy)]
+pub(crate) struct Factoring {
+    pub(crate) flops: f64,
+    /// In double precision. Single takes half.
+    pub(crate) peak_bytes: u64,
+    ordering: f64,
+    /// The bytes of the factors in double precision.
+    factors: f64,
+    /// One solve in double precision.
+    pub(crate) solve: f64,
+}
+
+impl Factoring {
+    /// The factorisation of new values, once the pattern is analysed.
+    pub(crate) fn numeric(&self, precision: Precision) -> f64 {
+        let gain = if precision == Precision::Single { SINGLE_GAIN } else { 1.0 };
+        gain * (BYTES_PER_FLOP * self.flops + MOVES_PER_ENTRY * self.factors)
+    }
+
+    pub(crate) fn set_up(&self, precision: Precision) -> f64 {
+        self.ordering + self.numeric(precision)
+    }
+
+    /// The set-up, and the solves for so many right-hand sides.
+    pub(crate) fn total(&self, columns: usize) -> f64 {
+        let single =
+            self.set_up(Precision::Single) + 0.5 * REFINING_SOLVES * self.solve * columns as f64;
+        single.min(self.in_blocks(columns))
+    }
+
+    fn in_blocks(&self, columns: usize) -> f64 {
+        self.set_up(Precision::Double) + self.solve * (2.0 + BLOCK_SHARE * columns as f64)
+    }
+}
+
+/// Predicts the cost of factoring one matrix, at the first call that needs it. That takes some
+/// passes over the pattern, which an iteration that is going well should not pay for.
+pub(crate) struct CostModel<'a, T> {
+    pub(crate) a: &'a Subject<T>,
+    cx: &'a Context<'a>,
+    factoring: OnceLock<Option<Factoring>>,
+}
+
+impl<'a, T: Scalar> CostModel<'a, T> {
+    pub(crate) fn new(a: &'a Subject<T>, cx: &'a Context<'a>) -> Self {
+        Self { a, cx, factoring: OnceLock::new() }
+    }
+
+    /// `None` if not even the prediction fits in memory, or it was interrupted.
+    pub(crate) fn factoring(&self) -> Option<Factoring> {
+        *self.factoring.get_or_init(|| {
+            let Self { a, cx, .. } = *self;
+            if let Some(known) = a.of_pattern.get::<Factoring>() {
+                return Some(*known);
+            }
+            let symmetry = a.analysis(&cx.team).symmetry;
+            let cost = Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?;
+            let factors = cost.entries * size_of::<T>() as f64;
+            let is_mirrored = matches!(symmetry, Symmetry::Symmetric | Symmetry::Hermitian);
+            let factoring = Factoring {
+                flops: cost.flops,
+                peak_bytes: cost.peak_bytes,
+                ordering: BYTES_PER_FLOP * cost.ordering_flops,
+                factors,
+                solve: if is_mirrored { 2.0 * factors } else { factors } + 2.0 * product(a),
+            };
+            a.of_pattern.keep(Arc::new(factoring));
+            Some(factoring)
+        })
+    }
+
+    /// The same, unless the factors are expected not to fit, even in single precision.
+    pub(crate) fn affordable_factoring(&self) -> Option<Factoring> {
+        self.factoring().filter(|factoring| factoring.peak_bytes / 2 <= self.cx.headroom())
+    }
+
+    /// Whether factors in double precision leave as much memory again for everything else.
+    pub(crate) fn has_room_for_double(&self, factoring: Factoring) -> bool {
+        factoring.peak_bytes <= self.cx.headroom() / 2
+    }
+
+    /// Whether so many right-hand sides make up for the slower set-up of double precision.
+    pub(crate) fn prefers_double(&self, factoring: Factoring, columns: usize) -> bool {
+        factoring.in_blocks(columns) <= factoring.total(columns)
+            && self.has_room_for_double(factoring)
+    }
+}
