@@ -1,62 +1,39 @@
 // Takes files by dragging or by the file chooser, and uploads them to the library.
 
 /** @import { Matrix } from "../types.js" */
+/** @import { Answers } from "./reading.js" */
 import { Refused, upload } from "../lib/api.js";
 import { el } from "../lib/dom.js";
-import { describe, dialog, notice, prose } from "../lib/feedback.js";
-import { field, option } from "../lib/layout.js";
-
-/**
- * Asks how to read a file that can be read in more than one way.
- * @param {string} name
- * @param {string} doubt What the server could not settle.
- * @returns {Promise<[string, string][] | null>} The answers as query parameters, or null to give up.
- */
-async function askHowToRead(name, doubt) {
-  /** @type {(...values: string[]) => HTMLSelectElement} */
-  const oneOf = (...values) =>
-    el("select", {}, option("", "detect"), ...values.map((value) => option(value)));
-  const controls = Object.entries({
-    variable: el("input", { placeholder: "detect" }),
-    layout: oneOf("dense", "triplets"),
-    index_base: oneOf("0", "1"),
-    decimal: oneOf("point", "comma"),
-  });
-  const fields = el(
-    "div",
-    { class: "fields" },
-    ...controls.map(([key, control]) => field(key, control)),
-  );
-  const buttons = [
-    el("button", { value: "yes", class: "primary" }, "Read"),
-    el("button", {}, "Skip"),
-  ];
-  if (
-    (await dialog(`How should ${name} be read?`, [el("p", {}, prose(doubt)), fields], buttons)) !==
-    "yes"
-  )
-    return null;
-  return controls.flatMap(([key, { value }]) => (value ? [[key, value]] : []));
-}
+import { action, describe, notice, prose } from "../lib/feedback.js";
+import { askHowToRead, askWhichVariables, mayHoldVariables } from "./reading.js";
 
 /**
  * @param {File} file
  * @param {HTMLProgressElement} bar
- * @param {[string, string][]} answers
- * @returns {Promise<Matrix>}
+ * @param {Answers} answers
+ * @returns {Promise<[Matrix, Answers]>} What was stored, and how it was read.
  */
-async function store(file, bar, answers = []) {
-  const path = `v1/matrices?${new URLSearchParams([["name", file.name], ...answers])}`;
-  try {
+async function store(file, bar, answers) {
+  /** @type {(path: string, query: Answers) => Promise<any>} */
+  const post = (path, query) =>
     // Once all is sent the server is reading it, for a time that is not known.
-    return await upload(path, file, (sent) =>
+    upload(`${path}?${new URLSearchParams(query)}`, file, (sent) =>
       sent < 1 ? (bar.value = sent) : bar.removeAttribute("value"),
     );
+  let settled = answers;
+  try {
+    if (!answers.variable && mayHoldVariables(file.name)) {
+      const choice = await askWhichVariables(file.name, await post("v1/variables", answers));
+      if (!choice) throw new Error("it was skipped");
+      settled = { ...answers, ...choice };
+    }
+    const name = settled.variable ? `${file.name}: ${settled.variable}` : file.name;
+    return [await post("v1/matrices", { name, ...settled }), settled];
   } catch (error) {
     const isAmbiguous = error instanceof Refused && error.code === "ambiguous_file";
-    const more = isAmbiguous && (await askHowToRead(file.name, error.message));
+    const more = isAmbiguous && (await askHowToRead(file.name, error.message, settled));
     if (!more) throw error;
-    return store(file, bar, [...new Map([...answers, ...more])]);
+    return store(file, bar, more);
   }
 }
 
@@ -68,7 +45,7 @@ async function store(file, bar, answers = []) {
 export function dropZone(invitation, onUploaded) {
   const input = el("input", { type: "file", multiple: true });
   const hint =
-    "Matrix Market, Harwell-Boeing, NumPy, SciPy, MATLAB, PETSc or CSV, compressed or not";
+    "Matrix Market, Harwell-Boeing, NumPy, SciPy, MATLAB, PETSc, spreadsheets and more, compressed or not";
   const zone = el(
     "label",
     { class: "drop" },
@@ -79,8 +56,8 @@ export function dropZone(invitation, onUploaded) {
   const status = el("div", { role: "status" });
   const whole = el("div", {}, zone, status);
 
-  /** @type {(files: File[]) => Promise<void>} */
-  const take = async (files) => {
+  /** @type {(files: File[], answers?: Answers) => Promise<void>} */
+  const take = async (files, answers = {}) => {
     status.replaceChildren();
     whole.ariaBusy = "true";
     const matrices = [];
@@ -89,10 +66,16 @@ export function dropZone(invitation, onUploaded) {
       const line = el("p", { class: "upload" }, el("span", { class: "name" }, file.name), bar);
       status.append(line);
       try {
-        const matrix = await store(file, bar);
+        const [matrix, settled] = await store(file, bar, answers);
         matrices.push(matrix);
+        const { warnings } = matrix;
+        const again = async () => {
+          const other = await askHowToRead(file.name, warnings.join("; "), settled);
+          if (other) await take([file], other);
+        };
         line.replaceWith(
-          ...matrix.warnings.map((warning) => notice("warn", `${file.name}: `, prose(warning))),
+          ...warnings.map((warning) => notice("warn", `${file.name}: `, prose(warning))),
+          ...(warnings.length ? [action("Read it another way", again)] : []),
         );
       } catch (error) {
         line.replaceWith(notice("bad", `${file.name}: `, prose(describe(error))));
