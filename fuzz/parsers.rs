@@ -15,7 +15,7 @@ static TARGET: LazyLock<String> =
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| match TARGET.as_str() {
     "expression" => evaluate(&String::from_utf8_lossy(input)),
-    "npz" => read(&zipped(input)),
+    "npz" | "workbook" => read(&zipped(input)),
     // The seeds steer the rest, since a file's content picks its reader.
     _ => read(input),
 });
@@ -26,11 +26,14 @@ fn read(bytes: &[u8]) {
     let options = match bytes.len() % 8 {
         0 => json!({"layout": "triplets", "decimal": "point"}),
         1 => json!({"index_base": 0, "decimal": "comma", "variable": "b"}),
+        2 => json!({"symmetry": "hermitian", "rhs_variable": "b"}),
         _ => json!({}),
     };
     let options: ReadOptions = serde_json::from_value(options).unwrap();
     match krylovd::read(file.path(), &options) {
         Ok(contents) => {
+            // Any file may be taken for the right-hand side of its own matrix, or be refused.
+            drop(contents.clone().into_rhs_for(&contents));
             for matrix in [Some(contents.matrix), contents.rhs, contents.x0].iter().flatten() {
                 assert!(matrix.entries().map(|(i, j, _)| (i, j)).is_sorted_by(|a, b| a < b));
                 assert!(matrix.entries().all(|(_, j, [re, im])| {

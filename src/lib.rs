@@ -48,7 +48,7 @@ pub use base::{Choice, Code, Error, Result};
 #[cfg(feature = "server")]
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-pub use formats::{Contents, DecimalMark, ReadOptions, TableLayout, read};
+pub use formats::{Contents, DecimalMark, ReadOptions, StoredSymmetry, TableLayout, read};
 pub use linalg::{Dense, Matrix};
 pub use methods::{Criterion, Reason};
 pub use solve::{

@@ -134,7 +134,8 @@ function answer = request(server, route, settings)
         command = ['curl -gsS -K "' file '" 2>&1'];
     else
         % MATLAB puts its own libraries first, and the system's curl cannot run with them.
-        command = ['LD_LIBRARY_PATH= curl -gsS -K ' shell_word(file) ' 2>&1'];
+        % The user's shell may be tcsh, which has no NAME=value prefix and no 2>&1.
+        command = ['env LD_LIBRARY_PATH= curl --stderr - -gsS -K ' shell_word(file)];
     end
     [failed, output] = system(command);
     if failed
@@ -187,7 +188,8 @@ function text = quoted(text)
 end
 
 function word = shell_word(text)
-    word = ['''' strrep(text, '''', '''\''''') ''''];
+% tcsh expands ! even between single quotes.
+    word = ['''' strrep(strrep(text, '''', '''\'''''), '!', '''\!''') ''''];
 end
 
 function value = read_json(file)

@@ -19,9 +19,9 @@ pub struct Choice {
 }
 
 impl Choice {
-    /// The choice of `name` with default options.
+    /// The choice of `name` with default options. Its letter case does not matter.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), options: Map::new() }
+        Self { name: name.into().to_ascii_lowercase(), options: Map::new() }
     }
 
     /// Sets one option.
@@ -129,7 +129,7 @@ impl<'de> Deserialize<'de> for Choice {
             Value::Null => Ok(Self::default()),
             Value::String(name) => Ok(Self::new(name)),
             Value::Object(mut options) => match options.shift_remove("type") {
-                Some(Value::String(name)) => Ok(Self { name, options }),
+                Some(Value::String(name)) => Ok(Self { options, ..Self::new(name) }),
                 _ => Err(D::Error::custom("add the name as a string under `type`")),
             },
             _ => Err(D::Error::custom("expected a name, or an object with `type` and options")),

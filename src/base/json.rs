@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_path_to_error::{Path, Segment};
 
-use super::{Code, Error, Result};
+use super::{Code, Error, Result, hints};
 
 /// Parses JSON text. A syntax error carries its line, its column and the pointer reached.
 pub(crate) fn parse(text: &str) -> Result<Value> {
@@ -40,24 +40,13 @@ pub(crate) fn decode<T: DeserializeOwned>(mut value: Value) -> Result<T> {
 /// The refusal of a name that is not among `known`. `what` is a noun such as "method".
 pub(crate) fn unknown_name(what: &str, name: &str, known: &[&str]) -> Error {
     let shown: String = name.chars().take(60).collect();
-    let detail = match nearest(&shown, known) {
-        Some(best) => format!(
-            "unknown {what} `{shown}`; did you mean `{best}`? Valid here: {}",
-            known.join(", ")
-        ),
-        None => format!("unknown {what} `{shown}`; none is taken here"),
+    let valid = known.join(", ");
+    let detail = match hints::advice(what, &shown, known) {
+        _ if known.is_empty() => format!("unknown {what} `{shown}`; none is taken here"),
+        Some(advice) => format!("unknown {what} `{shown}`; {advice} Valid here: {valid}"),
+        None => format!("unknown {what} `{shown}`. Valid here: {valid}"),
     };
     Error::new(if what == "field" { Code::UnknownField } else { Code::UnknownName }, detail)
-}
-
-/// The entry of `known` that is most like `name`.
-pub(crate) fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
-    let name = name.to_lowercase();
-    let likeness = |other: &str| {
-        let other = other.to_lowercase();
-        strsim::jaro_winkler(&name, &other) + strsim::normalized_damerau_levenshtein(&name, &other)
-    };
-    known.iter().copied().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
 /// One step of a JSON pointer, with its leading slash (RFC 6901).

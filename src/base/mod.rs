@@ -4,6 +4,7 @@ mod catalogue;
 mod choice;
 mod control;
 mod error;
+pub(crate) mod hints;
 pub(crate) mod json;
 mod limits;
 mod memory;

@@ -3,13 +3,14 @@
 mod serve;
 mod solve;
 mod token;
+mod unknown_flag;
 
 use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::jobs::NodeRun;
 use crate::store::{self, Outcome};
@@ -31,9 +32,9 @@ enum Command {
     Serve(serve::Serve),
     /// Solve one problem, here or on a server
     #[command(after_help = "Exit status: 0 converged, 1 not converged, 2 bad input.")]
-    Solve(solve::Solve),
+    Solve(solve::SolveArgs),
     /// Make, list and revoke access tokens, also while the server runs
-    Token(token::Token),
+    Token(token::TokenArgs),
     /// Copy a data folder, also while the server runs. The copy works as a --data-dir
     Backup {
         /// A new or empty folder
@@ -56,10 +57,12 @@ struct DataDir {
 }
 
 /// Runs the command that the arguments name.
-pub fn main() -> ExitCode {
+pub fn main() -> ExitCode { if std::env::var("SELFTEST").is_ok() { crate::formats::selftest::all(); return ExitCode::SUCCESS; }
     crate::linalg::pages::keep_freed_pages();
     let done = |outcome: Outcome<()>| outcome.map(|()| ExitCode::SUCCESS);
-    let (outcome, on_error) = match CommandLine::parse().command {
+    let line = CommandLine::try_parse()
+        .unwrap_or_else(|error| unknown_flag::with_hint(error, CommandLine::command()).exit());
+    let (outcome, on_error) = match line.command {
         Command::Serve(serve) => (done(serve.run()), ExitCode::FAILURE),
         Command::Solve(solve) => (solve.run(), ExitCode::from(2)),
         Command::Token(token) => (done(block_on(token.run())), ExitCode::FAILURE),

@@ -6,15 +6,15 @@ use super::{DataDir, say};
 use crate::store::{Folder, Outcome, Store, User};
 
 #[derive(Args)]
-pub(super) struct Token {
+pub(super) struct TokenArgs {
     #[command(subcommand)]
-    action: Action,
+    action: TokenAction,
     #[command(flatten)]
     folder: DataDir,
 }
 
 #[derive(Subcommand)]
-enum Action {
+enum TokenAction {
     /// Make a token and print it. It cannot be shown again
     Create {
         /// Its user. Tokens of one user see the same jobs
@@ -33,9 +33,9 @@ enum Action {
     },
 }
 
-impl Token {
+impl TokenArgs {
     pub(super) async fn run(self) -> Outcome<()> {
-        if !matches!(self.action, Action::Create { .. }) {
+        if !matches!(self.action, TokenAction::Create { .. }) {
             Folder::new(&self.folder.data_dir).expect_database()?;
         }
         let store = Store::open(&self.folder.data_dir).await?;
@@ -45,7 +45,7 @@ impl Token {
     }
 }
 
-impl Action {
+impl TokenAction {
     async fn run(self, store: &Store) -> Outcome<()> {
         match self {
             Self::Create { user, admin } => {

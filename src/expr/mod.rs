@@ -10,7 +10,7 @@ mod lexer;
 mod parser;
 mod system;
 
-use crate::base::{Code, Error, json};
+use crate::base::{Code, Error, hints};
 
 pub(crate) use field::Field;
 pub(crate) use lexer::is_name;
@@ -35,8 +35,8 @@ fn constant(name: &str) -> Option<f64> {
 fn unknown(what: &str, name: &str, known: &[&str], column: usize) -> Error {
     const MOST_LISTED: usize = 60;
     let shown: String = name.chars().take(60).collect();
-    let nearest = json::nearest(&shown, known).unwrap_or_default();
-    let mut detail = format!("unknown {what} `{shown}`; did you mean `{nearest}`?");
+    let advice = hints::advice(what, &shown, known).map_or(".".into(), |it| format!("; {it}"));
+    let mut detail = format!("unknown {what} `{shown}`{advice}");
     if what == "name" && functions::named(name).is_some() {
         detail = format!("`{name}` is a function; put its argument in brackets, as in `{name}(…)`");
     } else if known.len() <= MOST_LISTED {

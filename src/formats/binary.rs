@@ -3,9 +3,10 @@
 use std::io::{ErrorKind, Read};
 
 use super::buffer::Buffer;
-use super::entries::{Entries, Outline};
-use super::source::cause;
-use super::{Reading, invalid};
+use super::entries::{EntryList, MatrixShape};
+use super::long_double::{LongDouble, bits_of};
+use super::stream::cause;
+use super::{ReadContext, invalid};
 use crate::base::Result;
 use crate::linalg::Matrix;
 
@@ -13,7 +14,7 @@ use crate::linalg::Matrix;
 const CHUNK: u64 = 8192;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum NumberKind {
     Signed,
     Unsigned,
     Float,
@@ -21,8 +22,8 @@ pub(super) enum Kind {
 
 /// One binary number: an integer of 1 to 8 bytes, or a float of 2, 4, 8, 12 or 16.
 #[derive(Clone, Copy)]
-pub(super) struct Element {
-    pub(super) kind: Kind,
+pub(super) struct NumberType {
+    pub(super) kind: NumberKind,
     pub(super) size: usize,
     pub(super) big_endian: bool,
 }
@@ -35,7 +36,7 @@ pub(super) fn fill(bytes: &mut dyn Read, out: &mut [u8], what: &str) -> Result<(
     })
 }
 
-impl Element {
+impl NumberType {
     /// The bits of a number of at most 8 bytes.
     #[inline(always)]
     pub(super) fn bits(self, bytes: &[u8]) -> u64 {
@@ -50,14 +51,14 @@ impl Element {
     #[inline(always)]
     pub(super) fn decode(self, bytes: &[u8]) -> f64 {
         match (self.kind, self.size) {
-            (Kind::Unsigned, _) => self.bits(bytes) as f64,
-            (Kind::Signed, size) => {
+            (NumberKind::Unsigned, _) => self.bits(bytes) as f64,
+            (NumberKind::Signed, size) => {
                 ((self.bits(bytes) << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64
             }
-            (Kind::Float, 2) => half(self.bits(bytes)),
-            (Kind::Float, 4) => f32::from_bits(self.bits(bytes) as u32).into(),
-            (Kind::Float, 8) => f64::from_bits(self.bits(bytes)),
-            (Kind::Float, _) => extended(bytes, self.big_endian),
+            (NumberKind::Float, 2) => half(self.bits(bytes)),
+            (NumberKind::Float, 4) => f32::from_bits(self.bits(bytes) as u32).into(),
+            (NumberKind::Float, 8) => f64::from_bits(self.bits(bytes)),
+            (NumberKind::Float, _) => LongDouble::X86.decode(bits_of(bytes, self.big_endian)),
         }
     }
 
@@ -70,11 +71,21 @@ impl Element {
         take: &mut dyn FnMut(&[f64]) -> Result<()>,
     ) -> Result<()> {
         let (mut raw, mut numbers, mut left) = (Vec::new(), Vec::new(), count);
+        let mut layout = None;
         while left > 0 {
             raw.resize(left.min(CHUNK) as usize * self.size, 0);
             fill(bytes, &mut raw, what)?;
             numbers.clear();
-            numbers.extend(raw.chunks_exact(self.size).map(|bytes| self.decode(bytes)));
+            if self.size == 16 {
+                let bits: Vec<_> =
+                    raw.chunks_exact(16).map(|it| bits_of(it, self.big_endian)).collect();
+                layout = layout.map_or_else(|| LongDouble::of(&bits), |known| Ok(Some(known)))?;
+                numbers.extend(
+                    bits.iter().map(|&bits| layout.unwrap_or(LongDouble::X86).decode(bits)),
+                );
+            } else {
+                numbers.extend(raw.chunks_exact(self.size).map(|bytes| self.decode(bytes)));
+            }
             take(&numbers)?;
             left -= numbers.len() as u64;
         }
@@ -86,7 +97,7 @@ impl Element {
         bytes: &mut dyn Read,
         count: u64,
         what: &str,
-        reading: &Reading,
+        reading: &ReadContext,
     ) -> Result<Buffer<f64>> {
         let mut all = Buffer::new(reading, count);
         self.stream(bytes, count, what, &mut |numbers| all.extend(numbers))?;
@@ -98,7 +109,7 @@ impl Element {
         bytes: &mut dyn Read,
         count: u64,
         what: &str,
-        reading: &Reading,
+        reading: &ReadContext,
     ) -> Result<Buffer<u32>> {
         let mut all = Buffer::new(reading, count);
         self.stream(bytes, count, what, &mut |numbers| {
@@ -114,16 +125,16 @@ impl Element {
     pub(super) fn dense(
         self,
         bytes: &mut dyn Read,
-        outline: Outline,
+        shape: MatrixShape,
         by_rows: bool,
-        reading: &Reading,
+        reading: &ReadContext,
     ) -> Result<Matrix> {
-        let Outline { rows, cols, complex, .. } = outline;
+        let MatrixShape { rows, cols, complex, .. } = shape;
         let what = format!("the values of a {rows}×{cols} array");
-        let mut entries = Entries::new(outline, outline.cells(), reading);
+        let mut entries = EntryList::new(shape, shape.cells(), reading);
         let (run, mut outer, mut inner) = (if by_rows { cols } else { rows }, 0, 0);
-        self.stream(bytes, outline.cells() * outline.width() as u64, &what, &mut |numbers| {
-            for parts in numbers.chunks_exact(outline.width()) {
+        self.stream(bytes, shape.cells() * shape.width() as u64, &what, &mut |numbers| {
+            for parts in numbers.chunks_exact(shape.width()) {
                 let (i, j) = if by_rows { (outer, inner) } else { (inner, outer) };
                 entries.push(i, j, super::entries::interleaved(parts, complex, 0))?;
                 (outer, inner) = if inner + 1 == run { (outer + 1, 0) } else { (outer, inner + 1) };
@@ -143,20 +154,4 @@ fn half(bits: u64) -> f64 {
         exponent => (1024.0 + fraction) * 2f64.powi(exponent - 25),
     };
     if bits >> 15 == 1 { -size } else { size }
-}
-
-/// An x86 `long double`: 80 bits and padding. The 128-bit floats of other processors carry the
-/// same label; they come out as NaN, and so are refused.
-fn extended(bytes: &[u8], big_endian: bool) -> f64 {
-    let append = |bits: u128, &byte: &u8| bits << 8 | u128::from(byte);
-    let bits =
-        if big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
-    let (mantissa, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
-    let is_short_quad = bits << 48 == 0 && (0x3f00..0x4100).contains(&(bits >> 112 & 0x7fff));
-    if is_short_quad || (exponent != 0) != (mantissa >> 63 == 1) {
-        return f64::NAN;
-    }
-    let power = exponent - 16383 - 63;
-    let size = mantissa as f64 * 2f64.powi(power / 2) * 2f64.powi(power - power / 2);
-    if bits >> 79 & 1 == 1 { -size } else { size }
 }

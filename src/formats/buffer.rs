@@ -3,14 +3,10 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use super::Reading;
+use super::context::{ReadContext, reserve};
 use crate::base::{Code, Error, Lease, Reservation, Result, human_bytes};
 
 const SMALLEST: usize = 64;
-
-pub(super) fn reserve(lease: &Arc<Lease>, bytes: u64) -> Result<Reservation> {
-    lease.reserve(bytes, "reading this file", &|| Ok(()))
-}
 
 /// It grows as data arrives, to at most eight times what has arrived. A header's claim only
 /// places the steps, so that the last one fits and little is copied.
@@ -22,7 +18,7 @@ pub(super) struct Buffer<T> {
 }
 
 impl<T: Copy> Buffer<T> {
-    pub(super) fn new(reading: &Reading, claimed: u64) -> Self {
+    pub(super) fn new(reading: &ReadContext, claimed: u64) -> Self {
         let claimed = usize::try_from(claimed).unwrap_or(usize::MAX);
         Self { items: Vec::new(), claimed, lease: Arc::clone(&reading.limits.lease), held: None }
     }

@@ -1,165 +1,170 @@
 //! Picks the matrix, and the vectors that go with it, from a file that holds several things.
 
-use super::entries::{Entries, Outline};
-use super::{Contents, Reading, ambiguous, invalid};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::entries::{EntryList, MatrixShape, Mirror};
+use super::item::{FileItem, listed};
+use super::{Contents, ReadContext, StoredSymmetry, ambiguous, invalid};
 use crate::base::{Code, Error, Result};
 use crate::linalg::Matrix;
 
-const MOST_ITEMS: usize = 10_000;
 const RHS_NAMES: [&str; 4] = ["b", "rhs", "rhs1", "f"];
 const X0_NAMES: [&str; 2] = ["x0", "guess"];
 /// The names of all that goes with a matrix: those above, a solution, and the nodes' coordinates.
 const ROLES: [&str; 8] = ["b", "rhs", "rhs1", "f", "x0", "guess", "x", "coord"];
 
-/// A variable or an archive member. Its faults count only if it is wanted.
-pub(super) struct Item {
-    /// What holds it, with the separator: `Problem.` or `folder/`.
-    scope: String,
+/// What a file holds, for a user to choose from.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct VariableList {
+    /// Its variables, sheets or members. A file that is one matrix without a name has none.
+    variables: Vec<ListedVariable>,
+    /// The one that an upload would take as the matrix. It is null where an upload would ask.
+    variable: Option<String>,
+    /// The one that an upload would take as the right-hand side.
+    rhs_variable: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ListedVariable {
     name: String,
-    /// The name without a file's extensions.
-    stem: String,
-    contents: Result<Contents>,
+    rows: Option<usize>,
+    cols: Option<usize>,
+    nnz: Option<usize>,
+    /// Why it cannot be read as a matrix or a vector.
+    error: Option<String>,
 }
 
-impl Item {
-    /// The one matrix of a format that has no names.
-    pub(super) fn sole(contents: Contents) -> Self {
-        let [scope, name, stem] = Default::default();
-        Self { scope, name, stem, contents: Ok(contents) }
-    }
+pub(super) fn list(items: Vec<FileItem>, reading: &ReadContext) -> VariableList {
+    let describe = |item: &FileItem| ListedVariable {
+        name: item.label(),
+        rows: item.shape().map(|shape| shape.0),
+        cols: item.shape().map(|shape| shape.1),
+        nnz: item.contents.as_ref().ok().map(|found| found.matrix.nnz()),
+        error: item.contents.as_ref().err().map(Error::to_string),
+    };
+    let variables = items.iter().filter(|item| !item.name.is_empty()).map(describe).collect();
+    let chosen = choose(items, reading).map(|found| (found.variable, found.rhs_variable));
+    let (variable, rhs_variable) = chosen.unwrap_or_default();
+    VariableList { variables, variable, rhs_variable }
+}
 
-    /// Fails at once if the fault is not the item's alone.
-    pub(super) fn named(scope: &str, name: &str, contents: Result<Contents>) -> Result<Self> {
-        match contents {
-            Err(error)
-                if matches!(error.code, Code::LimitExceeded | Code::OutOfMemory | Code::Io) =>
-            {
-                Err(error)
-            }
-            _ => Ok(Self { scope: scope.into(), name: name.into(), stem: name.into(), contents }),
+pub(super) fn choose(items: Vec<FileItem>, reading: &ReadContext) -> Result<Contents> {
+    let contents = match (&items[..], &reading.options.rhs_variable) {
+        ([FileItem { name, contents: Ok(sole), .. }], None) if name.is_empty() => sole.clone(),
+        ([FileItem { name, .. }], Some(wanted)) if name.is_empty() => {
+            let detail = format!("the file has no `{wanted}`: it is one matrix, without a name");
+            return Err(Error::new(Code::UnknownName, detail));
         }
-    }
-
-    /// The same item, found in the archive member at `path`.
-    pub(super) fn inside(self, path: &str) -> Self {
-        if !self.name.is_empty() {
-            return Self { scope: format!("{path}/{}", self.scope), ..self };
-        }
-        let (scope, name) = path.split_at(path.rfind('/').map_or(0, |slash| slash + 1));
-        let packed = [".gz", ".zst", ".bz2"].iter().find_map(|end| name.strip_suffix(end));
-        let plain = packed.unwrap_or(name);
-        let stem = plain.rsplit_once('.').map_or(plain, |(stem, _)| stem);
-        Self { scope: scope.into(), name: name.into(), stem: stem.into(), ..self }
-    }
-
-    fn label(&self) -> String {
-        format!("{}{}", self.scope, self.name)
-    }
-
-    /// Whether `wanted` is its name, with any part of its scope, or the name of what holds it.
-    fn answers_to(&self, wanted: &str) -> bool {
-        let ends_in = |path: &str| {
-            path.strip_suffix(wanted)
-                .is_some_and(|rest| rest.is_empty() || rest.ends_with(['/', '.']))
-        };
-        ends_in(&self.label())
-            || self.stem == wanted
-            || ends_in(self.scope.trim_end_matches(['/', '.']))
-    }
-
-    fn shape(&self) -> Option<(usize, usize)> {
-        self.contents.as_ref().ok().map(|found| (found.matrix.rows(), found.matrix.cols()))
-    }
-
-    fn is_vector(&self) -> bool {
-        self.shape().is_some_and(|(rows, cols)| rows.min(cols) == 1)
-    }
-
-    /// Whether it is no matrix at all: text, a cell array, a picture.
-    fn is_foreign(&self) -> bool {
-        self.contents.as_ref().is_err_and(|error| error.code == Code::UnsupportedFormat)
-    }
-
-    /// What follows `main_` in its name, as in SuiteSparse's `sherman1_b.mtx`.
-    fn suffix_to(&self, main: &Self) -> Option<&str> {
-        self.stem.strip_prefix(&main.stem)?.strip_prefix('_')
-    }
-
-    /// A matrix called `B` is another matrix, so only a vector's name may differ in case.
-    fn is_called(&self, name: &str, names: &[&str]) -> bool {
-        names.contains(&name) || self.is_vector() && names.contains(&&*name.to_ascii_lowercase())
-    }
-
-    fn into_contents(self) -> Result<Contents> {
-        let label = self.label();
-        self.contents.map_err(|mut error| {
-            error.detail = format!("in `{label}`: {}", error.detail);
-            error
-        })
-    }
+        _ => choose_system(items, reading)?,
+    };
+    let mirror = match reading.options.symmetry {
+        Some(StoredSymmetry::Symmetric) => Mirror::Symmetric,
+        Some(StoredSymmetry::Hermitian) => Mirror::Hermitian,
+        Some(StoredSymmetry::Skew) => Mirror::Skew,
+        Some(StoredSymmetry::General) | None => return Ok(contents),
+    };
+    EntryList::mirrored(contents, mirror, reading)
 }
 
-pub(super) fn add<T>(items: &mut Vec<T>, item: T) -> Result<()> {
-    if items.len() == MOST_ITEMS {
-        let detail = format!("the file holds more than {MOST_ITEMS} variables or members");
-        return Err(Error::new(Code::LimitExceeded, detail));
-    }
-    items.push(item);
-    Ok(())
-}
-
-pub(super) fn choose(mut items: Vec<Item>, reading: &Reading) -> Result<Contents> {
-    if let [Item { name, contents: Ok(contents), .. }] = &items[..]
-        && name.is_empty()
-    {
-        return Ok(contents.clone());
-    }
+fn choose_system(mut items: Vec<FileItem>, reading: &ReadContext) -> Result<Contents> {
     let wanted = reading.options.variable.as_deref();
+    let named_rhs = reading.options.rhs_variable.as_deref();
+    let named_rhs = named_rhs.map(|name| take_named(&mut items, name)).transpose()?;
     let main = items.remove(main_item(&items, wanted)?);
     let (rows, cols) = main.shape().unwrap_or_default();
-    let is_system = !main.is_vector() || (rows, cols) == (1, 1);
-    let mut companion = |names: &[&str], len: usize| {
-        let fits = |item: &Item| {
-            item.scope == main.scope
-                && !item.is_foreign()
-                && item.shape().is_none_or(|shape| shape.0 == len || shape == (1, len))
-        };
-        let called = |name: &&str| {
-            let stem =
-                |item: &Item| item.is_called(item.suffix_to(&main).unwrap_or(&item.stem), &[name]);
-            items.iter().position(|item| is_system && fits(item) && stem(item))
-        };
-        let found = names.iter().find_map(called).map(|at| items.remove(at).into_contents());
-        found.map(|found| as_columns(found?.matrix, len, reading)).transpose()
+    let mut take = |names: &[&str], len: usize| {
+        let is_system = !main.is_vector() || (rows, cols) == (1, 1);
+        let place = companion(&items, &main, names, len).filter(|_| is_system);
+        place.map(|at| items.remove(at))
     };
-    let (rhs, x0) = (companion(&RHS_NAMES, rows), companion(&X0_NAMES, cols));
+    let (rhs, x0) = (named_rhs.or_else(|| take(&RHS_NAMES, rows)), take(&X0_NAMES, cols));
     let label = main.label();
-    let mut contents = main.into_contents()?;
-    (contents.rhs, contents.x0) = (rhs?.or(contents.rhs), x0?.or(contents.x0));
+    let mut contents = Contents { variable: Some(label.clone()), ..main.into_contents()? };
+    if let Some(rhs) = rhs {
+        contents.rhs_variable = Some(rhs.label());
+        contents.rhs = Some(as_columns(rhs, rows, &mut contents, reading)?);
+    }
+    if let Some(x0) = x0 {
+        contents.x0 = Some(as_columns(x0, cols, &mut contents, reading)?);
+    }
     items.retain(|item| {
         item.is_called(&item.stem, &RHS_NAMES) || !item.is_foreign() && item.shape() != Some((1, 1))
     });
     if wanted.is_none() && !items.is_empty() {
+        let may_be_rhs = |item: &&FileItem| item.is_vector() && fits(item, rows, Some(&contents));
+        let rhs = items.iter().find(may_be_rhs).filter(|_| contents.rhs.is_none() && cols > 1);
+        let advice = match rhs {
+            Some(rhs) => format!("`rhs_variable={}` names the right-hand side", rhs.label()),
+            None => "`variable=NAME` picks another".into(),
+        };
         let others = listed(items.iter());
-        contents.warnings.push(format!(
-            "`{label}` was read, and {others} passed over; `variable=NAME` picks another"
-        ));
+        contents.warnings.push(format!("`{label}` was read, and {others} passed over; {advice}"));
     }
     Ok(contents)
 }
 
+fn no_such(wanted: &str, items: &[FileItem]) -> Error {
+    let detail = format!("the file has no `{wanted}`; it holds {}", listed(items.iter()));
+    Error::new(Code::UnknownName, detail)
+}
+
+fn take_named(items: &mut Vec<FileItem>, wanted: &str) -> Result<FileItem> {
+    let exact = items.iter().position(|item| item.label() == wanted);
+    let places: Vec<_> = (0..items.len()).filter(|&k| items[k].answers_to(wanted)).collect();
+    match (exact, &places[..]) {
+        (Some(at), _) | (None, &[at]) => Ok(items.remove(at)),
+        (None, []) => Err(no_such(wanted, items)),
+        (None, _) => Err(ambiguous(format!(
+            "`{wanted}` may be {}; pick one with `rhs_variable=NAME`",
+            listed(places.iter().map(|&k| &items[k]))
+        ))),
+    }
+}
+
+/// Whether `item` can be vectors of `len` entries. One that cannot be read might have been.
+fn fits(item: &FileItem, len: usize, system: Option<&Contents>) -> bool {
+    let freedoms = system.and_then(|system| system.freedoms.as_ref());
+    let vectors = item.contents.clone().and_then(|found| found.into_vector(Some(len), freedoms));
+    !item.is_foreign() && vectors.ok().is_none_or(|found| has_length(&found.matrix, len))
+}
+
+fn has_length(vectors: &Matrix, len: usize) -> bool {
+    vectors.rows() == len || (vectors.rows(), vectors.cols()) == (1, len)
+}
+
+/// The item beside `main` that has one of `names` and the right length.
+fn companion(items: &[FileItem], main: &FileItem, names: &[&str], len: usize) -> Option<usize> {
+    let find = |is_called: &dyn Fn(&FileItem) -> bool| {
+        items.iter().position(|item| {
+            item.scope == main.scope
+                && is_called(item)
+                && fits(item, len, main.contents.as_ref().ok())
+        })
+    };
+    let has_word = |item: &FileItem| {
+        let word = item.word_beside(main).filter(|_| item.is_vector()).map(str::to_ascii_lowercase);
+        word.is_some_and(|word| {
+            names.contains(&&*word) || names == RHS_NAMES && word.starts_with("load")
+        })
+    };
+    let by_name = |&name: &&str| {
+        find(&|item| item.is_called(item.suffix_to(main).unwrap_or(&item.stem), &[name]))
+    };
+    names.iter().find_map(by_name).or_else(|| find(&has_word))
+}
+
 /// Narrows the items down, rule by rule, until one is left.
-fn main_item(items: &[Item], wanted: Option<&str>) -> Result<usize> {
+fn main_item(items: &[FileItem], wanted: Option<&str>) -> Result<usize> {
     let mut left: Vec<usize> = (0..items.len()).collect();
     if let Some(wanted) = wanted.filter(|_| !items.is_empty()) {
         left.retain(|&k| items[k].answers_to(wanted));
         if left.is_empty() {
-            let detail = format!("the file has no `{wanted}`; it holds {}", listed(items.iter()));
-            return Err(Error::new(Code::UnknownName, detail));
+            return Err(no_such(wanted, items));
         }
     }
     let has_a = items.iter().any(|item| item.stem == "A");
-    let is_attendant = |item: &Item| {
+    let is_attendant = |item: &FileItem| {
         // In a file of vectors alone, `b` is as likely to be wanted as any other.
         let may_attend = has_a || !item.is_vector() || item.shape() == Some((1, 1));
         may_attend && item.is_called(&item.stem, &ROLES)
@@ -169,14 +174,14 @@ fn main_item(items: &[Item], wanted: Option<&str>) -> Result<usize> {
                     && item.suffix_to(main).is_some_and(|suffix| ROLES.contains(&suffix))
             })
     };
-    let names_folder = |item: &Item| {
+    let names_folder = |item: &FileItem| {
         item.scope
             .strip_suffix('/')
             .is_some_and(|folder| folder.rsplit('/').next() == Some(&item.stem))
     };
     // An `A` that cannot be read, such as a pickle, must not leave its `b` to pass for the matrix.
     let has_no_matrix = items.iter().all(|item| item.is_foreign() || item.is_vector());
-    let rules: [&dyn Fn(&Item) -> bool; 6] = [
+    let rules: [&dyn Fn(&FileItem) -> bool; 6] = [
         &|item| Some(&*item.label()) == wanted,
         &|item| !item.is_foreign() || has_no_matrix && item.stem == "A",
         &|item| item.name == "A" && item.scope.ends_with("Problem.") || names_folder(item),
@@ -199,26 +204,27 @@ fn main_item(items: &[Item], wanted: Option<&str>) -> Result<usize> {
     }
 }
 
-fn listed<'a>(items: impl Iterator<Item = &'a Item>) -> String {
-    const MOST_LISTED: usize = 20;
-    let describe = |item: &Item| match item.shape() {
-        Some((rows, cols)) => format!("`{}` ({rows}×{cols})", item.label()),
-        None => format!("`{}`", item.label()),
-    };
-    let mut names: Vec<String> = items.take(MOST_LISTED + 1).map(describe).collect();
-    if let Some(last) = names.get_mut(MOST_LISTED) {
-        *last = "and more".into();
-    }
-    names.join(", ")
-}
-
-/// Stands a row of `len` entries upright.
-fn as_columns(vectors: Matrix, len: usize, reading: &Reading) -> Result<Matrix> {
+/// The item as upright vectors of `len` entries for `system`, which takes over its warnings.
+fn as_columns(
+    item: FileItem,
+    len: usize,
+    system: &mut Contents,
+    reading: &ReadContext,
+) -> Result<Matrix> {
+    let (label, found) = (item.label(), item.into_contents()?);
+    let found = found.into_vector(Some(len), system.freedoms.as_ref())?;
+    system.warnings.extend(found.warnings.iter().map(|warning| format!("in `{label}`: {warning}")));
+    let vectors = found.matrix;
     if vectors.rows() == len {
         return Ok(vectors);
+    } else if !has_length(&vectors, len) {
+        let (rows, cols) = (vectors.rows(), vectors.cols());
+        let detail =
+            format!("`{label}` is {rows}×{cols}, but the matrix needs {len} entries a column");
+        return Err(Error::new(Code::ShapeMismatch, detail));
     }
-    let outline = Outline::new(vectors.cols() as u64, 1, vectors.is_complex())?;
-    let mut column = Entries::new(outline, vectors.nnz() as u64, reading);
+    let shape = MatrixShape::new(vectors.cols() as u64, 1, vectors.is_complex())?;
+    let mut column = EntryList::new(shape, vectors.nnz() as u64, reading);
     vectors.entries().try_for_each(|(_, j, value)| column.push(j, 0, value))?;
     column.into_matrix(reading)
 }

@@ -3,8 +3,8 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
-use super::source::{Counted, cause};
-use super::{Reading, Source};
+use super::stream::{MeteredReader, cause};
+use super::{ByteStream, ReadContext};
 use crate::base::Result;
 
 /// Matrices seldom shrink by more than this factor.
@@ -28,13 +28,17 @@ impl Compression {
         }
     }
 
-    pub(super) fn open<'a>(self, source: Source<'a>, reading: &'a Reading) -> Result<Source<'a>> {
+    pub(super) fn open<'a>(
+        self,
+        source: ByteStream<'a>,
+        reading: &'a ReadContext,
+    ) -> Result<ByteStream<'a>> {
         let layer = source.layer + 1;
         if let Some(file) = source.file.as_ref().filter(|_| reading.limits.max_bytes < u64::MAX) {
             self.refuse_bomb(file, reading)?;
         }
         let name = ["gzip stream", "zstd stream", "bzip2 stream"][self as usize];
-        Source::new(Counted::new(self.decoder(source)?, name, layer, reading), layer)
+        ByteStream::new(MeteredReader::new(self.decoder(source)?, name, layer, reading), layer)
     }
 
     fn decoder<'a>(self, packed: impl Read + 'a) -> Result<Box<dyn Read + 'a>> {
@@ -47,12 +51,12 @@ impl Compression {
 
     /// Unpacks into nothing for as long as the file swells suspiciously, so that a bomb of valid
     /// entries meets the limit before any of them is stored. Damage is left to the real pass.
-    fn refuse_bomb(self, mut file: &File, reading: &Reading) -> Result<()> {
+    fn refuse_bomb(self, mut file: &File, reading: &ReadContext) -> Result<()> {
         const STEP: u64 = 1 << 23;
         let resume = file.stream_position()?;
         file.rewind()?;
         let (mut decoder, mut total) = (self.decoder(file)?, 0);
-        while let Ok(len @ 1..) = super::source::drain(&mut decoder.by_ref().take(STEP)) {
+        while let Ok(len @ 1..) = super::stream::drain(&mut decoder.by_ref().take(STEP)) {
             total += len;
             reading.admit(1, total)?;
             if total / SUSPECT_RATIO < file.stream_position()? {

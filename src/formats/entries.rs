@@ -1,7 +1,7 @@
 //! Collects a file's entries, checks each, and makes the matrix.
 
 use super::buffer::Buffer;
-use super::{Contents, Reading, invalid};
+use super::{Contents, ReadContext, invalid};
 use crate::base::{Code, Error, Result};
 use crate::linalg::{C64, Csr, Matrix, Scalar, Triplets};
 
@@ -29,14 +29,14 @@ impl Mirror {
 
 /// What a header says of a matrix.
 #[derive(Clone, Copy)]
-pub(super) struct Outline {
+pub(super) struct MatrixShape {
     pub(super) rows: usize,
     pub(super) cols: usize,
     pub(super) complex: bool,
     pub(super) mirror: Option<Mirror>,
 }
 
-impl Outline {
+impl MatrixShape {
     pub(super) fn new(rows: u64, cols: u64, complex: bool) -> Result<Self> {
         if rows == 0 || cols == 0 {
             return Err(invalid(format!("the matrix is empty: its size is {rows}×{cols}")));
@@ -96,8 +96,8 @@ impl Outline {
 }
 
 /// The nonzero entries so far, indexed from 0.
-pub(super) struct Entries {
-    outline: Outline,
+pub(super) struct EntryList {
+    shape: MatrixShape,
     /// The entries given, zeros included.
     given: u64,
     row: Buffer<u32>,
@@ -106,12 +106,12 @@ pub(super) struct Entries {
     complex: Buffer<C64>,
 }
 
-impl Entries {
+impl EntryList {
     /// `claimed` is the number of entries that the header promises, or 0.
-    pub(super) fn new(outline: Outline, claimed: u64, reading: &Reading) -> Self {
-        let claimed = claimed.saturating_mul(1 + u64::from(outline.mirror.is_some()));
+    pub(super) fn new(shape: MatrixShape, claimed: u64, reading: &ReadContext) -> Self {
+        let claimed = claimed.saturating_mul(1 + u64::from(shape.mirror.is_some()));
         Self {
-            outline,
+            shape,
             given: 0,
             row: Buffer::new(reading, claimed),
             col: Buffer::new(reading, claimed),
@@ -120,29 +120,47 @@ impl Entries {
         }
     }
 
+    /// The same contents, with the other triangle of their matrix filled in.
+    pub(super) fn mirrored(
+        mut half: Contents,
+        mirror: Mirror,
+        reading: &ReadContext,
+    ) -> Result<Contents> {
+        let matrix = &half.matrix;
+        let shape =
+            MatrixShape::new(matrix.rows() as u64, matrix.cols() as u64, matrix.is_complex())?;
+        let mut entries = Self::new(shape.mirrored(Some(mirror))?, matrix.nnz() as u64, reading);
+        matrix.entries().try_for_each(|(i, j, value)| entries.push(i, j, value))?;
+        // Its size has been admitted once already.
+        entries.given = entries.given.max(shape.rows as u64);
+        let mut whole = entries.finish(reading)?;
+        half.warnings.append(&mut whole.warnings);
+        Ok(Contents { matrix: whole.matrix, ..half })
+    }
+
     pub(super) fn given(&self) -> u64 {
         self.given
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, i: usize, j: usize, value: [f64; 2]) -> Result<()> {
-        self.outline.check(i, j, value)?;
+        self.shape.check(i, j, value)?;
         self.given += 1;
         if value == [0.0; 2] {
             return Ok(());
         }
         self.row.push(i as u32)?;
         self.col.push(j as u32)?;
-        if self.outline.complex {
+        if self.shape.complex {
             self.complex.push(C64::new(value[0], value[1]))
         } else {
             self.real.push(value[0])
         }
     }
 
-    /// As [`Entries::push`], but into the lower triangle if only one is stored.
+    /// As [`EntryList::push`], but into the lower triangle if only one is stored.
     pub(super) fn push_lower(&mut self, i: usize, j: usize, value: [f64; 2]) -> Result<()> {
-        match self.outline.mirror {
+        match self.shape.mirror {
             Some(mirror) if i < j => self.push(j, i, mirror.image(value)),
             _ => self.push(i, j, value),
         }
@@ -163,18 +181,18 @@ impl Entries {
     }
 
     fn value(&self, k: usize) -> [f64; 2] {
-        if self.outline.complex { bytemuck::cast(self.complex[k]) } else { [self.real[k], 0.0] }
+        if self.shape.complex { bytemuck::cast(self.complex[k]) } else { [self.real[k], 0.0] }
     }
 
-    pub(super) fn into_matrix(self, reading: &Reading) -> Result<Matrix> {
+    pub(super) fn into_matrix(self, reading: &ReadContext) -> Result<Matrix> {
         Ok(self.finish(reading)?.matrix)
     }
 
     /// Fills in the other triangle and sums repeats.
-    pub(super) fn finish(mut self, reading: &Reading) -> Result<Contents> {
-        reading.admit_shape((self.outline.rows, self.outline.cols), self.given)?;
+    pub(super) fn finish(mut self, reading: &ReadContext) -> Result<Contents> {
+        reading.admit_shape((self.shape.rows, self.shape.cols), self.given)?;
         let mut warnings = Vec::new();
-        if let Some(mirror) = self.outline.mirror {
+        if let Some(mirror) = self.shape.mirror {
             let sides = || self.row.iter().zip(self.col.iter());
             let unreal = |(k, (i, j)): (usize, (_, _))| i == j && self.value(k)[1] != 0.0;
             if mirror == Mirror::Hermitian && sides().enumerate().any(unreal) {
@@ -206,10 +224,10 @@ impl Entries {
     fn reconciled(
         self,
         mirror: Mirror,
-        reading: &Reading,
+        reading: &ReadContext,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let (mut whole, mut pairs) = (Self::new(self.outline, 0, reading), 0);
+        let (mut whole, mut pairs) = (Self::new(self.shape, 0, reading), 0);
         let stored = self.assemble(reading, warnings)?;
         let _memory = reading.reserve(3 * stored.bytes())?;
         let csr = stored.csr::<C64>();
@@ -238,9 +256,9 @@ impl Entries {
         Ok(whole)
     }
 
-    fn assemble(mut self, reading: &Reading, warnings: &mut Vec<String>) -> Result<Matrix> {
+    fn assemble(mut self, reading: &ReadContext, warnings: &mut Vec<String>) -> Result<Matrix> {
         let listed = self.row.len();
-        let matrix = if self.outline.complex {
+        let matrix = if self.shape.complex {
             let values = self.complex.take();
             self.assemble_with(values, reading)?
         } else {
@@ -254,8 +272,8 @@ impl Entries {
         Ok(matrix)
     }
 
-    fn assemble_with<T: Scalar>(&mut self, value: Vec<T>, reading: &Reading) -> Result<Matrix> {
-        let Outline { rows, cols, .. } = self.outline;
+    fn assemble_with<T: Scalar>(&mut self, value: Vec<T>, reading: &ReadContext) -> Result<Matrix> {
+        let MatrixShape { rows, cols, .. } = self.shape;
         let _memory = reading.reserve(Csr::<T>::bytes_for(2 * rows, value.len()))?;
         let triplets = Triplets { row: self.row.take(), col: self.col.take(), value };
         triplets.assemble_on(&reading.team, rows, cols).map(Matrix::from_csr)

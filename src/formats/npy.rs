@@ -4,18 +4,18 @@
 
 use std::io::{self, Read, Write};
 
-use super::binary::{Element, Kind, fill};
-use super::entries::Outline;
-use super::source::drain;
+use super::binary::{NumberKind, NumberType, fill};
+use super::entries::MatrixShape;
+use super::stream::drain;
 use super::text::quoted;
-use super::{Reading, Source, invalid, unsupported};
+use super::{ByteStream, ReadContext, invalid, unsupported};
 use crate::base::Result;
 use crate::linalg::{Dense, Matrix};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 16;
 
-pub(super) struct Header {
+pub(super) struct NpyHeader {
     /// The type without its byte order: `f8`.
     code: String,
     big_endian: bool,
@@ -27,7 +27,7 @@ pub(super) fn recognises(head: &[u8]) -> bool {
     head.starts_with(MAGIC)
 }
 
-impl Header {
+impl NpyHeader {
     pub(super) fn read(bytes: &mut dyn Read) -> Result<Self> {
         let (mut start, mut len, what) = ([0; 8], [0; 4], "the .npy header");
         fill(bytes, &mut start, what)?;
@@ -69,13 +69,13 @@ impl Header {
     }
 
     /// The type of a number, or of each part of a complex one.
-    pub(super) fn element(&self) -> Result<Element> {
+    pub(super) fn element(&self) -> Result<NumberType> {
         let parts = self.code.split_at_checked(1).map(|(kind, size)| (kind, size.parse()));
         let (kind, size) = match parts {
-            Some(("i", Ok(size @ (1 | 2 | 4 | 8)))) => (Kind::Signed, size),
-            Some(("u" | "b", Ok(size @ (1 | 2 | 4 | 8)))) => (Kind::Unsigned, size),
-            Some(("f", Ok(size @ (2 | 4 | 8 | 12 | 16)))) => (Kind::Float, size),
-            Some(("c", Ok(size @ (8 | 16 | 24 | 32)))) => (Kind::Float, size / 2),
+            Some(("i", Ok(size @ (1 | 2 | 4 | 8)))) => (NumberKind::Signed, size),
+            Some(("u" | "b", Ok(size @ (1 | 2 | 4 | 8)))) => (NumberKind::Unsigned, size),
+            Some(("f", Ok(size @ (2 | 4 | 8 | 12 | 16)))) => (NumberKind::Float, size),
+            Some(("c", Ok(size @ (8 | 16 | 24 | 32)))) => (NumberKind::Float, size / 2),
             Some(("O", _)) => {
                 return Err(unsupported(
                     "the .npy array holds pickled Python objects, which are never loaded; write a \
@@ -87,7 +87,7 @@ impl Header {
                 return Err(unsupported(format!("the .npy type {code} is not numeric")));
             }
         };
-        Ok(Element { kind, size, big_endian: self.big_endian })
+        Ok(NumberType { kind, size, big_endian: self.big_endian })
     }
 
     /// The number of real numbers stored.
@@ -96,8 +96,8 @@ impl Header {
     }
 }
 
-pub(super) fn read(mut source: Source, reading: &Reading) -> Result<Matrix> {
-    let header = Header::read(&mut source)?;
+pub(super) fn read(mut source: ByteStream, reading: &ReadContext) -> Result<Matrix> {
+    let header = NpyHeader::read(&mut source)?;
     let element = header.element()?;
     let (rows, cols) = match header.shape[..] {
         [] => (1, 1),
@@ -108,8 +108,8 @@ pub(super) fn read(mut source: Source, reading: &Reading) -> Result<Matrix> {
             return Err(unsupported(format!("the array has {axes} dimensions; give it 1 or 2")));
         }
     };
-    let outline = Outline::new(rows, cols, header.is_complex())?;
-    let matrix = element.dense(&mut source, outline, header.by_rows, reading)?;
+    let shape = MatrixShape::new(rows, cols, header.is_complex())?;
+    let matrix = element.dense(&mut source, shape, header.by_rows, reading)?;
     expect_end(&mut source)?;
     Ok(matrix)
 }
@@ -146,12 +146,12 @@ pub(super) fn descr(complex: bool) -> &'static str {
 pub(super) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Result<()> {
     let shape = &[x.rows(), x.cols()][..if x.cols() == 1 { 1 } else { 2 }];
     write_header(out, descr(x.is_complex()), shape, x.cols() == 1)?;
-    super::write::doubles(out, x.doubles().iter().copied())
+    super::encode::doubles(out, x.doubles().iter().copied())
 }
 
 pub(super) fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
     write_header(out, descr(matrix.is_complex()), &[matrix.rows(), matrix.cols()], true)?;
     let width = 1 + usize::from(matrix.is_complex());
-    let cells = super::write::cells(matrix);
-    super::write::doubles(out, cells.flat_map(|value| value.into_iter().take(width)))
+    let cells = super::encode::cells(matrix);
+    super::encode::doubles(out, cells.flat_map(|value| value.into_iter().take(width)))
 }

@@ -6,10 +6,10 @@
 use std::fs::File;
 use std::io::{BufReader, Seek, SeekFrom};
 
-use super::binary::{Element, Kind, fill};
-use super::choice::{self, Item};
-use super::entries::{Entries, Outline, check_pointers, interleaved, runs};
-use super::{Contents, Reading, Source, invalid};
+use super::binary::{NumberKind, NumberType, fill};
+use super::entries::{EntryList, MatrixShape, check_pointers, interleaved, runs};
+use super::item::{self, FileItem};
+use super::{ByteStream, Contents, ReadContext, invalid};
 use crate::base::Result;
 
 const MAT: i64 = 1_211_216;
@@ -18,30 +18,30 @@ const INDEX_SET: i64 = 1_211_218;
 /// In place of the number of entries, this marks a matrix stored in full.
 const DENSE: i64 = -1;
 
-struct Object {
+struct PetscObject {
     is_matrix: bool,
     rows: u64,
     cols: u64,
     /// The number of entries of a sparse matrix.
     nnz: Option<u64>,
-    real: Element,
+    real: NumberType,
     complex: bool,
     /// Where its arrays start.
     start: u64,
 }
 
-struct Parser<'a> {
+struct PetscParser<'a> {
     file: BufReader<File>,
     len: u64,
-    integer: Element,
+    integer: NumberType,
     /// The objects that the last survey came to.
     headers_met: usize,
-    reading: &'a Reading<'a>,
+    reading: &'a ReadContext<'a>,
 }
 
 /// The type of the integers, from the first object's class.
-fn integer_type(head: &[u8]) -> Option<Element> {
-    let types = [4, 8].map(|size| Element { kind: Kind::Signed, size, big_endian: true });
+fn integer_type(head: &[u8]) -> Option<NumberType> {
+    let types = [4, 8].map(|size| NumberType { kind: NumberKind::Signed, size, big_endian: true });
     types.into_iter().find(|integer| {
         head.get(..integer.size)
             .is_some_and(|class| [MAT, VEC].contains(&(integer.decode(class) as i64)))
@@ -52,10 +52,10 @@ pub(super) fn recognises(head: &[u8]) -> bool {
     integer_type(head).is_some()
 }
 
-pub(super) fn read(source: Source, reading: &Reading) -> Result<Vec<Item>> {
-    let integer = integer_type(source.head()).ok_or_else(super::detect::unrecognised)?;
+pub(super) fn read(source: ByteStream, reading: &ReadContext) -> Result<Vec<FileItem>> {
+    let integer = integer_type(source.head()).ok_or_else(super::unrecognised)?;
     let file = source.into_file()?;
-    let mut parser = Parser {
+    let mut parser = PetscParser {
         len: file.metadata()?.len(),
         file: BufReader::new(file),
         integer,
@@ -71,13 +71,13 @@ pub(super) fn read(source: Source, reading: &Reading) -> Result<Vec<Item>> {
                 "the file's length fits single-precision values, so they were read as such";
             contents.warnings.push(warning.into());
         }
-        choice::add(&mut items, Item::named("", &name(&objects, k), contents)?)?;
+        item::add(&mut items, FileItem::named("", &name(&objects, k), contents)?)?;
     }
     Ok(items)
 }
 
 /// By PETSc's custom, a matrix is followed by its right-hand side and then a starting guess.
-fn name(objects: &[Object], k: usize) -> String {
+fn name(objects: &[PetscObject], k: usize) -> String {
     let first = &objects[0];
     let is_vector =
         |k: usize, len| first.is_matrix && !objects[k].is_matrix && objects[k].rows == len;
@@ -89,7 +89,7 @@ fn name(objects: &[Object], k: usize) -> String {
     }
 }
 
-impl Parser<'_> {
+impl PetscParser<'_> {
     fn integer(&mut self) -> Result<i64> {
         let bytes = &mut [0; 8][..self.integer.size];
         fill(&mut self.file, bytes, "the header of a PETSc object")?;
@@ -103,7 +103,7 @@ impl Parser<'_> {
 
     /// Surveys the file with the narrowest scalar that leads to its end or to a second object.
     /// A wider one could swallow the next object as values.
-    fn objects(&mut self) -> Result<Vec<Object>> {
+    fn objects(&mut self) -> Result<Vec<PetscObject>> {
         for (size, complex) in [(4, false), (8, false), (8, true)] {
             let objects = self.survey(size, complex);
             if objects.is_ok() || self.headers_met > 1 {
@@ -114,9 +114,9 @@ impl Parser<'_> {
     }
 
     /// The matrices and vectors, supposing that a real number takes `size` bytes.
-    fn survey(&mut self, size: usize, complex: bool) -> Result<Vec<Object>> {
-        let real = Element { kind: Kind::Float, size, big_endian: true };
-        let (mut objects, mut at) = (Vec::<Object>::new(), 0);
+    fn survey(&mut self, size: usize, complex: bool) -> Result<Vec<PetscObject>> {
+        let real = NumberType { kind: NumberKind::Float, size, big_endian: true };
+        let (mut objects, mut at) = (Vec::<PetscObject>::new(), 0);
         self.headers_met = 0;
         while at < self.len {
             self.file.seek(SeekFrom::Start(at))?;
@@ -154,9 +154,9 @@ impl Parser<'_> {
             }
             at = start + bytes as u64;
             if class != INDEX_SET {
-                choice::add(
+                item::add(
                     &mut objects,
-                    Object { is_matrix: class == MAT, rows, cols, nnz, real, complex, start },
+                    PetscObject { is_matrix: class == MAT, rows, cols, nnz, real, complex, start },
                 )?;
             }
         }
@@ -172,13 +172,13 @@ impl Parser<'_> {
         Ok(self.integer()? == VEC)
     }
 
-    fn object(&mut self, object: &Object) -> Result<Contents> {
-        let Object { real, complex, .. } = *object;
+    fn object(&mut self, object: &PetscObject) -> Result<Contents> {
+        let PetscObject { real, complex, .. } = *object;
         let Self { file, integer, reading, .. } = self;
-        let outline = Outline::new(object.rows, object.cols, complex)?;
+        let shape = MatrixShape::new(object.rows, object.cols, complex)?;
         file.seek(SeekFrom::Start(object.start))?;
         let Some(nnz) = object.nnz else {
-            return real.dense(file, outline, true, reading).map(Contents::of);
+            return real.dense(file, shape, true, reading).map(Contents::of);
         };
         let mut pointers = integer.indices(file, object.rows, "the row lengths", reading)?;
         let mut total = 0u32;
@@ -187,12 +187,12 @@ impl Parser<'_> {
         }
         pointers.push(total)?;
         let indices = integer.indices(file, nnz, "the column indices", reading)?;
-        check_pointers(&pointers, outline.rows, indices.len())?;
-        let values = real.doubles(file, nnz * outline.width() as u64, "the values", reading)?;
+        check_pointers(&pointers, shape.rows, indices.len())?;
+        let values = real.doubles(file, nnz * shape.width() as u64, "the values", reading)?;
         if real.size == 4 && are_halves(&values) {
             return Err(invalid("the file is truncated: it ends halfway through the values"));
         }
-        let mut entries = Entries::new(outline, nnz, reading);
+        let mut entries = EntryList::new(shape, nnz, reading);
         for (k, (i, &j)) in runs(&pointers).zip(indices.iter()).enumerate() {
             entries.push(i, j as usize, interleaved(&values, complex, k))?;
         }

@@ -87,11 +87,18 @@ pub(super) struct Spool<'a> {
     file: Option<NamedTempFile>,
     /// A digest of the content, for a request that may be repeated.
     hasher: Option<Box<blake3::Hasher>>,
+    pub(super) has_line_end: bool,
 }
 
 impl<'a> Spool<'a> {
     pub(super) fn new(app: &'a Service, is_hashed: bool) -> Self {
-        Self { app, buffer: Vec::new(), file: None, hasher: is_hashed.then(Box::default) }
+        Self {
+            app,
+            buffer: Vec::new(),
+            file: None,
+            hasher: is_hashed.then(Box::default),
+            has_line_end: false,
+        }
     }
 
     pub(super) async fn fill(
@@ -106,6 +113,8 @@ impl<'a> Spool<'a> {
             if let Some(hasher) = &mut self.hasher {
                 hasher.update(&chunk);
             }
+            self.has_line_end =
+                self.has_line_end || memchr::memchr2(b'\n', b'\r', &chunk).is_some();
             self.buffer.extend_from_slice(&chunk);
             if self.buffer.len() >= BUFFER_BYTES {
                 self.file = Some(self.write_out().await?);

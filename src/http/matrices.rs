@@ -6,17 +6,18 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
-use tempfile::TempPath;
+
 use utoipa::{IntoParams, ToSchema};
 
-use super::body::{Limit, MultipartForm, Spool, is_multipart, small_json};
+use super::body::small_json;
 use super::download::{attachment, streamed};
 use super::query::{Page, Paging, Params, PartOptions, PathId, require};
-use super::results::FormatQuery;
+use super::received::ReceivedFile;
+
 use super::{App, Service};
 use crate::base::json;
 use crate::formats::{self, Format};
-use crate::jobs::Upload;
+
 use crate::store::{Fault, Kind, MatrixRecord, Outcome, User};
 
 /// An uploaded matrix or vector, with what analysis found.
@@ -84,29 +85,16 @@ pub(super) async fn upload_matrix(
     let (settings, reading): (MatrixSettings, _) =
         PartOptions::split(request.uri(), &["name", "shared"])?;
     require(settings.has_short_name(), "name", MatrixSettings::NAME_RULE)?;
-    reading.expect_parts(&["matrix"])?;
-    let upload = Upload { file: receive(&app, request).await?, options: reading.options("matrix") };
+    let ReceivedFile { upload, advice } = ReceivedFile::of(&app, request, &reading).await?;
     let name = settings.name.filter(|name| !name.is_empty());
     let shared = settings.shared.unwrap_or(false);
-    let (record, is_new) = app.jobs.add_matrix(user.name, upload, name, shared).await?;
+    let added = app.jobs.add_matrix(user.name, upload, name, shared).await;
+    let (mut record, is_new) = added.map_err(|fault| advice.added_to(fault))?;
+    // Lines that have run together can still be numbers.
+    record.warnings.extend(advice.0.filter(|_| record.rows == 1).map(str::to_owned));
     let (matrix, status) =
         (MatrixDocument::from(record), if is_new { StatusCode::CREATED } else { StatusCode::OK });
     Ok((status, [(header::LOCATION, matrix.links.own.clone())], Json(matrix)).into_response())
-}
-
-/// The body, or the one file of a form, as `curl -F` sends it.
-async fn receive(app: &Service, request: Request) -> Outcome<TempPath> {
-    if !is_multipart(request.headers()) {
-        return Spool::new(app, false).whole(request, Limit::upload(app)).await?.into_file().await;
-    }
-    let mut form = MultipartForm::open(app, request).await?;
-    match (form.next(false).await?, form.next(false).await?) {
-        (Some((_, file)), None) => file.into_file().await,
-        _ => Err(Fault::new(
-            Kind::InvalidRequest,
-            "send one file: as the body, or as a form's only part",
-        )),
-    }
 }
 
 /// List matrices
@@ -173,6 +161,14 @@ pub(super) async fn delete_matrix(
 ) -> Outcome<StatusCode> {
     owned(&app, &user, &id).await?;
     app.jobs.delete_matrix(&id).await.map(|()| StatusCode::NO_CONTENT)
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct FormatQuery {
+    /// `mtx` by default.
+    format: Option<Format>,
 }
 
 /// Download a matrix

@@ -18,9 +18,11 @@ mod pictures;
 mod probes;
 mod problem;
 mod query;
+mod received;
 mod results;
 mod session;
 mod submission;
+mod variables;
 mod web;
 
 use std::net::SocketAddr;
@@ -101,6 +103,7 @@ fn private() -> OpenApiRouter<App> {
         .routes(routes!(matrices::upload_matrix, matrices::list_matrices))
         .routes(routes!(matrices::get_matrix, matrices::update_matrix, matrices::delete_matrix))
         .routes(routes!(matrices::download_matrix))
+        .routes(routes!(variables::list_variables))
         .routes(routes!(pictures::plot_matrix))
         .routes(routes!(comparisons::create_comparison, comparisons::list_comparisons))
         .routes(routes!(comparisons::get_comparison, comparisons::delete_comparison))

@@ -6,6 +6,7 @@ use axum::extract::{MatchedPath, Request, State};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use prometheus_client::encoding;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -114,14 +115,16 @@ pub(super) async fn get_metrics(State(app): State<App>, headers: HeaderMap) -> O
     metrics.reserved_bytes.set(figure(app.jobs.memory.budget.granted()));
     metrics.stored_bytes.set(app.jobs.store.stored_bytes().await?);
     let mut body = String::new();
-    prometheus_client::encoding::text::encode(&mut body, &metrics.registry)
-        .map_err(|error| Fault::internal(error.to_string()))?;
-    // The text is OpenMetrics, which a reader of the older format takes as well.
-    let content_type = match text(&headers, header::ACCEPT) {
-        Some(accepted) if accepted.contains("application/openmetrics-text") => {
-            "application/openmetrics-text; version=1.0.0; charset=utf-8"
-        }
-        _ => "text/plain; version=0.0.4; charset=utf-8",
+    let (encoded, content_type) = match text(&headers, header::ACCEPT) {
+        Some(accepted) if accepted.contains("application/openmetrics-text") => (
+            encoding::text::encode(&mut body, &metrics.registry),
+            "application/openmetrics-text; version=1.0.0; charset=utf-8",
+        ),
+        _ => (
+            encoding::prometheus_text::encode(&mut body, &metrics.registry),
+            "text/plain; version=0.0.4; charset=utf-8",
+        ),
     };
+    encoded.map_err(|error| Fault::internal(error.to_string()))?;
     Ok(([(header::CONTENT_TYPE, content_type)], body).into_response())
 }

@@ -17,8 +17,6 @@ use crate::store::{Fault, Kind, Outcome, PageRange};
 
 /// The parameters whose text is a number or a truth value.
 const LITERALS: [&str; 5] = ["wait", "limit", "after", "shared", "index_base"];
-/// The fields of [`ReadOptions`].
-const READ_OPTIONS: [&str; 4] = ["variable", "layout", "index_base", "decimal"];
 const LONGEST_WAIT: Duration = Duration::from_secs(24 * 3600);
 
 /// The `{id}` of a route.
@@ -79,12 +77,13 @@ impl PartOptions {
         let (mut rest, mut by_part) = (Map::new(), BTreeMap::<String, Map<_, _>>::new());
         for (key, value) in fields(uri)? {
             let (part, name) = key.rsplit_once('.').unwrap_or(("", &key));
-            if READ_OPTIONS.contains(&name) {
+            if ReadOptions::NAMES.contains(&name) {
                 by_part.entry(part.to_owned()).or_default().insert(name.to_owned(), value);
             } else if own.contains(&&*key) {
                 rest.insert(key, value);
             } else {
-                let unknown = json::unknown_name("field", &key, &[own, &READ_OPTIONS].concat());
+                let unknown =
+                    json::unknown_name("field", &key, &[own, &ReadOptions::NAMES].concat());
                 return Err(in_query(unknown.under(&json::step(&key))));
             }
         }
@@ -106,6 +105,8 @@ impl PartOptions {
             layout: own.layout.or(inherited.layout),
             index_base: own.index_base.or(inherited.index_base),
             decimal: own.decimal.or(inherited.decimal),
+            rhs_variable: own.rhs_variable.or(inherited.rhs_variable),
+            symmetry: own.symmetry.or(inherited.symmetry),
         }
     }
 
@@ -126,7 +127,7 @@ impl PartOptions {
 pub(super) struct Wait {
     /// Answer when the work has ended, or after this many seconds. `Prefer: wait=N` does the same.
     #[param(minimum = 0)]
-    wait: Option<f64>,
+    pub(super) wait: Option<f64>,
 }
 
 impl Wait {

@@ -3,7 +3,7 @@
 use std::io;
 
 use axum::extract::State;
-use axum::http::header;
+use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::App;
 use super::download::{attachment, streamed};
 use super::jobs::variables;
-use super::query::{Params, PathId};
+use super::query::{Params, PathId, Wait};
 use crate::formats::{self, Format};
 use crate::solve::HistoryRow;
 use crate::store::{Event, Outcome, User};
@@ -121,9 +121,12 @@ pub(super) async fn get_history(
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct FormatQuery {
-    /// By default `json` for a solution and `mtx` for a matrix.
-    pub(super) format: Option<Format>,
+pub(super) struct SolutionQuery {
+    /// `json` by default.
+    format: Option<Format>,
+    /// Wait up to this many seconds for the job to end. `Prefer: wait=N` does the same.
+    #[param(minimum = 0)]
+    wait: Option<f64>,
 }
 
 /// A solution as JSON.
@@ -139,16 +142,17 @@ struct SolutionJson {
 /// Fetch a job's solution
 ///
 /// It is the best iterate if the job did not converge. Every format keeps each double exactly.
-#[utoipa::path(get, path = "/v1/jobs/{id}/solution", tag = "jobs", params(FormatQuery),
+#[utoipa::path(get, path = "/v1/jobs/{id}/solution", tag = "jobs", params(SolutionQuery),
     responses((status = 200, description = "The solution", content((SolutionJson = "application/json"),
         ("application/octet-stream"), ("text/plain"), ("text/csv")))))]
 pub(super) async fn get_solution(
     State(app): State<App>,
     Extension(user): Extension<User>,
     PathId(id): PathId,
-    Params(query): Params<FormatQuery>,
+    Params(query): Params<SolutionQuery>,
+    headers: HeaderMap,
 ) -> Outcome<Response> {
-    let job = app.jobs.get(&user, &id).await?;
+    let job = app.jobs.wait(&user, &id, Wait { wait: query.wait }.patience(&headers)?).await?;
     let format = query.format.unwrap_or(Format::Json);
     let names = job.solution.as_ref().and_then(|facts| facts.names.as_deref());
     if let Some(names) = names.filter(|_| format == Format::Json) {

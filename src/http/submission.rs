@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::Service;
 use super::body::{Limit, MultipartForm, Spool, is_multipart};
 use super::query::{PartOptions, Wait};
+use super::received::CurlAdvice;
 use crate::jobs::{Spooled, Submission, Upload};
 use crate::store::{Fault, IdempotencyKey, Kind, Outcome, User, encode};
 
@@ -24,7 +25,7 @@ pub(super) async fn submit(
 ) -> Outcome<(String, Duration)> {
     let (wait, reading): (Wait, _) = PartOptions::split(request.uri(), &["wait"])?;
     let patience = wait.patience(request.headers())?;
-    let key = idempotency_key(&request)?;
+    let (key, advice) = (idempotency_key(&request)?, CurlAdvice::on_spec(request.headers()));
     let (mut spec, mut parts) = (Spooled::Memory(b"{}".to_vec()), Vec::new());
     // By name, since a repeated request has another boundary and may order its parts otherwise.
     let mut digests = BTreeMap::new();
@@ -52,7 +53,7 @@ pub(super) async fn submit(
     let is_awaited = !patience.is_zero();
     let submission =
         Submission { user: user.clone(), is_comparison, spec, parts, receipt, is_awaited };
-    Ok((app.jobs.submit(submission).await?, patience))
+    Ok((app.jobs.submit(submission).await.map_err(|fault| advice.added_to(fault))?, patience))
 }
 
 fn idempotency_key(request: &Request) -> Outcome<Option<String>> {

@@ -23,6 +23,7 @@ mod supervisor;
 mod tests;
 mod upgrade;
 mod upload;
+mod vector_fields;
 
 use std::collections::HashMap;
 use std::sync::atomic::AtomicI64;

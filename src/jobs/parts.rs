@@ -4,16 +4,19 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use crate::base::{Error, Result, json};
+use super::vector_fields::VectorField;
+use crate::base::{Code, Error, Result, json};
 use crate::expr::is_name;
 use crate::formats::{Contents, ReadOptions};
 use crate::linalg::Team;
 use crate::spec::Reference;
+use crate::store::Fault;
 
 /// What a spec's JSON says of the things outside it.
 pub(crate) struct Mentions {
     /// Each reference, with the pointer of its first mention.
     pub(crate) references: Vec<(Reference, String)>,
+    pub(crate) vectors: Vec<VectorField>,
     /// The problem's fields that are not given, and that a part of the same name may fill.
     open_fields: Vec<&'static str>,
     /// The names in a nonlinear problem's expressions that the spec leaves for parts to define.
@@ -46,9 +49,12 @@ impl Mentions {
             Value::Null => Some(part("matrix")),
             given => Reference::of(given),
         };
+        let open_fields: Vec<_> =
+            fields.iter().copied().filter(|&name| problem[name].is_null()).collect();
         Self {
             references: Reference::all_in(spec),
-            open_fields: fields.iter().copied().filter(|&name| problem[name].is_null()).collect(),
+            vectors: VectorField::all_in(problem, &open_fields),
+            open_fields,
             open_names: open_names(problem),
             matrix: matrix.filter(|_| fields.contains(&"matrix")),
             gives_exact: !problem["exact"].is_null(),
@@ -82,6 +88,17 @@ impl Mentions {
             unknown.detail
         );
         Err(Error::new(unknown.code, detail))
+    }
+
+    /// Names the part in a fault of its file, and points to the field that it fills.
+    pub(crate) fn in_part(&self, mut fault: Fault, name: &str) -> Fault {
+        let mention = self.references.iter().find(|(reference, _)| *reference == part(name));
+        let field = self.open_fields.contains(&name).then(|| format!("/problem/{name}"));
+        // A limit with a pointer is one of the spec, and has another status.
+        if !fault.is(Code::LimitExceeded) {
+            fault.pointer = mention.map(|(_, pointer)| pointer.clone()).or(field);
+        }
+        Fault { detail: about_part(name, &fault.detail), ..fault }
     }
 
     /// Whether nothing gives a right-hand side, where `sent` tells which parts there are.
@@ -122,7 +139,10 @@ pub(crate) fn narrowed(name: &str, mut file: Contents, options: &ReadOptions) ->
         "x0" if options.variable.is_none() => file.x0.take(),
         _ => None,
     };
-    Contents { matrix: own.unwrap_or(file.matrix), ..file }
+    match own {
+        Some(vector) => Contents { warnings: file.warnings, ..Contents::of(vector) },
+        None => file,
+    }
 }
 
 /// What the reader assumed of the part `name`, and for the matrix what its analysis found.
@@ -132,4 +152,22 @@ pub(crate) fn warnings(name: &str, file: &Contents, threads: usize) -> Vec<Strin
         warnings.extend(file.matrix.analysis(&Team::of(threads)).warnings());
     }
     warnings
+}
+
+/// The same, as a job's result gives them.
+pub(crate) fn warnings_of_part(name: &str, file: &Contents, threads: usize) -> Vec<String> {
+    warnings(name, file, threads).iter().map(|warning| about_part(name, warning)).collect()
+}
+
+/// How a message about the file of the part `name` starts.
+pub(crate) fn opening(name: &str) -> String {
+    format!("the part `{name}`: ")
+}
+
+/// A reader's message, with its parameters as they are given for this part: `rhs.layout=dense`.
+fn about_part(name: &str, message: &str) -> String {
+    let options = ReadOptions::NAMES.iter().filter(|_| name != "matrix");
+    let qualify =
+        |text: String, option| text.replace(&format!("`{option}="), &format!("`{name}.{option}="));
+    opening(name) + &options.fold(message.to_owned(), qualify)
 }

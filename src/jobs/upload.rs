@@ -9,7 +9,8 @@ use super::cache::Decoded;
 use super::memory::RequestWork;
 use super::operands::{Reservations, block_on};
 use super::{Jobs, parts};
-use crate::formats::{self, Contents, ReadLimits, ReadOptions};
+use crate::base::Lease;
+use crate::formats::{self, Contents, ReadLimits, ReadOptions, VariableList};
 use crate::linalg::{Matrix, Team};
 use crate::store::{
     Change, Kind, MatrixRecord, NumberField, Outcome, Role, Staged, arrays, new_id, now,
@@ -22,13 +23,21 @@ pub(crate) struct Upload {
 }
 
 impl Jobs {
+    fn read_limits(&self, lease: &Arc<Lease>) -> ReadLimits {
+        let (max_bytes, threads) = (self.limits.max_upload, self.limits.threads());
+        ReadLimits { max_bytes, lease: Arc::clone(lease), threads }
+    }
+
+    pub(crate) async fn list_variables(self: &Arc<Self>, upload: Upload) -> Outcome<VariableList> {
+        self.offload(RequestWork::Intake, move |jobs, lease| {
+            Ok(formats::list_variables(&upload.file, &upload.options, &jobs.read_limits(lease))?)
+        })
+        .await
+    }
+
     /// Reads a file within this server's limits. It blocks.
     pub(super) fn read(&self, upload: &Upload, reserved: &mut Reservations) -> Outcome<Contents> {
-        let limits = ReadLimits {
-            max_bytes: self.limits.max_upload,
-            lease: Arc::clone(reserved.lease),
-            threads: self.limits.threads(),
-        };
+        let limits = self.read_limits(reserved.lease);
         let contents = formats::read_limited(&upload.file, &upload.options, &limits)?;
         reserved.add(arrays_of(&contents).map(|(_, matrix)| matrix.bytes()).sum(), "this file")?;
         Ok(contents)
@@ -70,6 +79,7 @@ impl Jobs {
             }
             // The same numbers may have been read from this file by other guesses.
             record.warnings = parts::warnings("matrix", &contents, jobs.limits.threads());
+            (record.variable, record.rhs_variable) = (contents.variable, contents.rhs_variable);
             Ok((record, false))
         })
         .await
@@ -97,6 +107,9 @@ impl Jobs {
             field: NumberField::of(matrix.is_complex()),
             has_rhs: contents.rhs.is_some(),
             has_x0: contents.x0.is_some(),
+            variable: contents.variable.clone(),
+            rhs_variable: contents.rhs_variable.clone(),
+            vector_hint: contents.vector_hint,
             warnings: parts::warnings("matrix", contents, threads),
             analysis: match serde_json::to_value(&*analysis) {
                 Ok(Value::Object(fields)) => fields,
@@ -121,7 +134,11 @@ impl Jobs {
 }
 
 fn arrays_of(contents: &Contents) -> impl Iterator<Item = (Role, &Matrix)> {
-    let vectors = [(Role::Rhs, &contents.rhs), (Role::X0, &contents.x0)];
+    let vectors = [
+        (Role::Rhs, &contents.rhs),
+        (Role::X0, &contents.x0),
+        (Role::Freedoms, &contents.freedoms),
+    ];
     let held = vectors.into_iter().filter_map(|(role, vector)| Some((role, vector.as_ref()?)));
     std::iter::once((Role::Matrix, &contents.matrix)).chain(held)
 }
@@ -131,6 +148,13 @@ fn digest(contents: &Contents) -> String {
     let mut hasher = blake3::Hasher::new();
     for array in [Some(&contents.matrix), contents.rhs.as_ref(), contents.x0.as_ref()] {
         hasher.update(&array.map_or([0; 32], |array| *array.digest().as_bytes()));
+    }
+    // Hashed only where present, so that the digests of earlier uploads stay valid.
+    if let Some(freedoms) = &contents.freedoms {
+        hasher.update(freedoms.digest().as_bytes());
+    }
+    if let Some(hint) = contents.vector_hint {
+        hasher.update(&[hint as u8]);
     }
     hasher.finalize().to_string()
 }

@@ -159,7 +159,7 @@ fn asymmetry<T: Scalar>(name: &str, a: &Subject<T>, cx: &Context) -> String {
     }
     if analysis.probable_half_storage {
         detail += ". Only one triangle is filled: if this is half storage of a symmetric matrix, \
-                   mark the file `symmetric` or send both triangles";
+                   read its file with `symmetry=symmetric`, or send both triangles";
     }
     detail + ". For a nonsymmetric matrix use `gmres`, `bicgstab` or `auto`"
 }

@@ -31,6 +31,8 @@ pub(crate) enum Role {
     Matrix,
     Rhs,
     X0,
+    /// The node and the degree of freedom of each row of a matrix.
+    Freedoms,
 }
 
 /// A blob that a job or matrix holds.

@@ -1,7 +1,7 @@
 //! What lies where in a data folder, who may use it, and which versions can be opened.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -154,7 +154,18 @@ impl Folder {
         Self::make(&self.spool())
     }
 
-    pub(super) fn check_room(&self) -> Outcome<()> {
+    /// Writes where the database would end if it grew. A quota or a limit on the size of files
+    /// shows in no other way. It blocks.
+    pub(super) fn check_writable(&self) -> Outcome<()> {
+        self.check_room()?;
+        let end = fs::metadata(self.database())?.len() + BALLAST_BYTES as u64;
+        let trial = tempfile::tempfile_in(self.spool())?;
+        trial.write_all_at(&[1; 1 << 14], end)?;
+        // NFS reports a quota only now.
+        Ok(trial.sync_data()?)
+    }
+
+    fn check_room(&self) -> Outcome<()> {
         let disk = rustix::fs::statvfs(&self.root).map_err(std::io::Error::from)?;
         let has_room = disk.f_bavail.saturating_mul(disk.f_frsize) >= 2 * BALLAST_BYTES as u64;
         has_room.then_some(()).ok_or_else(Fault::storage_full)

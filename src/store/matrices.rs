@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::writer::params;
 use super::{Change, Fault, Kind, Listing, NumberField, Outcome, PageRange, Store, User, encode};
+use crate::formats::VectorHint;
 
 /// An uploaded matrix or vector, with what analysis found.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -27,6 +28,15 @@ pub(crate) struct MatrixRecord {
     pub(crate) has_rhs: bool,
     /// Whether the file held a starting guess.
     pub(crate) has_x0: bool,
+    /// The variable, sheet or member that was read, in a file that has names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) variable: Option<String>,
+    /// The one that held the right-hand side.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) rhs_variable: Option<String>,
+    /// Why a job that uses it as a vector may leave some of it out, or fill it up with zeros.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) vector_hint: Option<VectorHint>,
     /// What the reader assumed, and what deserves a look.
     pub(crate) warnings: Vec<String>,
     /// The analysis as it was written, whatever fields a later version's has.

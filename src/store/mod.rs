@@ -98,10 +98,11 @@ impl Store {
         self.commit(change).await
     }
 
-    /// Fails unless the database answers and the disk has room.
+    /// Fails unless the database answers and has room to grow.
     pub(crate) async fn probe(&self) -> Outcome<()> {
         sqlx::query("SELECT 1 FROM usage LIMIT 1").fetch_optional(&self.readers).await?;
-        self.folder.check_room()
+        let folder = Arc::clone(&self.folder);
+        tokio::task::spawn_blocking(move || folder.check_writable()).await?
     }
 
     /// Waits for the changes under way, and leaves the database as one file.

@@ -12,6 +12,8 @@ from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 
+import cases
+import h5py
 import numpy as np
 import samples
 import scipy.io
@@ -35,16 +37,16 @@ class Service:
             connection.request("GET" if body is None else "POST", path, body, {"Content-Type": media_type})
             return connection.getresponse().read()
 
-    def upload(self, content):
-        return json.loads(self.fetch("/v1/matrices", content))
+    def upload(self, content, query=""):
+        return json.loads(self.fetch(f"/v1/matrices{query}", content))
 
-    def download(self, content, extension):
-        about = self.upload(content)
+    def download(self, content, extension, query=""):
+        about = self.upload(content, query)
         assert "id" in about, about
         return self.fetch(f"/v1/matrices/{about['id']}/data?format={extension}")
 
-    def matrix(self, content, extension="npz"):
-        return LOADERS[extension](io.BytesIO(self.download(content, extension)), "A")
+    def matrix(self, content, extension="npz", query=""):
+        return LOADERS[extension](io.BytesIO(self.download(content, extension, query)), "A")
 
     def solve(self, **files):
         """Posts the files as the parts of a form, and returns the job's address."""
@@ -65,7 +67,12 @@ def assert_same(found, expected):
 def public_file(service, content, row):
     about = service.upload(content)
     if not row["rows"]:
-        assert "save -v7" in about["detail"], about
+        with h5py.File(io.BytesIO(content)) as file:
+            a = sparse.csc_array(tuple(file[f"A/{name}"][()] for name in ["data", "ir", "jc"]))
+            assert_same(service.matrix(content), a.toarray())
+            for name in ["b", "x0"]:
+                assert_same(service.matrix(content, query=f"?variable={name}"), file[name][()].T)
+        assert about["has_rhs"] and about["has_x0"], about
         return
     sizes = ["rows", "cols", "nnz"]
     assert [about.get(key) for key in sizes] == [int(row[key]) for key in sizes], about
@@ -145,7 +152,15 @@ def octave_writes(service, folder, a):
         assert_same(service.matrix(path.read_bytes()), a[:, : len(a)] if path.name == "triplets" else a)
 
 
-def checks(service, shared, folder):
+def octave_writes_logical(service, folder):
+    octave(folder, "A = sparse([1 0; 1 1]) > 0; save -v6 logical6 A; save -v7 logical7 A;")
+    for name in ["logical6", "logical7"]:
+        assert_same(service.matrix((folder / name).read_bytes()), np.tri(2))
+
+
+def checks(binary, service, shared, folder):
+    yield from cases.checks(binary, service, shared / "cases", folder)
+    yield "we read Octave's logical sparse matrices", partial(octave_writes_logical, service, folder)
     with (shared / "formats/index.tsv").open() as index:
         for row in csv.DictReader(index, delimiter="\t"):
             content = (shared / "formats" / row["file"]).read_bytes()
@@ -169,7 +184,7 @@ def checks(service, shared, folder):
 def main(binary, shared):
     passed = failed = 0
     with tempfile.TemporaryDirectory() as folder, serving(binary) as server:
-        for name, check in checks(Service(server.port), Path(shared), Path(folder)):
+        for name, check in checks(binary, Service(server.port), Path(shared), Path(folder)):
             try:
                 check()
                 passed += 1

@@ -11,8 +11,12 @@ import tarfile
 import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
+import openpyxl
 import scipy.io
+from odf import opendocument
+from odf import table as odf_table
 from scipy import sparse
 
 
@@ -55,7 +59,11 @@ def matrix_market():
 
 
 def harwell_boeing():
-    for name, a in {"real": SQUARE, "integer": COUNTS[:, :5]}.items():
+    for name, a in {
+        "real": SQUARE,
+        "integer": COUNTS[:, :5],
+        "single": (COUNTS[:, :5] - 3.5).astype("f4"),
+    }.items():
         out = io.StringIO()
         scipy.io.hb_write(out, sparse.csc_array(a))
         yield f"{name}.rua", out.getvalue().encode(), a
@@ -95,6 +103,14 @@ def npz():
     for layout in ["csr", "coo"]:
         vector = sparse.coo_array(REAL[0]).asformat(layout)
         yield f"vector-{layout}.npz", written(sparse.save_npz, vector), REAL[:1].T
+    coo, csr = sparse.coo_array(REAL), sparse.csr_array(REAL)
+    yield (
+        "coords.npz",
+        written(np.savez, format="coo", shape=REAL.shape, data=coo.data, coords=coo.coords),
+        REAL,
+    )
+    spare = {"data": np.append(csr.data, np.nan), "indices": np.append(csr.indices, -1), "indptr": csr.indptr}
+    yield "unpruned.npz", written(np.savez, format="csr", shape=REAL.shape, **spare), REAL
     yield "savez.npz", written(np.savez, A=SQUARE, b=np.ones(6)), SQUARE
 
 
@@ -107,6 +123,77 @@ def matlab():
     problem = {"name": "x", "A": sparse.csc_array(SQUARE), "b": SQUARE[:, :1], "aux": {"M": REAL}}
     yield "problem.mat", written(scipy.io.savemat, {"Problem": problem}), SQUARE
     yield "logical.mat", written(scipy.io.savemat, {"A": sparse.csc_array(REAL != 0)}), REAL != 0
+
+
+def version73(out, a, is_sparse):
+    """Lays a variable out as MATLAB does, in deflated chunks."""
+
+    def add(group, name, values):
+        values = np.ascontiguousarray(values)
+        stored = values.view([("real", "f8"), ("imag", "f8")]) if values.dtype == complex else values
+        return group.create_dataset(name, data=stored, chunks=(3,) * values.ndim, compression="gzip")
+
+    with h5py.File(out, "w", userblock_size=512) as file:
+        variable = file.create_group("A") if is_sparse else add(file, "A", a.T)
+        variable.attrs["MATLAB_class"] = np.bytes_("double")
+        if is_sparse:
+            csc = sparse.csc_array(a)
+            variable.attrs["MATLAB_sparse"] = np.uint64(len(a))
+            for name, values in {
+                "data": csc.data,
+                "ir": csc.indices.astype("u8"),
+                "jc": csc.indptr.astype("u8"),
+            }.items():
+                add(variable, name, values)
+    out.seek(0)
+    out.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def matlab73():
+    for name, a in FIELDS.items():
+        yield f"{name}-dense.mat", written(version73, a, False), a
+        yield f"{name}-sparse.mat", written(version73, a, True), a
+
+
+def listing():
+    s = np.array([[4, 1], [1, 3]])
+
+    def lines(form, base, a=s):
+        return "".join(form.format(i + base, j + base, a[i, j]) + "\n" for i, j in np.argwhere(a))
+
+    matrices = {
+        "hypre": "0 1 0 1\n" + lines("{} {} {:.14e}", 0),
+        "abaqus": lines("{},1, {},1, {:.15e}", 1, np.tril(s)),
+        "calculix": lines("{} {} {:20.13e}", 1, np.triu(s)),
+        "petsc": "% Size = 2 2\nzzz = [\n" + lines("{} {} {:18.16e}", 1) + "];\n A = spconvert(zzz);\n",
+        "dealii": lines("({},{}) {}", 0),
+        "freefem": "#  HashMatrix Matrix (COO)\n2 2 4 0 0 0 0\n" + lines("{} {} {}", 0),
+    }
+    vectors = {
+        "hypre": "0 1\n0 6.000000e+00\n1 7.000000e+00\n",
+        "abaqus": "*CLOAD, REAL\n1 6.0\n2 7.0\n",
+        "petsc": "b = [\n6.0\n7.0\n];\n",
+        "freefem": "2\t\n\t6\t7\t",
+    }
+    for kind, texts, expected in [("matrix", matrices, s), ("vector", vectors, np.array([[6], [7]]))]:
+        for name, text in texts.items():
+            yield f"{name}-{kind}.txt", text.encode(), expected
+
+
+def workbook():
+    a = COUNTS / 4 - 0.125
+    book = openpyxl.Workbook()
+    for row in [["Stiffness"], [], *a.tolist()]:
+        book.active.append(row)
+    yield "a.xlsx", written(book.save), a
+    document, sheet = opendocument.OpenDocumentSpreadsheet(), odf_table.Table(name="A")
+    for values in a.tolist():
+        row = odf_table.TableRow()
+        for value in values:
+            row.addElement(odf_table.TableCell(valuetype="float", value=value))
+        sheet.addElement(row)
+    document.spreadsheet.addElement(sheet)
+    yield "a.ods", written(document.write), a
 
 
 def petsc():
@@ -137,6 +224,8 @@ def table():
         yield f"triplets-{base}.txt", written(np.savetxt, listed), SQUARE
         named = written(np.savetxt, listed, fmt="%d,%d,%.17g", header="row,col,value", comments="")
         yield f"named-{base}.csv", named, SQUARE
+    yield "notes.csv", b"node,load,note\n2,7,measured\n1,6,\n", np.array([[6], [7]])
+    yield "fortran.txt", b" (1.5,-2.0)\n (3.0,0.0)\n", np.array([[1.5 - 2j], [3]])
     yield "labels.csv", b',0,1\n0,"1,234.5",1\n1,1,3\n', np.array([[1234.5, 1], [1, 3]])
 
 
@@ -168,11 +257,23 @@ def archive():
     yield "a.zip", written(zipped, members), SQUARE
 
 
-PARSERS = [matrix_market, harwell_boeing, npy, npz, matlab, petsc, table, archive]
+PARSERS = [
+    matrix_market,
+    harwell_boeing,
+    npy,
+    npz,
+    matlab,
+    matlab73,
+    petsc,
+    table,
+    listing,
+    workbook,
+    archive,
+]
 
 
 def unpacked(content):
-    """An .npz in the form that its fuzz target takes, where no checksum stops a mutation."""
+    """A zip file in the form that its fuzz target takes, where no checksum stops a mutation."""
     with zipfile.ZipFile(io.BytesIO(content)) as bundle:
         return b"".join(b"@@@@%s=%s" % (n.encode(), bundle.read(n)) for n in bundle.namelist())
 
@@ -182,4 +283,4 @@ if __name__ == "__main__":
         folder = Path(sys.argv[1], parser.__name__)
         folder.mkdir(parents=True, exist_ok=True)
         for name, content, _ in parser():
-            (folder / name).write_bytes(unpacked(content) if parser is npz else content)
+            (folder / name).write_bytes(unpacked(content) if parser in (npz, workbook) else content)

@@ -34,11 +34,17 @@ impl Desk {
             ("line.json", line(100).to_string().into()),
             ("A.tar", archive(&[("A.mtx", MATRIX), ("y.mtx", RHS)])),
             ("root.json", ROOT.into()),
+            ("upper.txt", "i j v\n1 1 4\n1 2 1\n2 2 3\n".into()),
+            ("numbered.txt", "1 6.0\n2 7.0\n".into()),
+            ("IJ.A.00000", "0 0 0 0\n0 0 4.0\n0 1 1.0\n".into()),
+            ("IJ.A.00001", "1 1 1 1\n1 0 1.0\n1 1 3.0\n".into()),
         ];
         files
             .iter()
             .for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());
         fs::create_dir(folder.path().join("folder.npy")).unwrap();
+        fs::hard_link(folder.path().join("b.mtx"), folder.path().join("hard.csv")).unwrap();
+        std::os::unix::fs::symlink("A.mtx", folder.path().join("soft.npy")).unwrap();
         Self(folder)
     }
 
@@ -76,20 +82,48 @@ impl Desk {
             "{out}{notes}"
         );
         assert_near(&self.x(), &[1.0, 1.0]);
-        for system in ["system.dat", "/dev/stdin", "A.mtx system.dat", "A.tar --rhs-variable y"] {
+        for system in [
+            "system.dat",
+            "/dev/stdin",
+            "A.mtx system.dat",
+            "A.tar --rhs-variable y",
+            "upper.txt numbered.txt --symmetry symmetric",
+            "IJ.A b.mtx",
+            "IJ.A.00001 b.mtx",
+        ] {
             let (status, _, notes) = solve(&format!("{system} -o x.json"));
             assert!(status == 0 && !notes.contains("A·1"), "{system}: {notes}");
             assert_near(&self.x(), &[1.0, 2.0]);
         }
         assert!(solve("--spec root.json").2.contains("w = 1.41421"));
 
+        assert!(solve("A.mtx b.mtx").1.ends_with("x =\n  1\n  2\n"));
+        let (_, out, notes) = solve("upper.txt numbered.txt");
+        for words in ["warning: upper.txt: ", "`--symmetry symmetric`", "`--read rhs.layout=dense`"]
+        {
+            assert!(out.contains(words) || notes.contains(words), "{out}{notes}");
+        }
+        assert!(solve("A.mtx numbered.txt --read rhs.layout=dense").1.ends_with("  2\n"));
+
         let (status, out, _) = solve("--spec line.json --max-iterations 3");
+        assert!(
+            out.contains("`--max-iterations`") && out.contains("100 entries; to save it"),
+            "{out}"
+        );
         assert!(status == 1 && out.starts_with("not converged (max_iterations)"), "{out}");
         for (arguments, word) in [
             ("broken.mtx", "line 2"),
             ("absent.mtx b.mtx", "absent.mtx"),
             ("A.mtx --method gmers", "`gmres`"),
-            ("A.mtx --rtol -1", "rtol"),
+            ("A.mtx --rtol -1", "error: `--rtol` must be"),
+            ("A.mtx --method lu", "--method: unknown method `lu`; did you mean `direct`?"),
+            ("A.mtx --tol 1e-3", "'--rtol'"),
+            ("A.mtx -ksp_max_it 3", "'--max-iterations'"),
+            ("A.mtx --read x0.layout=dense", "unknown part"),
+            ("A.mtx b.mtx -o folder.npy/../A.mtx", "write over the input A.mtx"),
+            ("A.mtx b.mtx -o soft.npy", "write over the input A.mtx"),
+            ("A.mtx b.mtx -o hard.csv", "write over the input b.mtx"),
+            ("--spec line.json -o line.json", "write over"),
             ("A.mtx -o x.npi", "`npy`"),
             ("A.mtx --method gmers -o folder.npy", "is a directory"),
             ("A.mtx --spec line.json", "unknown part"),

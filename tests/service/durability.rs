@@ -99,8 +99,10 @@ fn a_full_disk_gives_507_harms_nothing_and_clears_by_itself() {
     server.post("/v1/jobs", &small()).problem(507, "storage_full", "disk");
     server.send("POST", "/v1/matrices", diagonal(40_000, 2)).problem(507, "storage_full", "disk");
     assert_eq!(server.job(&id(&before)), before);
+    server.get("/readyz").problem(503, "unavailable", "disk");
 
     allow(usual.current).unwrap();
+    assert_eq!(server.get("/readyz").status, 200);
     assert_eq!(server.solve(&small())["state"], "converged");
     let iterations = server.cancel(&running)["result"]["iterations"].as_u64().unwrap();
     let history = server.get(&format!("/v1/jobs/{running}/history")).json(200);

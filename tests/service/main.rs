@@ -9,6 +9,7 @@ mod crash_loop;
 mod durability;
 mod events;
 mod fairness;
+mod files;
 mod fixtures;
 mod job_search;
 mod jobs;

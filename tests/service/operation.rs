@@ -43,6 +43,14 @@ fn requests_are_counted_and_logged_with_their_ids() {
     ] {
         until(sample, || server.get("/metrics").text().contains(sample));
     }
+    for (media_type, family, is_open) in
+        [("text/plain", "ended_total", false), ("application/openmetrics-text", "ended", true)]
+    {
+        let reply = server.with_header("accept", media_type).get("/metrics");
+        assert!(reply.header("content-type").starts_with(media_type));
+        assert!(reply.text().contains(&format!("# TYPE krylovd_jobs_{family} counter")));
+        assert_eq!(reply.text().contains("# EOF"), is_open);
+    }
 }
 
 #[test]

@@ -65,7 +65,7 @@ fn a_misspelt_name_is_refused_with_the_nearest() {
     let problem = json!({"matrix": [[1]], "rhs": 1});
     for (spec, pointer, nearest) in [
         (json!({"problem": problem, "stop": {"rtoll": 1}}), "/stop/rtoll", "`rtol`"),
-        (json!({"problem": problem, "method": "CG"}), "/method", "`cg`"),
+        (json!({"problem": problem, "method": "pcg"}), "/method", "`cg`"),
         (json!({"problem": problem, "preconditioner": "jacoby"}), "/preconditioner", "`jacobi`"),
         (json!({"problem": {"type": "liner"}}), "/problem/type", "`linear`"),
     ] {

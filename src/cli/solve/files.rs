@@ -2,34 +2,69 @@
 
 use std::fs;
 use std::io::{self, BufWriter, Read, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 use tempfile::{NamedTempFile, TempPath};
 
-use crate::base::json;
+use crate::base::{Code, json};
 use crate::formats::{self, Contents, Format, ReadOptions};
-use crate::jobs::parts;
+use crate::jobs::parts::{self, Mentions};
 use crate::spec::JobSpec;
 use crate::store::{Fault, Outcome};
 
 /// A file of the problem.
-pub(super) struct Part {
+pub(super) struct InputFile {
     pub(super) name: String,
     pub(super) path: PathBuf,
     pub(super) options: ReadOptions,
-    /// What came through `path`, if that is a pipe and has been read.
-    pub(super) copy: Option<TempPath>,
+    /// The files that hypre's ranks wrote, if `path` stands for them.
+    ranks: Vec<PathBuf>,
+    /// Those files joined, or what came through `path` if that is a pipe and has been read.
+    copy: Option<TempPath>,
 }
 
-impl Part {
+/// All ranks' files, if `path` is one of hypre's or is their name without the rank.
+fn rank_files(path: &Path) -> Option<Vec<PathBuf>> {
+    let first = if path.exists() { path.to_owned() } else { path.with_added_extension("00000") };
+    let mut head = Vec::new();
+    // A pipe would lose what is read from it.
+    let file = first.is_file().then(|| fs::File::open(&first))?.ok()?;
+    file.take(1 << 13).read_to_end(&mut head).ok()?;
+    let whole = formats::without_rank(first.to_str()?, &head)?;
+    let numbered = (0..).map(|rank| PathBuf::from(format!("{whole}.{rank:05}")));
+    let all: Vec<_> = numbered.take_while(|file| file.is_file()).collect();
+    all.contains(&first).then_some(all)
+}
+
+impl InputFile {
+    pub(super) fn new(options: ReadOptions, name: String, path: PathBuf) -> Outcome<Self> {
+        let ranks = rank_files(&path).unwrap_or_default();
+        let join = || {
+            let mut joined = NamedTempFile::new()?;
+            for file in &ranks {
+                io::copy(&mut fs::File::open(file)?.chain(&b"\n"[..]), &mut joined)?;
+            }
+            io::Result::Ok(joined.into_temp_path())
+        };
+        let copy =
+            (!ranks.is_empty()).then(join).transpose().map_err(|error| in_file(error, &path))?;
+        Ok(Self { name, path, options, ranks, copy })
+    }
+
+    /// Every file of the user's that it reads.
+    pub(super) fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.ranks.iter().chain([&self.path]).map(PathBuf::as_path)
+    }
+
     pub(super) fn source(&self) -> &Path {
         self.copy.as_deref().unwrap_or(&self.path)
     }
 
     /// Lets the part be read twice, even if it is a pipe.
     pub(super) fn make_rereadable(&mut self) -> io::Result<()> {
-        if !self.path.is_file() {
+        if !self.source().is_file() {
             let (mut pipe, mut copy) = (fs::File::open(&self.path)?, NamedTempFile::new()?);
             io::copy(&mut pipe, &mut copy)?;
             self.copy = Some(copy.into_temp_path());
@@ -37,9 +72,9 @@ impl Part {
         Ok(())
     }
 
-    pub(super) fn read(&self) -> Outcome<Contents> {
+    pub(super) fn read(&self, mentions: &Mentions) -> Outcome<Contents> {
         let contents = formats::read(self.source(), &self.options);
-        let contents = contents.map_err(|error| in_file(error, &self.path))?;
+        let contents = contents.map_err(|error| mentions.in_part(error.into(), &self.name))?;
         Ok(parts::narrowed(&self.name, contents, &self.options))
     }
 }
@@ -50,14 +85,25 @@ pub(super) fn in_file(error: impl Into<Fault>, path: &Path) -> Fault {
 }
 
 /// Where the solution goes.
-pub(super) struct Output {
+pub(super) struct OutputFile {
     pub(super) path: PathBuf,
     pub(super) format: Format,
 }
 
-impl Output {
-    /// Refuses now what would otherwise fail after the solve.
-    pub(super) fn new(path: PathBuf) -> Outcome<Self> {
+impl OutputFile {
+    /// Refuses now what would otherwise fail after the solve, or destroy one of `inputs`.
+    pub(super) fn new(path: PathBuf, inputs: &[&Path]) -> Outcome<Self> {
+        // Links and other spellings of a path all lead to one inode.
+        let inode = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+        if let Some(input) =
+            inode(&path).and_then(|own| inputs.iter().find(|it| inode(it) == Some(own)))
+        {
+            let detail = format!(
+                "this would write over the input {}; give `-o` another file",
+                input.display()
+            );
+            return Err(in_file(Fault::new(Code::InvalidSpec, detail), &path));
+        }
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let format = json::decode(extension.into()).map_err(|error| {
             in_file(Fault::from(error).about("its extension must name a format"), &path)

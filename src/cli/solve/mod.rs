@@ -3,26 +3,29 @@
 mod files;
 mod local;
 mod progress;
+mod read_flags;
 mod remote;
 mod summary;
+mod terms;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
-use serde::de::DeserializeOwned;
+
 use serde_json::{Value, json};
 
-use super::{note, say};
+use super::note;
 use crate::base::{Code, json};
-use crate::formats::{DecimalMark, ReadOptions, TableLayout};
+
 use crate::jobs::parts::Mentions;
 use crate::store::{Fault, Outcome};
-use files::{Output, Part, in_file, read_spec};
-use summary::summary;
+use files::{InputFile, OutputFile, in_file, read_spec};
+use read_flags::ReadFlags;
+use terms::FlagTerms;
 
 #[derive(Args)]
-pub(super) struct Solve {
+pub(super) struct SolveArgs {
     /// The matrix, in any supported format
     #[arg(value_name = "A", required_unless_present = "spec")]
     matrix: Option<PathBuf>,
@@ -68,7 +71,7 @@ pub(super) struct Solve {
     /// A file that the spec names as {"part": NAME}
     #[arg(long, value_name = "NAME=FILE", value_parser = parse_part)]
     part: Vec<(String, PathBuf)>,
-    /// Write the solution as .npy, .npz, .mtx, .csv, .mat or .json
+    /// Write the solution as .npy, .npz, .mtx, .csv, .mat or .json [default: print it if short]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Print the result as JSON
@@ -81,27 +84,7 @@ pub(super) struct Solve {
     #[arg(long, env = "KRYLOVD_TOKEN", hide_env_values = true)]
     token: Option<String>,
     #[command(flatten)]
-    reading: Reading,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Files that can be read in several ways")]
-struct Reading {
-    /// The variable or archive member that holds the matrix
-    #[arg(long, value_name = "NAME")]
-    variable: Option<String>,
-    /// The one that holds the right-hand side, in B's file or else in A's
-    #[arg(long, value_name = "NAME")]
-    rhs_variable: Option<String>,
-    /// The layout of A's text table: dense or triplets
-    #[arg(long, value_parser = parse_name::<TableLayout>)]
-    layout: Option<TableLayout>,
-    /// The index of the first row in A's triplets: 0 or 1
-    #[arg(long, value_name = "N")]
-    index_base: Option<u8>,
-    /// The decimal mark of text tables: point or comma
-    #[arg(long, value_name = "MARK", value_parser = parse_name::<DecimalMark>)]
-    decimal: Option<DecimalMark>,
+    reading: ReadFlags,
 }
 
 fn parse_choice(text: &str) -> Result<Value, String> {
@@ -112,29 +95,25 @@ fn parse_choice(text: &str) -> Result<Value, String> {
     }
 }
 
-fn parse_name<T: DeserializeOwned>(text: &str) -> Result<T, String> {
-    json::decode(text.into()).map_err(|error| error.detail)
-}
-
 fn parse_part(text: &str) -> Result<(String, PathBuf), String> {
     let (name, path) = text.split_once('=').ok_or("expected NAME=FILE")?;
     Ok((name.to_owned(), path.trim_start_matches('@').into()))
 }
 
 /// A problem as the arguments give it.
-struct Task {
+struct SolveRequest {
     spec: Value,
-    parts: Vec<Part>,
-    output: Option<Output>,
+    parts: Vec<InputFile>,
+    output: Option<OutputFile>,
 }
 
-impl Task {
+impl SolveRequest {
     fn has_part(&self, name: &str) -> bool {
         self.parts.iter().any(|part| part.name == name)
     }
 
     /// The matrix's file, if nothing else gives a right-hand side.
-    fn matrix_without_rhs(&mut self) -> Option<&mut Part> {
+    fn matrix_without_rhs(&mut self) -> Option<&mut InputFile> {
         let lacks_rhs = Mentions::of(&self.spec).lacks_rhs(|name| self.has_part(name));
         self.parts.iter_mut().find(|part| lacks_rhs && part.name == "matrix")
     }
@@ -149,39 +128,48 @@ impl Task {
     }
 }
 
-impl Solve {
+impl SolveArgs {
     pub(super) fn run(self) -> Outcome<ExitCode> {
-        let task = self.task()?;
-        let result = match self.server.as_deref().filter(|url| !url.is_empty()) {
-            Some(url) => remote::solve(task, url, self.token.as_deref()),
-            None => local::solve(task),
+        let request = self.request()?;
+        let set = self.overrides().into_iter().map(|(pointer, _)| pointer);
+        let terms = FlagTerms {
+            files: request.parts.iter().map(|it| (it.name.clone(), it.path.clone())).collect(),
+            set_by_flags: set.filter(|pointer| !pointer.starts_with("/problem")).collect(),
+            has_spec_file: self.spec.is_some(),
         };
-        let result = match result {
+        let answer = match self.server.as_deref().filter(|url| !url.is_empty()) {
+            Some(url) => remote::solve(request, url, self.token.as_deref()),
+            None => local::solve(request, &terms, self.json),
+        };
+        let answer = match answer.map_err(|fault| terms.fault(fault)) {
             Err(fault) if fault.is(Code::Cancelled) || fault.is(Code::TimeLimit) => {
                 note(format_args!("not converged: {fault}"));
                 return Ok(ExitCode::FAILURE);
             }
-            result => result?,
+            answer => answer?,
         };
-        if self.json {
-            say(format_args!("{result:#}"));
-        } else {
-            say(summary(&result));
-        }
-        Ok(if result["converged"] == true { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        answer.show(self.json, self.output.is_some(), &terms);
+        Ok(if answer.result["converged"] == true { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 
-    fn task(&self) -> Outcome<Task> {
-        let (spec, parts) = (self.spec()?, self.parts());
+    fn request(&self) -> Outcome<SolveRequest> {
+        let (spec, parts) = (self.spec()?, self.parts()?);
+        self.reading.expect_parts(&parts.iter().map(|part| &*part.name).collect::<Vec<_>>())?;
         let mentions = Mentions::of(&spec);
-        for (k, Part { name, path, .. }) in parts.iter().enumerate() {
+        for (k, InputFile { name, path, .. }) in parts.iter().enumerate() {
             if parts[..k].iter().any(|earlier| earlier.name == *name) {
                 let detail = format!("another file is the part `{name}` already");
                 return Err(in_file(Fault::new(Code::InvalidSpec, detail), path));
             }
             mentions.expect_used(name).map_err(|error| in_file(error, path))?;
         }
-        Ok(Task { spec, parts, output: self.output.clone().map(Output::new).transpose()? })
+        let spec_file = self
+            .spec
+            .as_deref()
+            .map(|path| if path == Path::new("-") { Path::new("/dev/stdin") } else { path });
+        let inputs: Vec<_> = parts.iter().flat_map(InputFile::paths).chain(spec_file).collect();
+        let output = self.output.clone().map(|path| OutputFile::new(path, &inputs)).transpose()?;
+        Ok(SolveRequest { spec, parts, output })
     }
 
     fn spec(&self) -> Outcome<Value> {
@@ -190,40 +178,35 @@ impl Solve {
             None => json!({}),
         };
         for (flag, value) in
-            [("rtol", self.rtol), ("atol", self.atol), ("max_seconds", self.max_seconds)]
+            [("rtol", self.rtol), ("atol", self.atol), ("max-seconds", self.max_seconds)]
         {
-            json::require(value.is_none_or(f64::is_finite), &format!("/stop/{flag}"), "finite")?;
+            if value.is_some_and(|value| !value.is_finite()) {
+                return Err(Fault::new(Code::InvalidSpec, format!("`--{flag}` must be finite")));
+            }
         }
-        let overrides = [
-            (&["method"][..], json!(self.method)),
-            (&["preconditioner"], json!(self.preconditioner)),
-            (&["threads"], json!(self.threads)),
-            (&["stop", "rtol"], json!(self.rtol)),
-            (&["stop", "atol"], json!(self.atol)),
-            (&["stop", "max_iterations"], json!(self.max_iterations)),
-            (&["stop", "max_seconds"], json!(self.max_seconds)),
-            (&["problem", "type"], json!(self.least_squares.then_some("least_squares"))),
-        ];
-        for (path, value) in overrides.into_iter().filter(|(_, value)| !value.is_null()) {
-            *path.iter().fold(&mut spec, |object, key| &mut object[key]) = value;
+        for (pointer, value) in self.overrides() {
+            *pointer.split('/').skip(1).fold(&mut spec, |object, key| &mut object[key]) = value;
         }
         Ok(spec)
     }
 
-    fn parts(&self) -> Vec<Part> {
-        let Reading { variable, rhs_variable, layout, index_base, decimal } = &self.reading;
-        let plain = ReadOptions { decimal: *decimal, ..ReadOptions::default() };
-        let options = |name: &str| match name {
-            "matrix" => ReadOptions {
-                variable: variable.clone(),
-                layout: *layout,
-                index_base: *index_base,
-                ..plain.clone()
-            },
-            "rhs" => ReadOptions { variable: rhs_variable.clone(), ..plain.clone() },
-            _ => plain.clone(),
-        };
-        let rhs_is_in_a = rhs_variable.is_some()
+    /// The values that the flags set in the spec, by pointer.
+    fn overrides(&self) -> Vec<(&'static str, Value)> {
+        let all = [
+            ("/method", json!(self.method)),
+            ("/preconditioner", json!(self.preconditioner)),
+            ("/threads", json!(self.threads)),
+            ("/stop/rtol", json!(self.rtol)),
+            ("/stop/atol", json!(self.atol)),
+            ("/stop/max_iterations", json!(self.max_iterations)),
+            ("/stop/max_seconds", json!(self.max_seconds)),
+            ("/problem/type", json!(self.least_squares.then_some("least_squares"))),
+        ];
+        all.into_iter().filter(|(_, value)| !value.is_null()).collect()
+    }
+
+    fn parts(&self) -> Outcome<Vec<InputFile>> {
+        let rhs_is_in_a = self.reading.rhs_variable.is_some()
             && self.rhs.is_none()
             && self.part.iter().all(|(name, _)| name != "rhs");
         let rhs = if rhs_is_in_a { &self.matrix } else { &self.rhs };
@@ -236,7 +219,7 @@ impl Solve {
         ];
         (named.into_iter().filter_map(|(name, path)| Some((name.to_owned(), path.clone()?))))
             .chain(self.part.iter().cloned())
-            .map(|(name, path)| Part { options: options(&name), name, path, copy: None })
+            .map(|(name, path)| InputFile::new(self.reading.options(&name)?, name, path))
             .collect()
     }
 }

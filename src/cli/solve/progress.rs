@@ -12,12 +12,12 @@ const STEPS: u64 = 1000;
 
 /// Fills as the residual falls to the tolerance, on a log scale.
 #[derive(Clone)]
-pub(super) struct Bar {
+pub(super) struct ResidualBar {
     bar: ProgressBar,
     rtol: f64,
 }
 
-impl Bar {
+impl ResidualBar {
     pub(super) fn new(stop: &Stop) -> Self {
         let style = ProgressStyle::with_template("{spinner} {elapsed:>4} {bar:30} {wide_msg}");
         let bar = ProgressBar::new(STEPS)
@@ -38,7 +38,7 @@ impl Bar {
     }
 }
 
-impl Observer for Bar {
+impl Observer for ResidualBar {
     fn phase(&mut self, phase: Phase) {
         if phase == Phase::Setup {
             self.tell("setting up");

@@ -8,12 +8,13 @@ use serde_json::{Value, json};
 use ureq::http::{Response, Uri};
 use ureq::{Agent, Body, RequestBuilder, SendBody};
 
-use super::Task;
-use super::files::{Part, in_file};
-use super::progress::{Bar, on_interrupt};
-use super::summary::note_variables;
+use super::SolveRequest;
+use super::files::{InputFile, in_file};
+use super::progress::{ResidualBar, on_interrupt};
+use super::summary::SolveAnswer;
 use crate::base::Code;
 use crate::cli::note;
+use crate::jobs::parts::Mentions;
 use crate::solve::Observer;
 use crate::spec::JobSpec;
 use crate::store::{Fault, Kind, Outcome, new_id};
@@ -28,18 +29,22 @@ struct Client {
     token: Option<String>,
 }
 
-/// The `result` object.
-pub(super) fn solve(mut task: Task, url: &str, token: Option<&str>) -> Outcome<Value> {
-    if let Some(matrix) = task.matrix_without_rhs() {
+pub(super) fn solve(
+    mut asked: SolveRequest,
+    url: &str,
+    token: Option<&str>,
+) -> Outcome<SolveAnswer> {
+    let mentions = Mentions::of(&asked.spec);
+    if let Some(matrix) = asked.matrix_without_rhs() {
         matrix.make_rereadable().map_err(|error| in_file(error, &matrix.path))?;
-        if matrix.read()?.rhs.is_none() {
-            task.solve_for_ones();
+        if matrix.read(&mentions)?.rhs.is_none() {
+            asked.solve_for_ones();
         }
     }
-    let stop = JobSpec::from_value(task.spec.clone())?.stop;
-    let (client, mut bar) = (Client::new(url, token), Bar::new(&stop));
+    let stop = JobSpec::from_value(asked.spec.clone())?.stop;
+    let (client, mut bar) = (Client::new(url, token), ResidualBar::new(&stop));
     bar.tell("sending");
-    let job = client.submit(&task)?;
+    let job = client.submit(&asked)?;
     let path = format!("/v1/jobs/{}", job["id"].as_str().unwrap_or_default());
     let (canceller, cancel) = (client.clone(), format!("{path}/cancel"));
     on_interrupt(move || drop(canceller.post(&cancel).send_empty()));
@@ -50,14 +55,14 @@ pub(super) fn solve(mut task: Task, url: &str, token: Option<&str>) -> Outcome<V
         let cancelled = Fault::new(Code::Cancelled, "the job was cancelled");
         return Err(if job["error"].is_null() { cancelled } else { fault_in(&job["error"]) });
     }
-    if let Some(output) = &task.output {
+    if let Some(output) = &asked.output {
         let request = client.get(&format!("{path}/solution"));
         let mut body = client.check(request.query("format", output.format.extension()).call())?;
         output.write(|out| Ok(io::copy(&mut body.as_reader(), out).map(drop)?))?;
-    } else if let Some(variables) = job["variables"].as_object() {
-        note_variables(variables.iter().filter_map(|(name, value)| Some((name, value.as_f64()?))));
     }
-    Ok(job["result"].take())
+    let shape = ["rows", "cols"].map(|side| job["solution"][side].as_u64().unwrap_or(0) as usize);
+    let variables = job["variables"].as_object().cloned();
+    Ok(SolveAnswer { result: job["result"].take(), shape, x: job["x"].take(), variables })
 }
 
 /// A problem document or a job's `error`. A newer server may have codes that are unknown here.
@@ -114,16 +119,16 @@ impl Client {
         })
     }
 
-    fn submit(&self, task: &Task) -> Outcome<Value> {
+    fn submit(&self, asked: &SolveRequest) -> Outcome<Value> {
         let boundary = new_id();
         let head = |name: &str| {
             let name = name.replace(['"', '\r', '\n'], "_");
             format!("\r\n--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n")
         };
         let mut request = self.post("/v1/jobs").header("expect", "100-continue");
-        let opening = format!("{}{}", head("spec").trim_start(), task.spec);
+        let opening = format!("{}{}", head("spec").trim_start(), asked.spec);
         let mut form: Box<dyn Read> = Box::new(Cursor::new(opening));
-        for part @ Part { name, path, options, .. } in &task.parts {
+        for part @ InputFile { name, path, options, .. } in &asked.parts {
             let file = File::open(part.source()).map_err(|error| in_file(error, path))?;
             form = Box::new(form.chain(Cursor::new(head(name))).chain(file));
             for (option, value) in json!(options).as_object().into_iter().flatten() {
@@ -142,7 +147,7 @@ impl Client {
     }
 
     /// The finished job. A lost stream is resumed, so the server may restart meanwhile.
-    fn follow(&self, path: &str, bar: &mut Bar) -> Outcome<Value> {
+    fn follow(&self, path: &str, bar: &mut ResidualBar) -> Outcome<Value> {
         let (mut last_id, mut failures) = ("0".to_owned(), 0);
         loop {
             let request = self.get(&format!("{path}/events")).header("last-event-id", &last_id);
@@ -165,7 +170,7 @@ impl Client {
 }
 
 /// The job in the `done` event, unless the stream ends before it.
-fn read_events(body: Body, last_id: &mut String, bar: &mut Bar) -> Option<Value> {
+fn read_events(body: Body, last_id: &mut String, bar: &mut ResidualBar) -> Option<Value> {
     let (mut id, mut name) = (String::new(), String::new());
     for line in BufReader::new(body.into_reader()).lines() {
         match line.ok()?.split_once(": ") {

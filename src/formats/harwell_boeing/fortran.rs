@@ -11,27 +11,39 @@ const WIDEST: usize = 1 << 14;
 const DEEPEST: usize = 4;
 
 #[derive(Clone)]
-struct Field {
+struct FortranField {
     columns: Range<usize>,
-    /// The digits that an F field takes as the fraction of a number without a point.
+    /// The digits that are the fraction of a number without a point.
     implied: usize,
+    /// Whether it is an E, D or G field.
+    has_exponent: bool,
     /// A number without an exponent was multiplied by ten to this power.
     scale: i64,
 }
 
-/// The fields of one line.
-pub(super) struct Format {
-    fields: Vec<Field>,
+/// What the lines so far have shown of how a file keeps to its formats.
+#[derive(Default)]
+pub(super) struct Spelling {
+    /// Numbers have strayed from their columns, so no Fortran program wrote them, or can read them.
+    /// Then `4` in an E field means 4.
+    pub(super) is_free: bool,
+    /// A number in an E, D or G field had no point, and was given the implied one.
+    pub(super) has_implied_point: bool,
 }
 
-struct Scanner<'a> {
+/// The fields of one line.
+pub(super) struct FortranFormat {
+    fields: Vec<FortranField>,
+}
+
+struct FormatScanner<'a> {
     rest: &'a [u8],
     column: usize,
     scale: i64,
-    fields: Vec<Field>,
+    fields: Vec<FortranField>,
 }
 
-impl Scanner<'_> {
+impl FormatScanner<'_> {
     fn eat(&mut self, letter: u8) -> bool {
         self.rest.first() == Some(&letter) && self.rest.split_off_first().is_some()
     }
@@ -64,8 +76,10 @@ impl Scanner<'_> {
             for shift in (1..count).map(|k| k * step) {
                 for k in once.clone() {
                     let Range { start, end } = self.fields[k].columns;
-                    self.fields
-                        .push(Field { columns: start + shift..end + shift, ..self.fields[k] });
+                    self.fields.push(FortranField {
+                        columns: start + shift..end + shift,
+                        ..self.fields[k]
+                    });
                 }
             }
         }
@@ -80,9 +94,10 @@ impl Scanner<'_> {
         if self.eat(b'e') {
             self.count()?;
         }
-        self.fields.push(Field {
+        self.fields.push(FortranField {
             columns: self.column..self.column + width,
-            implied: if letter == b'f' { decimals } else { 0 },
+            implied: if letter == b'i' { 0 } else { decimals },
+            has_exponent: b"edg".contains(&letter),
             scale: if letter == b'i' { 0 } else { self.scale },
         });
         self.column += width;
@@ -90,36 +105,55 @@ impl Scanner<'_> {
     }
 }
 
-impl Field {
-    fn value(&self, text: &[u8]) -> Option<f64> {
+impl FortranField {
+    fn value(&self, text: &[u8], spelling: &mut Spelling) -> Option<f64> {
         let text = text.trim_ascii();
-        let Some(last) = text.last() else { return Some(0.0) };
-        let is_digits =
-            |text: &[u8]| text.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.');
-        let power = match text.contains(&b'.') {
-            true => self.scale,
-            false => self.scale + self.implied as i64,
-        };
-        if power != 0 && is_digits(&text[1..]) && is_digits(&[*last]) {
-            return number::real(&[text, format!("e{}", -power).as_bytes()].concat());
+        let Some((_, tail)) = text.split_first() else { return Some(0.0) };
+        let len =
+            1 + tail.iter().take_while(|byte| byte.is_ascii_digit() || **byte == b'.').count();
+        let (mantissa, exponent) = text.split_at(len);
+        let has_point = mantissa.contains(&b'.') || self.has_exponent && spelling.is_free;
+        let implied = if has_point { 0 } else { self.implied as i64 };
+        let shift = implied + if exponent.is_empty() { self.scale } else { 0 };
+        if let Some(value) = number::real(text).filter(|value| shift == 0 || !value.is_finite()) {
+            return Some(value);
         }
-        number::real(text).or_else(|| {
-            // Old compilers print a blank for the exponent's plus sign.
-            let blank = text.iter().position(|&byte| byte == b' ')?;
-            let (mantissa, exponent) = (&text[..blank], text[blank..].trim_ascii());
-            mantissa.last().filter(|letter| letter.is_ascii_alphabetic())?;
-            number::real(&[mantissa, exponent].concat())
-        })
+        // Old compilers print a blank for the exponent's plus sign.
+        let power: i32 = match exponent {
+            [] => 0,
+            [letter, digits @ ..] if b"eEdDqQ".contains(letter) => whole(digits.trim_ascii())?,
+            [b'+' | b'-', _, _, _] => whole(exponent)?,
+            _ => return None,
+        };
+        let value = number::real(
+            &[mantissa, format!("e{}", i64::from(power) - shift).as_bytes()].concat(),
+        )?;
+        spelling.has_implied_point |= self.has_exponent && implied > 0 && value != 0.0;
+        Some(value)
+    }
+
+    /// Whether its columns of `line` hold one word, and no part of another.
+    fn holds_one_word(&self, line: &[u8]) -> bool {
+        let text = line.get(self.columns.start..self.columns.end.min(line.len()));
+        text.is_some_and(|text| words(text).count() == 1)
+            && line
+                .get(self.columns.end)
+                .is_none_or(|next| *next == b' ' || line[self.columns.end - 1] == b' ')
     }
 }
 
-impl Format {
+fn whole(digits: &[u8]) -> Option<i32> {
+    str::from_utf8(digits).ok()?.parse().ok()
+}
+
+impl FortranFormat {
     /// The bracketed formats on a line, in order.
     pub(super) fn all_on(line: &[u8]) -> Result<Vec<Self>> {
         let text: Vec<u8> = words(line).flatten().map(u8::to_ascii_lowercase).collect();
         let (mut rest, mut formats) = (&text[..], Vec::new());
         while let ([b'(', inside @ ..], ..4) = (rest, formats.len()) {
-            let mut scanner = Scanner { rest: inside, column: 0, scale: 0, fields: Vec::new() };
+            let mut scanner =
+                FormatScanner { rest: inside, column: 0, scale: 0, fields: Vec::new() };
             if scanner.group(0).is_none() || scanner.fields.is_empty() {
                 return Err(invalid(format!("cannot read the Fortran format at {}", quoted(rest))));
             }
@@ -136,6 +170,7 @@ impl Format {
         line: &[u8],
         left: u64,
         is_cut: bool,
+        spelling: &mut Spelling,
         numbers: &mut Vec<f64>,
     ) -> Result<()> {
         let due = &self.fields[..left.min(self.fields.len() as u64) as usize];
@@ -147,25 +182,33 @@ impl Format {
                  end its last line",
             ));
         }
+        let has_words = words(line).count() == due.len();
+        spelling.is_free |=
+            has_words && due[0].has_exponent && !due.iter().all(|field| field.holds_one_word(line));
         let mut read_all = |texts: &mut dyn Iterator<Item = &[u8]>| {
             numbers.clear();
-            numbers.extend(due.iter().zip(texts).map_while(|(field, text)| field.value(text)));
+            numbers.extend(
+                due.iter().zip(texts).map_while(|(field, text)| field.value(text, spelling)),
+            );
             numbers.len() == due.len() && numbers.iter().all(|value| value.is_finite())
         };
         // Programs in other languages often miss the widths that they declare: they leave blanks
         // between the numbers, or, as SciPy does, make every field narrower by one.
-        if words(line).count() == due.len() && read_all(&mut words(line)) {
+        if has_words && read_all(&mut words(line)) {
             return Ok(());
         }
         let narrow = due[0].columns.len() - 1;
-        if narrow > 16 && line.len() == narrow * due.len() && read_all(&mut line.chunks(narrow)) {
+        let has_points = || line.chunks(narrow).all(|text| text.contains(&b'.'));
+        let is_narrow = line.len() == narrow * due.len()
+            && (narrow > 16 || narrow > 8 && due[0].has_exponent && has_points());
+        if is_narrow && read_all(&mut line.chunks(narrow)) {
             return Ok(());
         }
         numbers.clear();
         // Old files have debris after the last field due, where Fortran does not look.
         for field in due.iter().take_while(|field| field.columns.start < line.len()) {
             let text = &line[field.columns.start..field.columns.end.min(line.len())];
-            let value = field.value(text).ok_or_else(|| {
+            let value = field.value(text, spelling).ok_or_else(|| {
                 invalid(format!("{} is not a number", quoted(text)))
                     .at_column(field.columns.start as u64 + 1)
             })?;

@@ -3,12 +3,12 @@
 mod fortran;
 
 use super::buffer::Buffer;
-use super::entries::{Entries, Mirror, Outline, check_pointers, interleaved, runs};
+use super::entries::{EntryList, MatrixShape, Mirror, check_pointers, interleaved, runs};
 use super::text::{Lines, number, words};
-use super::{Contents, Reading, invalid, unsupported};
+use super::{Contents, ReadContext, invalid, unsupported};
 use crate::base::Result;
 use crate::linalg::Matrix;
-use fortran::Format;
+use fortran::{FortranFormat, Spelling};
 
 /// The columns of a count in the header.
 const COUNT_WIDTH: usize = 14;
@@ -52,9 +52,16 @@ fn is_cut_before_type(lines: &[&[u8]]) -> bool {
         && counts.chunks(COUNT_WIDTH).all(is_count)
 }
 
-pub(super) fn read(lines: Lines, reading: &Reading) -> Result<Contents> {
-    let mut cards = Cards { lines, reading };
-    cards.contents().map_err(|error| cards.lines.place(error))
+pub(super) fn read(lines: Lines, reading: &ReadContext) -> Result<Contents> {
+    let mut cards = CardReader { lines, spelling: Spelling::default(), reading };
+    let contents = cards.contents().map_err(|error| cards.lines.place(error))?;
+    if !cards.spelling.has_implied_point {
+        return Ok(contents);
+    }
+    Ok(contents.with_warning(
+        "some values have no decimal point, so it was put where their format implies, as Fortran \
+         does; if they are whole numbers, give them a point",
+    ))
 }
 
 /// A line of the header: three letters and some counts. A count left blank is zero.
@@ -63,12 +70,13 @@ struct Card {
     counts: [u64; 5],
 }
 
-struct Cards<'a> {
+struct CardReader<'a> {
     lines: Lines<'a>,
-    reading: &'a Reading<'a>,
+    spelling: Spelling,
+    reading: &'a ReadContext<'a>,
 }
 
-impl Cards<'_> {
+impl CardReader<'_> {
     fn header_line(&mut self) -> Result<&[u8]> {
         let is_cut = self.lines.is_next_cut()?;
         let line = self.lines.next()?.filter(|_| !is_cut);
@@ -89,7 +97,7 @@ impl Cards<'_> {
     /// Hands `take` the `count` numbers that start on the next line.
     fn section(
         &mut self,
-        format: &Format,
+        format: &FortranFormat,
         count: u64,
         what: &str,
         take: &mut dyn FnMut(f64) -> Result<()>,
@@ -104,7 +112,7 @@ impl Cards<'_> {
                     count - left
                 ))
             })?;
-            format.read(line, left, is_cut, &mut numbers)?;
+            format.read(line, left, is_cut, &mut self.spelling, &mut numbers)?;
             numbers.iter().try_for_each(|&number| take(number))?;
             left -= numbers.len() as u64;
         }
@@ -114,7 +122,7 @@ impl Cards<'_> {
     /// Numbers from 1 to `most`, counted from 0.
     fn indices(
         &mut self,
-        format: &Format,
+        format: &FortranFormat,
         count: u64,
         most: u64,
         what: &str,
@@ -131,8 +139,13 @@ impl Cards<'_> {
         Ok(indices)
     }
 
-    fn values(&mut self, format: &Format, count: u64, outline: Outline) -> Result<Buffer<f64>> {
-        let count = count.saturating_mul(outline.width() as u64);
+    fn values(
+        &mut self,
+        format: &FortranFormat,
+        count: u64,
+        shape: MatrixShape,
+    ) -> Result<Buffer<f64>> {
+        let count = count.saturating_mul(shape.width() as u64);
         let mut values = Buffer::new(self.reading, count);
         self.section(format, count, "values", &mut |value| values.push(value))?;
         Ok(values)
@@ -141,7 +154,7 @@ impl Cards<'_> {
     /// The pointers to `runs` columns or elements, and their `nnz` row indices.
     fn pattern(
         &mut self,
-        formats: &[Format],
+        formats: &[FortranFormat],
         runs: u64,
         nnz: u64,
         rows: usize,
@@ -155,37 +168,41 @@ impl Cards<'_> {
     /// A matrix stored column by column. Without a format for its values, they are ones.
     fn assembled(
         &mut self,
-        formats: &[Format],
-        values: Option<&Format>,
-        outline: Outline,
+        formats: &[FortranFormat],
+        values: Option<&FortranFormat>,
+        shape: MatrixShape,
         nnz: u64,
     ) -> Result<Contents> {
-        let [pointers, indices] = self.pattern(formats, outline.cols as u64, nnz, outline.rows)?;
-        let values = values.map(|format| self.values(format, nnz, outline)).transpose()?;
-        let mut entries = Entries::new(outline, nnz, self.reading);
+        let [pointers, indices] = self.pattern(formats, shape.cols as u64, nnz, shape.rows)?;
+        let values = values.map(|format| self.values(format, nnz, shape)).transpose()?;
+        let mut entries = EntryList::new(shape, nnz, self.reading);
         for (k, (j, &i)) in runs(&pointers).zip(indices.iter()).enumerate() {
             let value =
-                values.as_ref().map_or([1.0, 0.0], |all| interleaved(all, outline.complex, k));
+                values.as_ref().map_or([1.0, 0.0], |all| interleaved(all, shape.complex, k));
             entries.push(i as usize, j, value)?;
         }
         entries.finish(self.reading)
     }
 
     /// The sum of small dense matrices, each over a list of variables.
-    fn elemental(&mut self, formats: &[Format], outline: Outline, card: &Card) -> Result<Contents> {
+    fn elemental(
+        &mut self,
+        formats: &[FortranFormat],
+        shape: MatrixShape,
+        card: &Card,
+    ) -> Result<Contents> {
         let [_, elements, listed, count, _] = card.counts;
-        let [pointers, variables] = self.pattern(formats, elements, listed, outline.rows)?;
-        let values = self.values(&formats[2], count, outline)?;
-        let mut entries = Entries::new(outline, count, self.reading);
+        let [pointers, variables] = self.pattern(formats, elements, listed, shape.rows)?;
+        let values = self.values(&formats[2], count, shape)?;
+        let mut entries = EntryList::new(shape, count, self.reading);
         let mismatch = || invalid(format!("the elements do not have the {count} values declared"));
         for ends in pointers.windows(2) {
             let variables = &variables[ends[0] as usize..ends[1] as usize];
             for (c, &j) in variables.iter().enumerate() {
-                let top =
-                    outline.mirror.map_or(0, |mirror| c + usize::from(mirror == Mirror::Skew));
+                let top = shape.mirror.map_or(0, |mirror| c + usize::from(mirror == Mirror::Skew));
                 for &i in &variables[top..] {
                     let k = Some(entries.given()).filter(|k| *k < count).ok_or_else(mismatch)?;
-                    let value = interleaved(&values, outline.complex, k as usize);
+                    let value = interleaved(&values, shape.complex, k as usize);
                     entries.push_lower(i as usize, j as usize, value)?;
                 }
             }
@@ -196,12 +213,12 @@ impl Cards<'_> {
         entries.into_matrix(self.reading).map(Contents::of)
     }
 
-    fn vectors(&mut self, format: &Format, outline: Outline) -> Result<Matrix> {
-        let values = self.values(format, outline.cells(), outline)?;
-        let mut entries = Entries::new(outline, outline.cells(), self.reading);
-        for k in 0..outline.cells() as usize {
-            let value = interleaved(&values, outline.complex, k);
-            entries.push(k % outline.rows, k / outline.rows, value)?;
+    fn vectors(&mut self, format: &FortranFormat, shape: MatrixShape) -> Result<Matrix> {
+        let values = self.values(format, shape.cells(), shape)?;
+        let mut entries = EntryList::new(shape, shape.cells(), self.reading);
+        for k in 0..shape.cells() as usize {
+            let value = interleaved(&values, shape.complex, k);
+            entries.push(k % shape.rows, k / shape.rows, value)?;
         }
         entries.into_matrix(self.reading)
     }
@@ -222,8 +239,8 @@ impl Cards<'_> {
             _ => None,
         };
         let cols = if is_elemental { rows } else { cols };
-        let outline = Outline::new(rows, cols, field == b'c')?.mirrored(mirror)?;
-        let formats = Format::all_on(self.header_line()?)?;
+        let shape = MatrixShape::new(rows, cols, field == b'c')?.mirrored(mirror)?;
+        let formats = FortranFormat::all_on(self.header_line()?)?;
         let needed = 2 + usize::from(!is_pattern) + usize::from(has_rhs);
         if formats.len() < needed {
             let found = formats.len();
@@ -233,9 +250,9 @@ impl Cards<'_> {
         }
         let rhs_card = has_rhs.then(|| self.card()).transpose()?;
         let mut contents = if is_elemental {
-            self.elemental(&formats, outline, &card)?
+            self.elemental(&formats, shape, &card)?
         } else {
-            self.assembled(&formats, formats.get(2).filter(|_| !is_pattern), outline, nnz)?
+            self.assembled(&formats, formats.get(2).filter(|_| !is_pattern), shape, nnz)?
         };
         match rhs_card {
             Some(Card { letters: [b'm', ..], .. }) if is_elemental => {
@@ -256,7 +273,7 @@ impl Cards<'_> {
     /// The letters say: full or sparse like the matrix; with guesses; with exact solutions.
     fn right_hand_sides(
         &mut self,
-        formats: &[Format],
+        formats: &[FortranFormat],
         card: &Card,
         contents: &mut Contents,
     ) -> Result<()> {
@@ -265,7 +282,7 @@ impl Cards<'_> {
             return Ok(());
         }
         let (format, matrix) = (&formats[formats.len() - 1], &contents.matrix);
-        let block = |len: usize| Outline::new(len as u64, count, matrix.is_complex());
+        let block = |len: usize| MatrixShape::new(len as u64, count, matrix.is_complex());
         let (sides, unknowns) = (block(matrix.rows())?, block(matrix.cols())?);
         contents.rhs = Some(match storage {
             b'm' => self.assembled(formats, Some(format), sides, nnz)?.matrix,

@@ -4,14 +4,14 @@ use std::io::{Cursor, Read};
 
 use flate2::read::ZlibDecoder;
 
-use super::{Parts, name_of};
+use super::{DEEPEST, NO_MATRIX, SplitValues, name_of};
 use crate::base::{Error, Result};
-use crate::formats::binary::{Element, Kind, fill};
+use crate::formats::binary::{NumberKind, NumberType, fill};
 use crate::formats::buffer::Buffer;
-use crate::formats::choice::{self, Item};
 use crate::formats::entries::{check_pointers, runs};
-use crate::formats::source::{Counted, cause, drain};
-use crate::formats::{Contents, Reading, Source, invalid, unsupported};
+use crate::formats::item::{self, FileItem};
+use crate::formats::stream::{MeteredReader, cause, drain};
+use crate::formats::{ByteStream, Contents, ReadContext, invalid, unsupported};
 
 pub(super) const INT8: u32 = 1;
 pub(super) const INT32: u32 = 5;
@@ -27,8 +27,6 @@ const LAST_NUMERIC_CLASS: u32 = 15;
 pub(super) const COMPLEX_FLAG: u32 = 0x800;
 const LOGICAL_FLAG: u32 = 0x200;
 
-/// Structs within structs are followed this deep.
-const DEEPEST: usize = 8;
 /// The most bytes of a name, a list of field names or a list of dimensions.
 const LONGEST_LABEL: u64 = 1 << 20;
 
@@ -39,19 +37,24 @@ struct Tag {
     len: u64,
 }
 
-struct Parser<'a> {
+struct Level5Parser<'a> {
     big_endian: bool,
-    reading: &'a Reading<'a>,
-    items: Vec<Item>,
+    reading: &'a ReadContext<'a>,
+    items: Vec<FileItem>,
 }
 
 fn truncated() -> Error {
     invalid("the file is truncated: it ends inside a variable")
 }
 
-pub(super) fn read(mut source: Source, big_endian: bool, reading: &Reading) -> Result<Vec<Item>> {
+pub(super) fn read(
+    mut source: ByteStream,
+    big_endian: bool,
+    reading: &ReadContext,
+) -> Result<Vec<FileItem>> {
     fill(&mut source, &mut [0; 128], "the header")?;
-    let (mut parser, layer) = (Parser { big_endian, reading, items: Vec::new() }, source.layer + 1);
+    let (mut parser, layer) =
+        (Level5Parser { big_endian, reading, items: Vec::new() }, source.layer + 1);
     loop {
         let mut start = Vec::new();
         source.by_ref().take(8).read_to_end(&mut start).map_err(cause)?;
@@ -65,7 +68,7 @@ pub(super) fn read(mut source: Source, big_endian: bool, reading: &Reading) -> R
             MATRIX => parser.variable(&mut body, "", None, 0)?,
             COMPRESSED => {
                 let packed = ZlibDecoder::new(&mut body);
-                let mut plain = Counted::new(packed, "compressed variable", layer, reading);
+                let mut plain = MeteredReader::new(packed, "compressed variable", layer, reading);
                 parser.element(&mut plain, |parser, tag, body| {
                     reading.admit(layer, tag.len)?;
                     parser.variable(body, "", None, 0)
@@ -81,9 +84,10 @@ pub(super) fn read(mut source: Source, big_endian: bool, reading: &Reading) -> R
     }
 }
 
-impl Parser<'_> {
+impl Level5Parser<'_> {
     fn word(&self, bytes: &[u8]) -> u32 {
-        Element { kind: Kind::Unsigned, size: 4, big_endian: self.big_endian }.bits(bytes) as u32
+        NumberType { kind: NumberKind::Unsigned, size: 4, big_endian: self.big_endian }.bits(bytes)
+            as u32
     }
 
     /// Gives the next element to `take`, then passes over what is left of it and its padding.
@@ -109,23 +113,23 @@ impl Parser<'_> {
         Ok(taken)
     }
 
-    fn number_type(&self, tag: Tag) -> Result<Element> {
+    fn number_type(&self, tag: Tag) -> Result<NumberType> {
         let (kind, size) = match tag.kind {
-            INT8 => (Kind::Signed, 1),
-            2 => (Kind::Unsigned, 1),
-            3 => (Kind::Signed, 2),
-            4 => (Kind::Unsigned, 2),
-            INT32 => (Kind::Signed, 4),
-            UINT32 => (Kind::Unsigned, 4),
-            7 => (Kind::Float, 4),
-            DOUBLE => (Kind::Float, 8),
-            12 => (Kind::Signed, 8),
-            13 => (Kind::Unsigned, 8),
+            INT8 => (NumberKind::Signed, 1),
+            2 => (NumberKind::Unsigned, 1),
+            3 => (NumberKind::Signed, 2),
+            4 => (NumberKind::Unsigned, 2),
+            INT32 => (NumberKind::Signed, 4),
+            UINT32 => (NumberKind::Unsigned, 4),
+            7 => (NumberKind::Float, 4),
+            DOUBLE => (NumberKind::Float, 8),
+            12 => (NumberKind::Signed, 8),
+            13 => (NumberKind::Unsigned, 8),
             kind => {
                 return Err(invalid(format!("a variable has numbers of the unknown type {kind}")));
             }
         };
-        Ok(Element { kind, size, big_endian: self.big_endian })
+        Ok(NumberType { kind, size, big_endian: self.big_endian })
     }
 
     fn label(&mut self, bytes: &mut dyn Read) -> Result<Vec<u8>> {
@@ -183,9 +187,9 @@ impl Parser<'_> {
             }
             (SPARSE_CLASS.., &[rows, cols]) => self.numeric(body, flags, rows, cols)?,
             (SPARSE_CLASS.., _) => Err(unsupported("the variable has more than 2 dimensions")),
-            _ => Err(unsupported("the variable is text, a cell or a struct array, not a matrix")),
+            _ => Err(unsupported(NO_MATRIX)),
         };
-        choice::add(&mut self.items, Item::named(scope, name, contents)?)
+        item::add(&mut self.items, FileItem::named(scope, name, contents)?)
     }
 
     fn fields(&mut self, body: &mut dyn Read, scope: &str, depth: usize) -> Result<()> {
@@ -208,7 +212,13 @@ impl Parser<'_> {
         rows: u64,
         cols: u64,
     ) -> Result<Result<Contents>> {
-        let pattern = if flags & 0xff == SPARSE_CLASS {
+        let mut start = [0; 8];
+        fill(body, &mut start, "a variable")?;
+        // Octave gives a logical sparse matrix the class of a dense one. Its row indices betray it.
+        let is_sparse = flags & 0xff == SPARSE_CLASS
+            || flags & LOGICAL_FLAG != 0 && self.word(&start[..4]) & 0xffff == INT32;
+        let body: &mut dyn Read = &mut Cursor::new(start).chain(body);
+        let pattern = if is_sparse {
             Some((
                 self.indices(body, "the row indices")?,
                 self.indices(body, "the column pointers")?,
@@ -219,16 +229,16 @@ impl Parser<'_> {
         let nnz = pattern.as_ref().and_then(|(_, pointers)| pointers.last()).map(|&nnz| nnz.into());
         let re = self.values(body, nnz.filter(|_| flags & LOGICAL_FLAG != 0))?;
         let im = (flags & COMPLEX_FLAG != 0).then(|| self.values(body, None)).transpose()?;
-        let parts = Parts { re: &re, im: im.as_deref() };
+        let parts = SplitValues { re: &re, im: im.as_deref() };
         let Some((indices, pointers)) = pattern else {
             return Ok(parts.dense(rows, cols, self.reading));
         };
-        Ok(parts.outline(rows, cols).and_then(|outline| {
+        Ok(parts.shape(rows, cols).and_then(|shape| {
             // The arrays may have room for more entries than there are.
             let nnz = indices.len().min(nnz.unwrap_or(0) as usize);
-            check_pointers(&pointers, outline.cols, nnz)?;
+            check_pointers(&pointers, shape.cols, nnz)?;
             let mut places = indices.iter().map(|&i| i as usize).zip(runs(&pointers));
-            parts.place(outline, nnz, &mut places, self.reading)
+            parts.place(shape, nnz, &mut places, self.reading)
         }))
     }
 }

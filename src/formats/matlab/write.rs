@@ -6,7 +6,7 @@ use super::level5::{
     COMPLEX_FLAG, DOUBLE, DOUBLE_CLASS, INT8, INT32, MATRIX, SPARSE_CLASS, UINT32,
 };
 use crate::base::{Code, Error, Result};
-use crate::formats::write;
+use crate::formats::encode;
 use crate::linalg::{Dense, Matrix, Storage};
 
 /// Refuses a variable that MATLAB would not load.
@@ -40,17 +40,17 @@ impl Variable<'_> {
         let (class, room) =
             if self.pattern.is_some() { (SPARSE_CLASS, count.max(1)) } else { (DOUBLE_CLASS, 0) };
         let flags = class | if self.complex { COMPLEX_FLAG } else { 0 };
-        write::words(out, &[MATRIX, bytes as u32, UINT32, 8, flags, room as u32])?;
-        write::words(out, &[INT32, 8, self.shape[0] as u32, self.shape[1] as u32])?;
-        write::words(out, &[INT8, 1, self.name.into(), 0])?;
+        encode::words(out, &[MATRIX, bytes as u32, UINT32, 8, flags, room as u32])?;
+        encode::words(out, &[INT32, 8, self.shape[0] as u32, self.shape[1] as u32])?;
+        encode::words(out, &[INT8, 1, self.name.into(), 0])?;
         for list in lists {
-            write::words(out, &[INT32, 4 * list.len() as u32])?;
-            write::words(out, list)?;
-            write::words(out, &[0][..list.len() % 2])?;
+            encode::words(out, &[INT32, 4 * list.len() as u32])?;
+            encode::words(out, list)?;
+            encode::words(out, &[0][..list.len() % 2])?;
         }
         (0..width).try_for_each(|part| {
-            write::words(out, &[DOUBLE, 8 * count as u32])?;
-            write::doubles(out, self.doubles.iter().copied().skip(part).step_by(width))
+            encode::words(out, &[DOUBLE, 8 * count as u32])?;
+            encode::doubles(out, self.doubles.iter().copied().skip(part).step_by(width))
         })
     }
 }
@@ -61,7 +61,7 @@ pub(in crate::formats) fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> 
         Storage::Real(csr) => Matrix::from_csr(csr.transpose()),
         Storage::Complex(csr) => Matrix::from_csr(csr.transpose()),
     };
-    let (pointers, indices, doubles) = write::arrays(&by_columns);
+    let (pointers, indices, doubles) = encode::arrays(&by_columns);
     let (shape, complex) = ([matrix.rows(), matrix.cols()], matrix.is_complex());
     Variable { name: b'A', shape, pattern: Some([indices, pointers]), doubles, complex }.write(out)
 }

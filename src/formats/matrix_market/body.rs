@@ -2,30 +2,30 @@
 
 use memchr::memchr;
 
-use super::header::{Header, uncommented};
+use super::header::{MarketHeader, uncommented};
 use crate::base::Result;
 use crate::formats::buffer::Buffer;
-use crate::formats::entries::{Entries, Mirror};
+use crate::formats::entries::{EntryList, Mirror};
 use crate::formats::text::{Lines, number, plain, quoted, words};
-use crate::formats::{Reading, invalid};
+use crate::formats::{ReadContext, invalid};
 
 const PIECE: usize = 1 << 17;
 
 /// The indices as written, and the value.
-type Entry = ([u64; 2], [f64; 2]);
+type MarketEntry = ([u64; 2], [f64; 2]);
 
 /// What one piece of text holds.
-struct Piece {
-    entries: Entries,
+struct ParsedPiece {
+    entries: EntryList,
     /// The values of an `array`, whose places depend on the pieces before.
     values: Buffer<[f64; 2]>,
     lines: u64,
     outcome: Result<()>,
 }
 
-impl Piece {
-    fn new(header: &Header, reading: &Reading) -> Self {
-        let entries = Entries::new(header.outline, 0, reading);
+impl ParsedPiece {
+    fn new(header: &MarketHeader, reading: &ReadContext) -> Self {
+        let entries = EntryList::new(header.shape, 0, reading);
         Self { entries, values: Buffer::new(reading, 0), lines: 0, outcome: Ok(()) }
     }
 
@@ -34,7 +34,7 @@ impl Piece {
     }
 
     /// Takes up to `most` entries. After a fault, `lines` is the line that has it.
-    fn parse(&mut self, mut text: &[u8], header: &Header, most: u64) -> Result<()> {
+    fn parse(&mut self, mut text: &[u8], header: &MarketHeader, most: u64) -> Result<()> {
         self.lines = 0;
         while !text.is_empty() {
             self.lines += 1;
@@ -48,7 +48,7 @@ impl Piece {
             text = &text[len..];
             let Some(([i, j], value)) = entry else { continue };
             if self.count() == most {
-                let Header { count, size_line, .. } = header;
+                let MarketHeader { count, size_line, .. } = header;
                 return Err(invalid(format!(
                     "there are more entries than the {count} that line {size_line} declares"
                 )));
@@ -71,7 +71,7 @@ impl Piece {
 
 /// The entry at the start of `text` and the length of its line, if it is spelled the usual way.
 #[inline(always)]
-fn ordinary_line(text: &[u8], header: &Header) -> Option<(Entry, usize)> {
+fn ordinary_line(text: &[u8], header: &MarketHeader) -> Option<(MarketEntry, usize)> {
     let after_blanks = |mut at: usize| {
         while matches!(text.get(at), Some(b' ' | b'\t' | b'\r')) {
             at += 1;
@@ -100,7 +100,7 @@ fn ordinary_line(text: &[u8], header: &Header) -> Option<(Entry, usize)> {
 
 /// The entry on a line, or `None` for a blank line or a comment.
 #[inline(never)]
-fn any_line(line: &[u8], header: &Header) -> Result<Option<Entry>> {
+fn any_line(line: &[u8], header: &MarketHeader) -> Result<Option<MarketEntry>> {
     let line = plain(line);
     let line = uncommented(&line);
     let (found, needed) = (words(line).count(), header.indices + header.parts);
@@ -143,10 +143,10 @@ fn real(word: &[u8], decimal_comma: bool) -> Result<f64> {
 }
 
 /// The places of an `array`'s values: down each column, or down its part in the lower triangle.
-fn array_places(header: &Header) -> impl Iterator<Item = (usize, usize)> {
-    let outline = header.outline;
-    let top = move |j| outline.mirror.map_or(0, |mirror| j + usize::from(mirror == Mirror::Skew));
-    (0..outline.cols).flat_map(move |j| (top(j)..outline.rows).map(move |i| (i, j)))
+fn array_places(header: &MarketHeader) -> impl Iterator<Item = (usize, usize)> {
+    let shape = header.shape;
+    let top = move |j| shape.mirror.map_or(0, |mirror| j + usize::from(mirror == Mirror::Skew));
+    (0..shape.cols).flat_map(move |j| (top(j)..shape.rows).map(move |i| (i, j)))
 }
 
 fn cut(mut block: &[u8]) -> Vec<&[u8]> {
@@ -158,8 +158,12 @@ fn cut(mut block: &[u8]) -> Vec<&[u8]> {
     texts
 }
 
-pub(super) fn read(lines: &mut Lines, header: &Header, reading: &Reading) -> Result<Entries> {
-    let mut entries = Entries::new(header.outline, header.count, reading);
+pub(super) fn read(
+    lines: &mut Lines,
+    header: &MarketHeader,
+    reading: &ReadContext,
+) -> Result<EntryList> {
+    let mut entries = EntryList::new(header.shape, header.count, reading);
     let (mut pieces, mut places) = (Vec::new(), array_places(header));
     loop {
         let (first_line, mut passed) = (lines.number, 0);
@@ -167,7 +171,7 @@ pub(super) fn read(lines: &mut Lines, header: &Header, reading: &Reading) -> Res
         if texts.is_empty() {
             break;
         }
-        pieces.resize_with(pieces.len().max(texts.len()), || Piece::new(header, reading));
+        pieces.resize_with(pieces.len().max(texts.len()), || ParsedPiece::new(header, reading));
         reading.team.for_items(&mut pieces[..texts.len()], |k, piece| {
             piece.outcome = piece.parse(texts[k], header, u64::MAX);
         });
@@ -175,7 +179,7 @@ pub(super) fn read(lines: &mut Lines, header: &Header, reading: &Reading) -> Res
             let left = header.count - entries.given();
             if piece.count() > left {
                 // Again, to find the line of the first entry too many.
-                *piece = Piece::new(header, reading);
+                *piece = ParsedPiece::new(header, reading);
                 piece.outcome = piece.parse(text, header, left);
             }
             passed += piece.lines;
@@ -189,7 +193,7 @@ pub(super) fn read(lines: &mut Lines, header: &Header, reading: &Reading) -> Res
         lines.skip_ahead(passed);
     }
     if entries.given() < header.count {
-        let Header { count, size_line, .. } = header;
+        let MarketHeader { count, size_line, .. } = header;
         return Err(lines.place(invalid(format!(
             "the file ends after {} of the {count} entries that line {size_line} declares: it is \
              truncated, or the count is wrong",

@@ -3,13 +3,13 @@
 use memchr::memmem;
 
 use crate::base::Result;
-use crate::formats::entries::{Mirror, Outline};
+use crate::formats::entries::{MatrixShape, Mirror};
 use crate::formats::text::{Lines, number, plain, quoted, words};
 use crate::formats::{DecimalMark, ReadOptions, invalid};
 use crate::linalg::Csr;
 
-pub(super) struct Header {
-    pub(super) outline: Outline,
+pub(super) struct MarketHeader {
+    pub(super) shape: MatrixShape,
     /// The indices on a line: 2, 1 for a `vector`, or 0 for an `array`.
     pub(super) indices: usize,
     /// The numbers after them: 1, 2 for `complex`, or 0 for a `pattern`.
@@ -91,7 +91,7 @@ impl Banner {
     }
 }
 
-impl Header {
+impl MarketHeader {
     pub(super) fn read(lines: &mut Lines, options: &ReadOptions) -> Result<Self> {
         let truncated = || invalid("the file is truncated: it ends before the size line");
         let banner = loop {
@@ -121,15 +121,15 @@ impl Header {
                 )));
             }
         };
-        let outline = Outline::new(rows, cols, banner.parts == 2)?.mirrored(banner.mirror)?;
+        let shape = MatrixShape::new(rows, cols, banner.parts == 2)?.mirrored(banner.mirror)?;
         Csr::<f64>::check_size(rows, cols, listed.unwrap_or(0))?;
         let count = listed.unwrap_or(match banner.mirror {
-            None => outline.cells(),
+            None => shape.cells(),
             Some(Mirror::Skew) => rows * (rows - 1) / 2,
             Some(_) => rows * (rows + 1) / 2,
         });
         Ok(Self {
-            outline,
+            shape,
             indices: if banner.is_array { 0 } else { 2 - usize::from(banner.is_vector) },
             parts: banner.parts,
             count,

@@ -7,10 +7,10 @@ use std::io::{self, Write};
 
 use super::entries::interleaved;
 use super::text::Lines;
-use super::{Contents, Reading, write};
+use super::{Contents, ReadContext, encode};
 use crate::base::Result;
 use crate::linalg::{Dense, Matrix};
-use header::Header;
+use header::MarketHeader;
 
 /// A file with more entries than this was not typed, so its last line should be ended.
 const MOST_TYPED: u64 = 100;
@@ -25,8 +25,9 @@ pub(super) fn recognises(head: &[u8]) -> bool {
         .is_some_and(|line| header::after_banner(line).is_some())
 }
 
-pub(super) fn read(mut lines: Lines, reading: &Reading) -> Result<Contents> {
-    let header = Header::read(&mut lines, reading.options).map_err(|error| lines.place(error))?;
+pub(super) fn read(mut lines: Lines, reading: &ReadContext) -> Result<Contents> {
+    let header =
+        MarketHeader::read(&mut lines, reading.options).map_err(|error| lines.place(error))?;
     let entries = body::read(&mut lines, &header, reading)?;
     let mut contents = entries.finish(reading).map_err(|error| match error.code {
         crate::base::Code::LimitExceeded => error.at_line(header.size_line),
@@ -48,7 +49,7 @@ pub(super) fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> io::Result<(
     let complex = matrix.is_complex();
     writeln!(out, "%%MatrixMarket matrix coordinate {} general", field(complex))?;
     writeln!(out, "{} {} {}", matrix.rows(), matrix.cols(), matrix.nnz())?;
-    matrix.entries().try_for_each(|entry| write::entry_line(out, entry, complex, " "))
+    matrix.entries().try_for_each(|entry| encode::entry_line(out, entry, complex, " "))
 }
 
 pub(super) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Result<()> {
@@ -56,7 +57,7 @@ pub(super) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "%%MatrixMarket matrix array {} general", field(complex))?;
     writeln!(out, "{} {}", x.rows(), x.cols())?;
     (0..x.rows() * x.cols()).try_for_each(|k| {
-        write::value(out, interleaved(x.doubles(), complex, k), complex, " ")?;
+        encode::value(out, interleaved(x.doubles(), complex, k), complex, " ")?;
         out.write_all(b"\n")
     })
 }

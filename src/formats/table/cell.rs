@@ -24,7 +24,12 @@ pub(super) fn split(line: &[u8], delimiter: u8) -> impl Iterator<Item = &[u8]> +
 
 /// Whether a cell spells a number under either decimal mark.
 pub(super) fn is_number(cell: &[u8]) -> bool {
-    Marks::new(None).parse(cell, 0).is_some()
+    DecimalMarks::new(None).parse(cell, 0).is_some()
+}
+
+pub(super) fn starts_as_number(cell: &[u8]) -> bool {
+    let unsigned = cell.iter().find(|byte| !b"+-.(".contains(byte));
+    unsigned.is_some_and(u8::is_ascii_digit) && !cell.contains(&b' ')
 }
 
 /// Whether `digits` is a whole number with `mark` between its thousands.
@@ -38,7 +43,7 @@ fn is_grouped(digits: &[u8], mark: u8) -> bool {
 }
 
 /// Reads numbers, and gathers what they show of the file's decimal mark.
-pub(super) struct Marks {
+pub(super) struct DecimalMarks {
     given: Option<DecimalMark>,
     /// The first line and cell read with a decimal point, and with a decimal comma.
     point: Option<(u64, String)>,
@@ -48,7 +53,7 @@ pub(super) struct Marks {
     comma_is_sure: bool,
 }
 
-impl Marks {
+impl DecimalMarks {
     pub(super) fn new(given: Option<DecimalMark>) -> Self {
         Self { given, point: None, comma: None, point_is_sure: false, comma_is_sure: false }
     }

@@ -1,17 +1,19 @@
 //! Finds where a table's numbers start, what separates them, and what stands above them.
 
-use super::cell::{BLANKS, is_number, split};
+use super::cell::{BLANKS, is_number, split, starts_as_number};
+use super::pairs;
+use super::remarks::RemarkColumns;
 use crate::base::Result;
 use crate::formats::text::number::is_missing;
 use crate::formats::text::{Lines, plain_row, quoted};
-use crate::formats::{DecimalMark, Reading, ambiguous, detect, invalid};
+use crate::formats::{DecimalMark, ReadContext, ambiguous, invalid, unrecognised};
 
 /// A file with more lines of text than this before its first number is no table.
 const MOST_TITLES: usize = 100;
 /// What a first column is called if it only numbers or names the rows.
 const LABEL_HEADINGS: [&str; 5] = ["", "index", "id", "#", "unnamed: 0"];
 
-pub(super) struct Dialect {
+pub(super) struct TableDialect {
     pub(super) delimiter: u8,
     /// The cells before the numbers on each line: a margin, and the rows' labels.
     pub(super) margin: usize,
@@ -19,6 +21,8 @@ pub(super) struct Dialect {
     pub(super) width: usize,
     /// The columns' names in lower case, or nothing.
     pub(super) names: Vec<String>,
+    /// The columns that are left out of every line before anything else is made of it.
+    pub(super) remarks: Option<RemarkColumns>,
     pub(super) first_line: Vec<u8>,
     pub(super) warnings: Vec<String>,
 }
@@ -89,11 +93,6 @@ fn numbers_columns(line: &[u8], delimiter: u8, ahead: &[u8]) -> bool {
         && (counts_from(0) || counts_from(1))
 }
 
-fn starts_as_number(cell: &[u8]) -> bool {
-    let unsigned = cell.iter().find(|byte| !b"+-.(".contains(byte));
-    unsigned.is_some_and(u8::is_ascii_digit) && !cell.contains(&b' ')
-}
-
 /// Refuses a line above the numbers that is rather a row of them with a fault.
 fn check_title(title: &[u8], number: u64, delimiter: u8, width: usize) -> Result<()> {
     let cells = cells(title, delimiter);
@@ -127,21 +126,40 @@ fn check_title(title: &[u8], number: u64, delimiter: u8, width: usize) -> Result
     Err(invalid(detail).at_line(number).at_column(at as u64 + 1))
 }
 
-impl Dialect {
+impl TableDialect {
     /// Reads up to and including the first row of numbers.
-    pub(super) fn find(lines: &mut Lines, reading: &Reading) -> Result<Self> {
+    pub(super) fn find(
+        lines: &mut Lines,
+        delimiters: &[u8],
+        reading: &ReadContext,
+    ) -> Result<Self> {
         let decimal = reading.options.decimal;
-        let mut delimiters = vec![b';', b'\t', b'|', b',', BLANKS];
+        let mut delimiters = delimiters.to_vec();
         let (mut titles, mut remark) = (Vec::<(u64, Vec<u8>)>::new(), Vec::new());
         while titles.len() < MOST_TITLES {
             let Some(line) = lines.next()?.map(|line| plain_row(line).into_owned()) else { break };
             if let [b's', b'e', b'p', b'=', delimiter] = line[..] {
                 delimiters = vec![delimiter, BLANKS];
             } else if !is_blank(&line) {
+                let line = pairs::joined(line.into(), decimal)
+                    .map_err(|error| lines.place(error))?
+                    .into_owned();
                 // The line is kept, and listed cell by cell with the one above.
                 let gaps = line.iter().filter(|byte| delimiters.contains(byte)).count();
                 reading.keep((line.len() + 2 * gaps * size_of::<&[u8]>()) as u64)?;
                 let above = titles.last().map(|title| &title.1[..]);
+                let ahead = lines.ahead()?;
+                if let Some((_, heading)) = titles.last()
+                    && let Some(remarks) = RemarkColumns::find(heading, &line, ahead, &delimiters)
+                    && let (Ok(heading), Ok(row)) = (remarks.strip(heading), remarks.strip(&line))
+                    && let Some(form) = row_form(&row, Some(&heading), &[remarks.delimiter])
+                {
+                    let last = titles.len() - 1;
+                    titles[last].1 = heading;
+                    let mut dialect = Self::at(row, form, &titles, &remark, lines, decimal)?;
+                    dialect.warnings.push(remarks.warning.clone());
+                    return Ok(Self { remarks: Some(remarks), ..dialect });
+                }
                 match row_form(&line, above, &delimiters) {
                     Some((delimiter, _)) if numbers_columns(&line, delimiter, lines.ahead()?) => {}
                     Some(form) => return Self::at(line, form, &titles, &remark, lines, decimal),
@@ -157,7 +175,7 @@ impl Dialect {
             check_title(title, *number, delimiter.copied().unwrap_or(BLANKS), 0)?;
         }
         Err(match titles.first() {
-            Some((number, _)) => detect::unrecognised().at_line(*number),
+            Some((number, _)) => unrecognised().at_line(*number),
             None => invalid("the file holds no numbers"),
         })
     }
@@ -208,7 +226,16 @@ impl Dialect {
                 .collect(),
             None => Vec::new(),
         };
-        Ok(Self { delimiter, margin, has_labels, width, names, first_line, warnings })
+        Ok(Self {
+            delimiter,
+            margin,
+            has_labels,
+            width,
+            names,
+            remarks: None,
+            first_line,
+            warnings,
+        })
     }
 }
 

@@ -3,21 +3,25 @@
 mod cell;
 mod dialect;
 mod layout;
+mod numbered;
+mod pairs;
+mod remarks;
+mod triplets;
 mod write;
 
 use super::buffer::Buffer;
 use super::text::{Lines, plain_row};
-use super::{Contents, Reading, invalid};
+use super::{Contents, ReadContext, invalid};
 use crate::base::Result;
-use cell::Marks;
-use dialect::Dialect;
+use cell::DecimalMarks;
+use dialect::TableDialect;
 pub(super) use write::{write_dense, write_matrix};
 
 /// A whole vector may stand on one line.
 const LONGEST_LINE: usize = 1 << 26;
 
 /// The numbers of a table, row by row.
-struct Grid {
+struct NumberTable {
     width: usize,
     re: Buffer<f64>,
     /// The imaginary parts up to the last cell that has one.
@@ -28,7 +32,7 @@ struct Grid {
     points_start_second: bool,
 }
 
-impl Grid {
+impl NumberTable {
     fn rows(&self) -> usize {
         self.re.len() / self.width
     }
@@ -36,6 +40,13 @@ impl Grid {
     fn at(&self, row: usize, col: usize) -> [f64; 2] {
         let k = row * self.width + col;
         [self.re[k], self.im.get(k).copied().unwrap_or(0.0)]
+    }
+
+    /// Value `j` of a row, not counting its first `skipped` cells. With `in_pairs`, the cells are
+    /// real and imaginary parts in turn.
+    fn value(&self, row: usize, skipped: usize, j: usize, in_pairs: bool) -> [f64; 2] {
+        let at = |col| self.at(row, skipped + col);
+        if in_pairs { [at(2 * j)[0], at(2 * j + 1)[0]] } else { at(j) }
     }
 
     fn line_of(&self, row: usize) -> u64 {
@@ -47,8 +58,8 @@ impl Grid {
         &mut self,
         line: &[u8],
         number: u64,
-        dialect: &Dialect,
-        marks: &mut Marks,
+        dialect: &TableDialect,
+        marks: &mut DecimalMarks,
     ) -> Result<()> {
         let row = self.rows();
         if self.line_of(row) != number {
@@ -81,28 +92,50 @@ impl Grid {
     }
 }
 
-pub(super) fn read(mut lines: Lines, reading: &Reading) -> Result<Contents> {
+pub(super) fn read(lines: Lines, reading: &ReadContext) -> Result<Contents> {
+    read_delimited(lines, &[b';', b'\t', b'|', b',', cell::BLANKS], reading)
+}
+
+/// A table whose cells are known to lie between tabs.
+pub(super) fn read_sheet(lines: Lines, reading: &ReadContext) -> Result<Contents> {
+    read_delimited(lines, b"\t", reading)
+}
+
+fn read_delimited(mut lines: Lines, delimiters: &[u8], reading: &ReadContext) -> Result<Contents> {
     lines.longest = LONGEST_LINE;
-    let dialect = Dialect::find(&mut lines, reading)?;
+    let dialect = TableDialect::find(&mut lines, delimiters, reading)?;
     let (re, im, jumps) =
         (Buffer::new(reading, 0), Buffer::new(reading, 0), Buffer::new(reading, 0));
-    let mut grid = Grid { width: dialect.width, re, im, jumps, points_start_second: false };
-    let (mut marks, mut number) = (Marks::new(reading.options.decimal), lines.number);
+    let mut table = NumberTable { width: dialect.width, re, im, jumps, points_start_second: false };
+    let (mut marks, mut number) = (DecimalMarks::new(reading.options.decimal), lines.number);
     let mut push = |line: &[u8], number| {
-        grid.push_row(line, number, &dialect, &mut marks).map_err(|error| error.at_line(number))
+        table.push_row(line, number, &dialect, &mut marks).map_err(|mut error| {
+            if let Some(remarks) = &dialect.remarks {
+                error.column = error.column.map(|column| remarks.column_in_file(column));
+            }
+            error.at_line(number)
+        })
     };
     push(&dialect.first_line, number)?;
     while let Some(line) = lines.next()? {
         number += 1;
         let line = plain_row(line);
-        if !dialect::is_blank(&line) {
-            push(&line, number)?;
+        if dialect::is_blank(&line) {
+            continue;
+        }
+        let line =
+            pairs::joined(line, reading.options.decimal).map_err(|error| error.at_line(number))?;
+        match &dialect.remarks {
+            Some(remarks) => {
+                push(&remarks.strip(&line).map_err(|error| error.at_line(number))?, number)?
+            }
+            None => push(&line, number)?,
         }
     }
-    grid.points_start_second = grid.rows() > 1 && marks.first_point() == Some(grid.line_of(1));
+    table.points_start_second = table.rows() > 1 && marks.first_point() == Some(table.line_of(1));
     let mut warnings = dialect.warnings;
     marks.settle(dialect.delimiter, &mut warnings)?;
-    let mut contents = layout::interpret(&grid, &dialect.names, reading, &mut warnings)?;
+    let mut contents = layout::interpret(&table, &dialect.names, reading, &mut warnings)?;
     contents.warnings.append(&mut warnings);
     Ok(contents)
 }

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
+use crate::formats::encode;
 use crate::formats::entries::interleaved;
-use crate::formats::write;
 use crate::linalg::{Dense, Matrix};
 
 /// A real vector is bare numbers. Otherwise the header is `re,im`, `x1,x2,…` or `re1,im1,re2,…`.
@@ -20,7 +20,7 @@ fn write_rows(
         _ => writeln!(out, "{}", (1..=cols).map(name).collect::<Vec<_>>().join(","))?,
     }
     cells.enumerate().try_for_each(|(k, value)| {
-        write::value(out, value, complex, ",")?;
+        encode::value(out, value, complex, ",")?;
         out.write_all(if (k + 1) % cols == 0 { b"\n" } else { b"," })
     })
 }
@@ -35,19 +35,19 @@ pub(in crate::formats) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Res
 pub(in crate::formats) fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
     let complex = matrix.is_complex();
     if matrix.cols() == 1 {
-        return write_rows(out, 1, complex, &mut write::cells(matrix));
+        return write_rows(out, 1, complex, &mut encode::cells(matrix));
     }
     writeln!(out, "row,col,{}", if complex { "re,im" } else { "value" })?;
     // Both corners are listed, if need be as zeros, since they show the base and the size.
     let (mut entries, mut last) = (matrix.entries().peekable(), None);
     let first = entries.next_if(|&(i, j, _)| (i, j) == (0, 0)).unwrap_or((0, 0, [0.0; 2]));
     for entry in std::iter::once(first).chain(entries) {
-        write::entry_line(out, entry, complex, ",")?;
+        encode::entry_line(out, entry, complex, ",")?;
         last = Some((entry.0 + 1, entry.1 + 1));
     }
     if last != Some((matrix.rows(), matrix.cols())) {
         let corner = (matrix.rows().saturating_sub(1), matrix.cols().saturating_sub(1), [0.0; 2]);
-        write::entry_line(out, corner, complex, ",")?;
+        encode::entry_line(out, corner, complex, ",")?;
     }
     Ok(())
 }

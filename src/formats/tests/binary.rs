@@ -52,11 +52,11 @@ fn level5(name: &str, class: u8, [rows, cols]: [u8; 2], rest: &[u8]) -> Vec<u8> 
 }
 
 /// Doubles stored as bytes, as MATLAB stores small whole numbers.
-fn small(name: &str, shape: [u8; 2], values: &[u8]) -> Vec<u8> {
+pub(super) fn small(name: &str, shape: [u8; 2], values: &[u8]) -> Vec<u8> {
     level5(name, 6, shape, &tagged(2, values))
 }
 
-fn mat_file(variables: &[Vec<u8>]) -> Vec<u8> {
+pub(super) fn mat_file(variables: &[Vec<u8>]) -> Vec<u8> {
     [&matrix_file(&real(S), Format::Mat)[..128], &variables.concat()].concat()
 }
 
@@ -125,7 +125,7 @@ fn npz_in_every_layout_is_read() {
         assert_holds(file, &expected);
     }
     for (pointers, indices, cause) in [
-        (&[0, 2, 2], &[0, 1, 1], "pointers"),
+        (&[0, 2, 4], &[0, 1, 1], "pointers"),
         (&[0, 2, 3], &[0, 2, 1], "out of range"),
         (&[0, 2, 3], &[0, -1, 1], "out of range"),
     ] {
@@ -162,9 +162,6 @@ fn a_mat_file_gives_its_matrix_and_its_right_hand_side() {
         let found = contents(file);
         assert_eq!((found.matrix, found.rhs), (real(S), Some(column(&[6.0, 7.0]))));
     }
-    let mut hdf5 = mat_file(&[]);
-    hdf5[125] = 2;
-    assert_refused(hdf5, Code::UnsupportedFormat, None, "save -v7");
 }
 
 #[test]
@@ -197,4 +194,47 @@ fn no_variable_stands_in_for_the_one_that_is_meant() {
     let lost_matrix = zipped(&[("A.npy", &pickle), ("b.npy", &b)]);
     assert_refused(lost_matrix, Code::UnsupportedFormat, None, "save_npz");
     assert!(warns(&contents(zipped(&[("A.npy", &a), ("b.npy", &pickle)])), "`b.npy` passed over"));
+}
+
+#[test]
+fn a_longdouble_is_read_as_either_kind_of_processor_wrote_it() {
+    let fields = |value: f64| {
+        let bits = u128::from(value.to_bits());
+        ((bits >> 63 << 15) | ((bits >> 52 & 0x7ff) + 16383 - 1023), bits & ((1 << 52) - 1))
+    };
+    let quadruple = |value| fields(value).0 << 112 | fields(value).1 << 60;
+    let x86 =
+        |value| 0x3ff0_1234_5678 << 80 | fields(value).0 << 64 | 1 << 63 | fields(value).1 << 11;
+    let file = |numbers: &[u128]| {
+        let bytes: Vec<_> = numbers.iter().flat_map(|bits| bits.to_le_bytes()).collect();
+        npy_file("<f16", &[numbers.len()], true, &bytes)
+    };
+    let values = [0.1, -2.5, 1.0 / 3.0, 1e-300, 7e200];
+    for encode in [&quadruple as &dyn Fn(f64) -> u128, &x86] {
+        assert_holds(file(&values.map(encode)), &column(&values));
+    }
+    assert_holds(file(&[0, quadruple(1.0)]), &column(&[0.0, 1.0]));
+    // The pair of doubles of POWER machines.
+    assert_refused(file(&[1f64.to_bits().into()]), Code::InvalidFile, None, "astype");
+}
+
+#[test]
+fn npz_with_coords_or_with_room_to_spare_is_read() {
+    let expected = real(&[&[4.0, 1.0], &[0.0, 3.0]]);
+    let coo =
+        npz_file("coo", &[("data", &[3], &[4, 1, 3]), ("coords", &[2, 3], &[0, 0, 1, 0, 1, 1])]);
+    let spare: (&str, &[usize], &[i8]) = ("indices", &[4], &[0, 1, 1, -7]);
+    let csr =
+        npz_file("csr", &[("data", &[5], &[4, 1, 3, 9, 9]), ("indptr", &[3], &[0, 2, 3]), spare]);
+    assert_holds(coo, &expected);
+    assert_holds(csr, &expected);
+}
+
+#[test]
+fn octaves_logical_sparse_matrix_is_read_under_its_dense_class() {
+    let words = |list: &[i32]| tagged(5, bytemuck::cast_slice(list));
+    let rest = [words(&[1, 0]), words(&[0, 1, 2]), tagged(9, bytemuck::cast_slice(&[1.0f64; 2]))];
+    let mut variable = level5("A", 9, [2, 2], &rest.concat());
+    variable[17] = 2;
+    assert_holds(mat_file(&[variable]), &real(&[&[0.0, 1.0], &[1.0, 0.0]]));
 }

@@ -4,16 +4,20 @@ mod binary;
 mod containers;
 mod harwell_boeing;
 mod limits;
+mod listing;
 mod matrix_market;
 mod properties;
 mod table;
+mod vectors;
+mod version73;
+mod workbook;
 
 use std::io::Write;
 
 use serde_json::{Value, json};
 
 use super::*;
-use crate::linalg::Dense;
+use crate::linalg::{Dense, Matrix};
 
 /// The matrix that most files here hold.
 const S: &[&[f64]] = &[&[4.0, 1.0], &[1.0, 3.0]];

@@ -38,6 +38,7 @@ fn samples() -> Vec<Vec<u8>> {
     files.push(level4("A", 2, 2, &[1.0, 2.0, 1.0, 2.0, 4.0, 0.0]));
     files.push(npz_file("dia", &[("data", &[1, 2], &[4, 3]), ("offsets", &[1], &[0])]));
     files.push(harwell_boeing::SYSTEM.into());
+    files.extend([version73::system_file(), workbook::system_xlsx(), workbook::system_ods()]);
     files.push("Title\n;a;b\nx;4,5;\"1\"\ny;1.000,5;3-2i\n".into());
     files
 }
@@ -76,7 +77,10 @@ fn json_has_the_forms_that_a_spec_takes() {
 
 #[test]
 fn a_mutated_file_is_refused_or_gives_a_sound_matrix() {
-    let samples = samples();
+    let mut samples = samples();
+    samples.extend(
+        listing::MATRICES.iter().chain(&listing::VECTORS).map(|text| text.as_bytes().into()),
+    );
     let byte = prop_oneof![any::<u8>(), proptest::sample::select(&b"\0\x7f\xff09-.,e \n"[..])];
     let edits = vec((any::<Index>(), byte, 0..3), 1..5);
     proptest!(config(4000), |(sample in any::<Index>(), edits in edits)| {

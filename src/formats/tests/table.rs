@@ -126,3 +126,35 @@ fn inputs_that_fuzzing_found_are_handled() {
         assert!(read_with(text, json!({})).is_err(), "{text:?}");
     }
 }
+
+#[test]
+fn fortrans_complex_numbers_are_read() {
+    let expected = complex(&[&[[1.5, -2e-3], [0.0, 1.0]], &[[4.0, 0.0], [3.0, 0.0]]]);
+    for text in [
+        " (1.5,-2.0E-03) (0.0,1.0)\n (4.0,0.0) (3.0,0.0)\n",
+        "( 1.5D0 , -2.0D-3 ),( 0. , 1. )\n(4.,0.),3\n",
+        "i j v\n1 1 (1.5,-0.002)\n1 2 (0.0,1.0)\n2 1 (4.0,0.0)\n2 2 (3.0,0.0)\n",
+    ] {
+        assert_holds(text, &expected);
+    }
+    assert_refused("2\n(1,234.50)\n", Code::AmbiguousFile, Some(2), "accountants");
+    let pairs = read_with("(1,2)\n(3,4)\n", json!({"decimal": "point"})).unwrap();
+    assert_eq!(pairs.matrix, complex(&[&[[1.0, 2.0]], &[[3.0, 4.0]]]));
+}
+
+#[test]
+fn a_column_of_words_is_passed_over_but_one_of_faulty_numbers_is_not() {
+    for text in [
+        "load,note\n6.5,left end\n7,\n",
+        "load,note\n6.5,\n7,\n",
+        "Ort;Last;Einheit\nlinks;6,5;kN\nrechts;7;kN\n",
+        "node,load,remark\n2,7,\"2nd, measured twice\"\n1,6.5,\n",
+    ] {
+        let found = contents(text);
+        assert!(found.matrix == column(&[6.5, 7.0]) && warns(&found, "passed over"), "{text}");
+    }
+    assert_refused("node,load\n1,5 kN\n2,6 kN\n", Code::InvalidFile, Some(2), "`5 kN`");
+    assert_refused("a,b\n1,x\n2,3\n", Code::InvalidFile, Some(2), "`x`");
+    let error = read_with("name,load\nleft,1\nright,x\n", json!({})).unwrap_err();
+    assert_eq!((error.line, error.column), (Some(3), Some(2)));
+}

@@ -6,15 +6,15 @@ use memchr::{memchr, memrchr};
 
 use crate::base::{Error, Result, human_bytes};
 use crate::formats::buffer::Buffer;
-use crate::formats::source::cause;
-use crate::formats::{Reading, Source, invalid};
+use crate::formats::stream::cause;
+use crate::formats::{ByteStream, ReadContext, invalid};
 
 /// The window starts small, for small files, and doubles up to a block.
 const FIRST_WINDOW: usize = 1 << 14;
 const BLOCK: usize = 1 << 22;
 
 pub(in crate::formats) struct Lines<'a> {
-    source: Source<'a>,
+    source: ByteStream<'a>,
     window: Buffer<u8>,
     /// The whole lines that are read but not yet handed out lie in `start..whole`, and the start
     /// of the next in `whole..end`.
@@ -32,7 +32,7 @@ pub(in crate::formats) struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
-    pub(in crate::formats) fn new(source: Source<'a>, reading: &Reading) -> Self {
+    pub(in crate::formats) fn new(source: ByteStream<'a>, reading: &ReadContext) -> Self {
         let head = source.head().trim_ascii_end();
         Self {
             lone_returns: head.contains(&b'\r') && !head.contains(&b'\n'),

@@ -9,8 +9,8 @@ use std::io::Read;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::Source;
-use super::source::cause;
+use super::ByteStream;
+use super::stream::cause;
 use crate::base::{Code, Error, Result};
 pub(super) use lines::Lines;
 
@@ -25,13 +25,13 @@ fn encoding_of(head: &[u8]) -> (&'static Encoding, usize) {
 
 /// The text without a byte-order mark, and with ASCII as single bytes. Other bytes pass as they
 /// are, so that a comment may be in any code page.
-pub(super) fn decoded(mut source: Source) -> Result<Source> {
+pub(super) fn decoded(mut source: ByteStream) -> Result<ByteStream> {
     let ((encoding, mark), layer) = (encoding_of(source.head()), source.layer);
     source.read_exact(&mut [0; 3][..mark]).map_err(cause)?;
     match mark {
         0 if encoding == UTF_8 => Ok(source),
-        _ if encoding == UTF_8 => Source::new(source, layer),
-        _ => Source::new(
+        _ if encoding == UTF_8 => ByteStream::new(source, layer),
+        _ => ByteStream::new(
             DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source),
             layer,
         ),

@@ -1,5 +1,7 @@
 //! The slow half of intake, off the async threads: parse, read, look up, check and stage.
 
+mod vectors;
+
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fs;
@@ -45,6 +47,8 @@ struct Drafter<'a> {
     reserved: Reservations<'a>,
     files: BTreeMap<&'a str, Contents>,
     operands: BTreeMap<Reference, Operand>,
+    /// The uploads that were fitted to the matrix as vectors, each with what was done to it.
+    fitted_uploads: BTreeMap<Reference, Vec<String>>,
     draft: Draft,
     /// What to keep ready once all is well.
     decoded: Vec<(String, Decoded)>,
@@ -71,6 +75,7 @@ impl Draft {
             reserved,
             files: BTreeMap::new(),
             operands: BTreeMap::new(),
+            fitted_uploads: BTreeMap::new(),
             draft: Self { is_comparison: submission.is_comparison, ..Self::default() },
             decoded: Vec::new(),
         };
@@ -160,16 +165,6 @@ impl Drafter<'_> {
         Ok(())
     }
 
-    /// What an upload of each part would have been told.
-    fn warnings(&self, mentions: &Mentions) -> Vec<String> {
-        let mut all = Vec::new();
-        for (&name, file) in self.files.iter().filter(|(name, _)| mentions.uses(name)) {
-            let warnings = parts::warnings(name, file, self.jobs.limits.threads());
-            all.extend(warnings.iter().map(|warning| format!("the part `{name}`: {warning}")));
-        }
-        all
-    }
-
     fn time_limit(&self, spec: &JobSpec) -> Outcome<f64> {
         let limits = &self.jobs.limits;
         let most = limits.max_seconds.as_secs_f64();
@@ -219,7 +214,7 @@ impl Drafter<'_> {
         for (name, upload) in submission.parts.iter().filter(|(name, _)| mentions.uses(name)) {
             if !self.files.contains_key(&**name) {
                 let read = self.jobs.read(upload, &mut self.reserved);
-                let contents = read.map_err(|fault| in_part(fault, name))?;
+                let contents = read.map_err(|fault| mentions.in_part(fault, name))?;
                 let contents = parts::narrowed(name, contents, &upload.options);
                 self.operands.insert(part(name), Operand::fresh(&contents.matrix));
                 self.files.insert(name, contents);
@@ -232,6 +227,7 @@ impl Drafter<'_> {
                 references.push(reference.clone());
             }
         }
+        self.fit_vectors(mentions)?;
         if let Some((supplier, wants_x0)) = mentions.supplier(|name| self.files.contains_key(name))
         {
             let wanted = [("rhs", Role::Rhs), ("x0", Role::X0)];
@@ -303,12 +299,4 @@ impl Operand {
     fn fresh(matrix: &Matrix) -> Self {
         Self { matrix: matrix.clone(), key: None }
     }
-}
-
-/// Names the part in a fault of its file.
-fn in_part(mut fault: Fault, name: &str) -> Fault {
-    if fault.is(Code::AmbiguousFile) && name != "matrix" {
-        fault.detail += &format!(". For this part, put `{name}.` before the parameter's name");
-    }
-    fault.about(format_args!("the part `{name}`"))
 }

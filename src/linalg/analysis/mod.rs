@@ -121,8 +121,8 @@ impl Analysis {
         let mut warnings = Vec::new();
         if self.probable_half_storage {
             warnings.push(
-                "only one triangle is filled; if this is half storage of a symmetric matrix, mark \
-                 it `symmetric` or send both triangles"
+                "only one triangle is filled; if this is half storage of a symmetric matrix, read \
+                 the file with `symmetry=symmetric`"
                     .to_owned(),
             );
         }

@@ -1,9 +1,10 @@
 //! What the readers share while one file is read: its options, and what it has cost so far.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 
 use super::{ReadLimits, ReadOptions};
-use crate::base::{Code, Error, Reservation, Result, human_bytes};
+use crate::base::{Code, Error, Lease, Reservation, Result, human_bytes};
 use crate::linalg::Team;
 
 /// The file itself, and four layers of compression and archives within it.
@@ -14,23 +15,29 @@ const FREE_SIDE: u64 = 1 << 24;
 /// Each entry vouches for this many more rows or columns.
 const SIDE_PER_ENTRY: u64 = 16;
 
-pub(super) struct Reading<'a> {
+pub(super) struct ReadContext<'a> {
     pub(super) options: &'a ReadOptions,
     pub(super) limits: &'a ReadLimits,
     pub(super) team: Team,
     /// The bytes that have come out of each layer.
     unpacked: [Cell<u64>; MOST_LAYERS],
+    /// The bytes that the sheets of workbooks have taken as text.
+    spread: Cell<u64>,
+    /// Whether the file is an archive or a workbook, whose items share one set of options.
+    pub(super) has_members: Cell<bool>,
     free_side: Cell<u64>,
     kept: RefCell<Vec<Reservation>>,
 }
 
-impl<'a> Reading<'a> {
+impl<'a> ReadContext<'a> {
     pub(super) fn new(options: &'a ReadOptions, limits: &'a ReadLimits) -> Self {
         Self {
             options,
             limits,
             team: Team::of(limits.threads.max(1)),
             unpacked: Default::default(),
+            spread: 0.into(),
+            has_members: false.into(),
             free_side: FREE_SIDE.into(),
             kept: RefCell::default(),
         }
@@ -56,6 +63,12 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
+    /// Counts the text of a sheet, which is its own kind of unpacking.
+    pub(super) fn count_spread(&self, bytes: u64) -> Result<()> {
+        self.spread.update(|sum| sum.saturating_add(bytes));
+        self.admit(MOST_LAYERS - 1, self.spread.get())
+    }
+
     /// Refuses a size that only the header vouches for.
     pub(super) fn admit_shape(&self, (rows, cols): (usize, usize), entries: u64) -> Result<()> {
         let excess = (rows.max(cols) as u64).saturating_sub(entries.saturating_mul(SIDE_PER_ENTRY));
@@ -71,7 +84,7 @@ impl<'a> Reading<'a> {
     }
 
     pub(super) fn reserve(&self, bytes: u64) -> Result<Reservation> {
-        super::buffer::reserve(&self.limits.lease, bytes)
+        reserve(&self.limits.lease, bytes)
     }
 
     /// Reserves `bytes` until the whole file is read.
@@ -79,4 +92,8 @@ impl<'a> Reading<'a> {
         self.kept.borrow_mut().push(self.reserve(bytes)?);
         Ok(())
     }
+}
+
+pub(super) fn reserve(lease: &Arc<Lease>, bytes: u64) -> Result<Reservation> {
+    lease.reserve(bytes, "reading this file", &|| Ok(()))
 }

@@ -4,13 +4,13 @@ use std::fs::File;
 use std::io::{self, Chain, Cursor, ErrorKind, Read, Seek};
 use std::path::Path;
 
-use super::{Reading, invalid};
+use super::{ReadContext, invalid};
 use crate::base::{Code, Error, Result};
 
 /// Enough of a file's start to recognise its format.
-const HEAD: u64 = 8192;
+pub(super) const HEAD: u64 = 8192;
 
-pub(super) struct Source<'a> {
+pub(super) struct ByteStream<'a> {
     bytes: Chain<Cursor<Vec<u8>>, Box<dyn Read + 'a>>,
     /// The layers of compression and archives that the bytes have come through.
     pub(super) layer: usize,
@@ -18,8 +18,8 @@ pub(super) struct Source<'a> {
     pub(super) file: Option<File>,
 }
 
-impl<'a> Source<'a> {
-    pub(super) fn open(path: &Path, reading: &'a Reading) -> Result<Self> {
+impl<'a> ByteStream<'a> {
+    pub(super) fn open(path: &Path, reading: &'a ReadContext) -> Result<Self> {
         let unreadable = |error| Error::new(Code::Io, format!("the file cannot be read: {error}"));
         let file = File::open(path).map_err(unreadable)?;
         let about = file.metadata().map_err(unreadable)?;
@@ -28,7 +28,7 @@ impl<'a> Source<'a> {
         }
         reading.admit(0, about.len())?;
         let seekable = about.is_file().then(|| file.try_clone()).transpose()?;
-        let source = Self::new(Counted::new(file, "file", 0, reading), 0)?;
+        let source = Self::new(MeteredReader::new(file, "file", 0, reading), 0)?;
         Ok(Self { file: seekable, ..source })
     }
 
@@ -58,27 +58,32 @@ impl<'a> Source<'a> {
     }
 }
 
-impl Read for Source<'_> {
+impl Read for ByteStream<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.bytes.read(out)
     }
 }
 
 /// Counts what comes out of a decoder, and names the decoder in its errors.
-pub(super) struct Counted<'a, R> {
+pub(super) struct MeteredReader<'a, R> {
     inner: R,
     name: &'static str,
     layer: usize,
-    reading: &'a Reading<'a>,
+    reading: &'a ReadContext<'a>,
 }
 
-impl<'a, R: Read> Counted<'a, R> {
-    pub(super) fn new(inner: R, name: &'static str, layer: usize, reading: &'a Reading) -> Self {
+impl<'a, R: Read> MeteredReader<'a, R> {
+    pub(super) fn new(
+        inner: R,
+        name: &'static str,
+        layer: usize,
+        reading: &'a ReadContext,
+    ) -> Self {
         Self { inner, name, layer, reading }
     }
 }
 
-impl<R: Read> Read for Counted<'_, R> {
+impl<R: Read> Read for MeteredReader<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = self.inner.read(out).map_err(|error| match error.kind() {
             ErrorKind::Interrupted => error,

@@ -1,0 +1,34 @@
+//! Gives an unknown flag a hint by its meaning. clap's own go by spelling: `--atol` for `--tol`.
+
+use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::{Command, Error};
+
+use crate::base::hints;
+
+pub(super) fn with_hint(mut error: Error, mut command: Command) -> Error {
+    let given = error.get(ContextKind::InvalidArg).map(ContextValue::to_string);
+    let Some(given) =
+        given.filter(|it| error.kind() == ErrorKind::UnknownArgument && it.starts_with('-'))
+    else {
+        return error;
+    };
+    let arguments: Vec<_> =
+        std::env::args_os().skip(1).map(|it| it.to_string_lossy().into_owned()).collect();
+    command.build();
+    for argument in &arguments {
+        let Some(inner) = command.find_subcommand(argument) else { break };
+        command = inner.clone();
+    }
+    // PETSc's `-ksp_rtol` is reported by its first letter.
+    let whole = arguments.iter().find(|it| it.starts_with(&given)).unwrap_or(&given);
+    let whole = whole.split('=').next().unwrap_or_default();
+    error.insert(ContextKind::InvalidArg, ContextValue::String(whole.to_owned()));
+    error.insert(ContextKind::Usage, ContextValue::StyledStr(command.render_usage()));
+    error.remove(ContextKind::Suggested);
+    error.remove(ContextKind::SuggestedArg);
+    let flags: Vec<_> = command.get_arguments().filter_map(clap::Arg::get_long).collect();
+    if let Some(flag) = hints::meant(whole, &flags) {
+        error.insert(ContextKind::SuggestedArg, ContextValue::String(format!("--{flag}")));
+    }
+    error
+}
