@@ -7,25 +7,32 @@ function [x, report, history] = krylovd_solve(A, b, varargin)
 %
 %   [X, REPORT, HISTORY] = KRYLOVD_SOLVE(...) returns the best iterate instead
 %   of raising that error: look at REPORT.converged and REPORT.advice.
+%   REPORT.error_estimate says how far to trust X, and is printed if no output
+%   is asked for. Each of REPORT.warnings is raised as krylovd:doubtful.
 %
 %   X = KRYLOVD_SOLVE(A, B, NAME, VALUE, ...) takes these options:
 %     url, token         default to KRYLOVD_SERVER and KRYLOVD_TOKEN
 %     method             'cg', or struct('type', 'gmres', 'restart', 50)
 %     preconditioner     likewise
-%     x0, exact, nullspace, near_nullspace, coordinates, gradient, grid, block_size, damp
+%     x0, exact, nullspace, near_nullspace, coordinates, gradient, grid, block_size
+%     transpose          true or 'conjugate'
+%     damp, weights      for least squares
 %     rtol, atol, max_iterations, max_seconds, criterion
-%     name, threads, priority, reuse_setup
+%     name, threads, nodes, priority, reuse_setup
 %
-%   It needs MATLAB R2016b or Octave 7, and the curl program.
+%   It needs MATLAB R2016b or Octave 7, and the curl program. For many solves with
+%   one matrix, see KRYLOVD_SOLVER.
 
-    [server, spec, arrays] = parse_options(A, b, varargin);
-    server.folder = tempname();
-    mkdir(server.folder);
-    cleanup = onCleanup(@() clean_up(server));
-    if ~ispc()
-        % The folder will hold the token and the data, on what may be a shared machine.
-        system(['chmod 700 ' shell_word(server.folder)]);
+    if nargin == 1 && isequal(A, 'shared functions')
+        % For krylovd_solver. They are kept here so that this file works on its own.
+        x = struct('parse_options', @parse_options, 'with_folder', @with_folder, 'job_form', @job_form, ...
+                   'array_form', @array_form, 'request', @request, 'read_json', @read_json, ...
+                   'show_report', @show_report, 'show_warnings', @show_warnings, 'clean_up', @clean_up);
+        return
     end
+    [server, spec, arrays] = parse_options(A, b, varargin);
+    server = with_folder(server);
+    cleanup = onCleanup(@() clean_up(server));
 
     id = submit(server, spec, arrays);
     route = ['/v1/jobs/' id];
@@ -44,15 +51,43 @@ function [x, report, history] = krylovd_solve(A, b, varargin)
     end
     report = job.result;
     report.job_id = id;
-    if ~report.converged && nargout < 2
-        error('krylovd:notConverged', ...
-              'krylovd: not converged (%s): relative residual %.2e after %d iterations. %s', ...
-              report.reason, report.relative_residual, report.iterations, char(report.advice));
-    end
+    show_report(report, nargout);
     solution = load(request(server, [route '/solution?format=mat'], {}), '-mat');
     x = solution.x;
     if nargout > 2
         history = read_json(request(server, [route '/history'], {}));
+    end
+end
+
+function show_report(report, outputs)
+% Says what a caller who has asked for so many outputs would otherwise miss.
+    show_warnings(report);
+    if ~report.converged && outputs < 2
+        error('krylovd:notConverged', ...
+              'krylovd: not converged (%s): relative residual %.2e after %d iterations. %s', ...
+              report.reason, report.relative_residual, report.iterations, ...
+              strrep(char(report.advice), '`stop.', '`'));
+    elseif outputs == 0
+        estimate = '';
+        if ~isempty(report.error_estimate)
+            estimate = sprintf(', error about %.0e', report.error_estimate);
+        end
+        fprintf('krylovd: converged, relative residual %.2e%s\n', report.relative_residual, estimate);
+    end
+end
+
+function show_warnings(report)
+    for k = 1:numel(report.warnings)
+        warning('krylovd:doubtful', 'krylovd: %s', report.warnings{k});
+    end
+end
+
+function server = with_folder(server)
+    server.folder = tempname();
+    mkdir(server.folder);
+    if ~ispc()
+        % The folder will hold the token and the data, on what may be a shared machine.
+        system(['chmod 700 ' shell_word(server.folder)]);
     end
 end
 
@@ -70,21 +105,21 @@ function [server, spec, arrays] = parse_options(A, b, options)
         switch name
             case {'url', 'token'}
                 server.(name) = strtrim(char(value));
-            case {'x0', 'exact', 'nullspace', 'near_nullspace', 'coordinates', 'gradient'}
+            case {'x0', 'exact', 'nullspace', 'near_nullspace', 'coordinates', 'gradient', 'weights'}
                 arrays.(name) = value;
             case 'grid'
                 spec.problem.grid = num2cell(value);
-            case {'block_size', 'damp'}
+            case {'block_size', 'damp', 'transpose'}
                 spec.problem.(name) = value;
             case {'rtol', 'atol', 'max_iterations', 'max_seconds', 'criterion'}
                 spec.stop.(name) = value;
-            case {'method', 'preconditioner', 'name', 'threads', 'priority', 'reuse_setup'}
+            case {'method', 'preconditioner', 'name', 'threads', 'nodes', 'priority', 'reuse_setup'}
                 spec.(name) = value;
             otherwise
                 error('krylovd:usage', 'krylovd: unknown option "%s"; see help krylovd_solve', name);
         end
     end
-    if size(A, 1) ~= size(A, 2) || isfield(spec.problem, 'damp')
+    if size(A, 1) ~= size(A, 2) || isfield(spec.problem, 'damp') || isfield(arrays, 'weights')
         spec.problem.type = 'least_squares';
     end
     if isempty(server.url)
@@ -94,11 +129,26 @@ function [server, spec, arrays] = parse_options(A, b, options)
 end
 
 function id = submit(server, spec, arrays)
-% Sends each array as a MAT-file, so that every double arrives exactly.
     % The key lets the server tell a retry from a new job.
     [~, unique_name] = fileparts(server.folder);
-    settings = {'header', sprintf('Idempotency-Key: %s-%.10f', unique_name, now())};
-    names = fieldnames(arrays);
+    key = {'header', sprintf('Idempotency-Key: %s-%.10f', unique_name, now())};
+    job = read_json(request(server, '/v1/jobs', [key; job_form(server, spec, arrays)]));
+    id = job.id;
+end
+
+function settings = job_form(server, spec, arrays)
+    [settings, names] = array_form(server, arrays);
+    for k = 1:numel(names)
+        spec.problem.(names{k}) = struct('part', names{k});
+    end
+    file = fullfile(server.folder, 'spec.json');
+    write_text(file, to_json(spec));
+    settings = [{'form', ['spec=<' quoted(file)]}; settings];
+end
+
+function [settings, sent] = array_form(server, arrays)
+% Sends each array as a MAT-file, so that every double arrives exactly.
+    [settings, sent, names] = deal(cell(0, 2), {}, fieldnames(arrays));
     for k = 1:numel(names)
         value = arrays.(names{k});
         if ~(isnumeric(value) || islogical(value)) || ~ismatrix(value)
@@ -107,14 +157,10 @@ function id = submit(server, spec, arrays)
             value = double(value); %#ok<NASGU> save reads it by name
             file = fullfile(server.folder, [names{k} '.mat']);
             save(file, 'value', '-v6');
-            spec.problem.(names{k}) = struct('part', names{k});
+            sent{end + 1} = names{k}; %#ok<AGROW>
             settings(end + 1, :) = {'form', [names{k} '=@' quoted(file)]}; %#ok<AGROW>
         end
     end
-    file = fullfile(server.folder, 'spec.json');
-    write_text(file, to_json(spec));
-    job = read_json(request(server, '/v1/jobs', [{'form', ['spec=<' quoted(file)]}; settings]));
-    id = job.id;
 end
 
 function answer = request(server, route, settings)
@@ -129,7 +175,8 @@ function answer = request(server, route, settings)
     settings(:, 2) = cellfun(@quoted, settings(:, 2), 'UniformOutput', false);
     settings = settings.';
     file = fullfile(server.folder, 'curl.conf');
-    write_text(file, sprintf('%s = %s\n', settings{:}));
+    % A setting that takes no value stands alone.
+    write_text(file, regexprep(sprintf('%s = %s\n', settings{:}), ' = ""\n', '\n'));
     if ispc()
         command = ['curl -gsS -K "' file '" 2>&1'];
     else

@@ -1,6 +1,6 @@
 //! The memory budget: a job is admitted with a lease, and reserves against it before allocating.
 
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use super::{Code, Error, Result, lock};
@@ -11,6 +11,7 @@ pub(crate) struct Budget {
     ledger: Mutex<Ledger>,
     freed: Condvar,
     reclaimers: Mutex<Vec<Arc<Reclaimer>>>,
+    last_resort: OnceLock<Box<dyn Fn(u64) + Send + Sync>>,
 }
 
 type Reclaimer = dyn Fn() + Send + Sync;
@@ -52,8 +53,8 @@ pub(crate) struct Reservation {
 
 impl Budget {
     pub(crate) fn new(limit: u64) -> Arc<Self> {
-        let (ledger, reclaimers) = Default::default();
-        Arc::new(Self { limit, ledger, freed: Condvar::new(), reclaimers })
+        let (ledger, reclaimers, last_resort) = Default::default();
+        Arc::new(Self { limit, ledger, freed: Condvar::new(), reclaimers, last_resort })
     }
 
     /// Registers a cache's way to let go of its memory. It is called, with no lock held, before a
@@ -62,10 +63,18 @@ impl Budget {
         lock(&self.reclaimers).push(reclaim.into());
     }
 
-    /// Has every cache let go of its memory.
-    pub(crate) fn reclaim(&self) {
+    /// Registers the one way to free what is dearer than a cache. It is given the bytes that are
+    /// still lacking once the caches are empty.
+    pub(crate) fn as_last_resort(&self, free: Box<dyn Fn(u64) + Send + Sync>) {
+        self.last_resort.get_or_init(|| free);
+    }
+
+    /// Makes room for `bytes`: every cache lets go of its memory, and then the last resort.
+    pub(crate) fn reclaim(&self, bytes: u64) {
         let reclaimers = lock(&self.reclaimers).clone();
         reclaimers.iter().for_each(|reclaim| reclaim());
+        let lacking = bytes.saturating_sub(self.limit - self.granted());
+        self.last_resort.get().filter(|_| lacking > 0).into_iter().for_each(|free| free(lacking));
     }
 
     pub(crate) fn limit(&self) -> u64 {
@@ -117,6 +126,17 @@ impl Lease {
         lock(&self.account).met_stalemate
     }
 
+    /// Gives back to the budget what is not in use, and says how much is.
+    pub(crate) fn trim(&self) -> u64 {
+        let mut account = lock(&self.account);
+        if account.granted > account.used {
+            lock(&self.budget.ledger).granted -= account.granted - account.used;
+            account.granted = account.used;
+            self.budget.freed.notify_all();
+        }
+        account.used
+    }
+
     /// Counts `bytes` for `what`. It waits while other jobs hold them, and `poll` can end the wait.
     pub(crate) fn reserve(
         self: &Arc<Self>,
@@ -149,7 +169,7 @@ impl Lease {
             has_reclaimed = !has_reclaimed;
             if has_reclaimed {
                 drop(ledger);
-                budget.reclaim();
+                budget.reclaim(extra);
                 continue;
             }
             if extra > budget.limit.saturating_sub(ledger.blocked + held) {
@@ -210,6 +230,22 @@ mod tests {
         assert!(refused.detail.contains("101 bytes is needed for a factor"), "{refused}");
         drop((held, lease));
         assert_eq!(budget.granted(), 0);
+    }
+
+    #[test]
+    fn a_trimmed_lease_holds_what_it_uses_until_the_last_resort_takes_that() {
+        let budget = Budget::new(100);
+        let lease = budget.try_lease(90).unwrap();
+        let held = Mutex::new(lease.reserve(30, "a factor", &|| Ok(())).ok());
+        assert_eq!((lease.trim(), budget.granted()), (30, 30));
+        drop(lease);
+        budget.as_last_resort(Box::new(move |lacking| {
+            assert_eq!(lacking, 10);
+            *lock(&held) = None;
+        }));
+        budget.reclaim(70);
+        assert_eq!(budget.granted(), 30);
+        assert!(budget.empty_lease().reserve(80, "a job", &|| Ok(())).is_ok());
     }
 
     #[test]

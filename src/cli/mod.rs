@@ -57,7 +57,7 @@ struct DataDir {
 }
 
 /// Runs the command that the arguments name.
-pub fn main() -> ExitCode { if std::env::var("SELFTEST").is_ok() { crate::formats::selftest::all(); return ExitCode::SUCCESS; }
+pub fn main() -> ExitCode {
     crate::linalg::pages::keep_freed_pages();
     let done = |outcome: Outcome<()>| outcome.map(|()| ExitCode::SUCCESS);
     let line = CommandLine::try_parse()

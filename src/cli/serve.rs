@@ -1,15 +1,16 @@
 //! `krylovd serve`: start, announce, and stop in good order.
 
-use std::fs::OpenOptions;
+use std::fs::{OpenOptions, Permissions};
 use std::io::{IsTerminal, Write};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use tempfile::TempDir;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
@@ -40,6 +41,10 @@ pub(super) struct Serve {
     /// The least level to log: error, warn, info or debug
     #[arg(long, env = "KRYLOVD_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
     log_level: tracing::Level,
+    /// Serve only the program that starts this. It uses a temporary folder and a free loopback
+    /// port, prints its `url` and `token` as JSON, and ends when its standard input closes
+    #[arg(long)]
+    private: bool,
     #[command(flatten)]
     settings: AccessOptions,
     #[command(flatten)]
@@ -62,8 +67,9 @@ fn parse_address(text: &str) -> Result<SocketAddr, String> {
 }
 
 impl Serve {
-    pub(super) fn run(self) -> Outcome<()> {
+    pub(super) fn run(mut self) -> Outcome<()> {
         self.start_log();
+        let _temporary = self.private.then(|| self.make_private()).transpose()?;
         // Each open stream takes a descriptor, and the usual soft limit is 1,024.
         let files = getrlimit(Resource::Nofile);
         setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
@@ -77,6 +83,16 @@ impl Serve {
         // A factorisation that cannot be interrupted must not hold up the exit.
         runtime.shutdown_background();
         outcome
+    }
+
+    /// Overrides whatever would let others in. The folder is erased when the result is dropped.
+    fn make_private(&mut self) -> Outcome<TempDir> {
+        let mut folder = tempfile::Builder::new();
+        let folder =
+            folder.prefix("krylovd-").permissions(Permissions::from_mode(0o700)).tempdir()?;
+        self.folder.data_dir = folder.path().to_owned();
+        (self.listen, self.settings.no_auth) = ((Ipv4Addr::LOCALHOST, 0).into(), false);
+        Ok(folder)
     }
 
     fn start_log(&self) {
@@ -106,7 +122,7 @@ impl Serve {
         })?;
         let address = listener.local_addr()?;
         let store = Store::open(&self.folder.data_dir).await?;
-        let needs_token = self.settings.needs_token(address, &store).await?;
+        let needs_token = self.private || self.settings.needs_token(address, &store).await?;
         let token_file = if needs_token { Some(admin_token(&store).await?) } else { None };
         if self.settings.no_auth {
             tracing::warn!("warning: with --no-auth, all who can reach {address} are admins");
@@ -115,12 +131,19 @@ impl Serve {
         let jobs = Jobs::start(store, self.limits, self.cluster).await?;
         let memory_bytes = jobs.memory.budget.limit();
         tracing::info!(%address, workers, threads, memory_bytes, needs_token, "started");
-        announce(address, token_file.as_deref());
+        match token_file.as_deref() {
+            Some(path) if self.private => {
+                let (url, token) = (format!("http://{address}"), std::fs::read_to_string(path)?);
+                say(serde_json::json!({"url": url, "token": token.trim()}));
+            }
+            path => announce(address, path),
+        }
 
         let server = tokio::spawn(http::serve(listener, address, Arc::clone(&jobs), self.settings));
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
+            () = input_closed(), if self.private => {}
         }
         tracing::info!("stopping");
         jobs.stopping.cancel();
@@ -130,6 +153,12 @@ impl Serve {
         }
         Ok(())
     }
+}
+
+/// The system closes a pipe however the program at its other end dies.
+async fn input_closed() {
+    let drain = || std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+    drop(tokio::task::spawn_blocking(drain).await);
 }
 
 fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {

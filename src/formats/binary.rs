@@ -3,7 +3,8 @@
 use std::io::{ErrorKind, Read};
 
 use super::buffer::Buffer;
-use super::entries::{EntryList, MatrixShape};
+use super::entries::MatrixShape;
+use super::full_array::FullArray;
 use super::long_double::{LongDouble, bits_of};
 use super::stream::cause;
 use super::{ReadContext, invalid};
@@ -72,6 +73,14 @@ impl NumberType {
     ) -> Result<()> {
         let (mut raw, mut numbers, mut left) = (Vec::new(), Vec::new(), count);
         let mut layout = None;
+        let is_native = (self.kind, self.size) == (NumberKind::Float, 8)
+            && self.big_endian == cfg!(target_endian = "big");
+        while left > 0 && is_native {
+            numbers.resize(left.min(CHUNK) as usize, 0.0);
+            fill(bytes, bytemuck::cast_slice_mut(&mut numbers), what)?;
+            take(&numbers)?;
+            left -= numbers.len() as u64;
+        }
         while left > 0 {
             raw.resize(left.min(CHUNK) as usize * self.size, 0);
             fill(bytes, &mut raw, what)?;
@@ -129,19 +138,11 @@ impl NumberType {
         by_rows: bool,
         reading: &ReadContext,
     ) -> Result<Matrix> {
-        let MatrixShape { rows, cols, complex, .. } = shape;
-        let what = format!("the values of a {rows}×{cols} array");
-        let mut entries = EntryList::new(shape, shape.cells(), reading);
-        let (run, mut outer, mut inner) = (if by_rows { cols } else { rows }, 0, 0);
-        self.stream(bytes, shape.cells() * shape.width() as u64, &what, &mut |numbers| {
-            for parts in numbers.chunks_exact(shape.width()) {
-                let (i, j) = if by_rows { (outer, inner) } else { (inner, outer) };
-                entries.push(i, j, super::entries::interleaved(parts, complex, 0))?;
-                (outer, inner) = if inner + 1 == run { (outer + 1, 0) } else { (outer, inner + 1) };
-            }
-            Ok(())
-        })?;
-        entries.into_matrix(reading)
+        let what = format!("the values of a {}×{} array", shape.rows, shape.cols);
+        let mut array = FullArray::new(shape, by_rows, reading);
+        let count = shape.cells() * shape.width() as u64;
+        self.stream(bytes, count, &what, &mut |numbers| array.extend(numbers))?;
+        array.into_matrix()
     }
 }
 

@@ -13,6 +13,7 @@ mod context;
 mod detect;
 mod encode;
 mod entries;
+mod full_array;
 mod harwell_boeing;
 mod item;
 mod json;
@@ -44,10 +45,12 @@ pub(crate) use contents::VectorHint;
 use context::ReadContext;
 pub(crate) use json::dense_json;
 pub(crate) use listing::without_rank;
+pub(crate) use npy::dense_header as npy_header;
 pub(crate) use options::ReadLimits;
 pub use options::{DecimalMark, ReadOptions, StoredSymmetry, TableLayout};
 use refusal::{ambiguous, invalid, unrecognised, unsupported};
 use stream::ByteStream;
+pub(crate) use stream::FileSource;
 pub(crate) use text::decode_text;
 pub(crate) use write::{Format, check_writable, write_dense, write_matrix};
 
@@ -58,33 +61,37 @@ pub(crate) use write::{Format, check_writable, write_dense, write_matrix};
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Contents> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let lease = Budget::new(u64::MAX).empty_lease();
-    read_limited(path.as_ref(), options, &ReadLimits { max_bytes: u64::MAX, lease, threads })
+    read_limited(
+        FileSource::Path(path.as_ref()),
+        options,
+        &ReadLimits { max_bytes: u64::MAX, lease, threads },
+    )
 }
 
 /// As [`read`], within limits. What it reserves is released when it returns.
 pub(crate) fn read_limited(
-    path: &Path,
+    file: FileSource,
     options: &ReadOptions,
     limits: &ReadLimits,
 ) -> Result<Contents> {
     let reading = ReadContext::new(options, limits);
-    choice::choose(read_items(path, &reading)?, &reading)
+    choice::choose(read_items(file, &reading)?, &reading)
 }
 
-/// The variables, sheets or members of the file at `path`.
+/// The variables, sheets or members of a file.
 pub(crate) fn list_variables(
-    path: &Path,
+    file: FileSource,
     options: &ReadOptions,
     limits: &ReadLimits,
 ) -> Result<VariableList> {
     let reading = ReadContext::new(options, limits);
-    Ok(choice::list(read_items(path, &reading)?, &reading))
+    Ok(choice::list(read_items(file, &reading)?, &reading))
 }
 
-fn read_items(path: &Path, reading: &ReadContext) -> Result<Vec<item::FileItem>> {
+fn read_items(file: FileSource, reading: &ReadContext) -> Result<Vec<item::FileItem>> {
     if let Some(base @ 2..) = reading.options.index_base {
         let detail = format!("`index_base` must be 0 or 1, not {base}");
         return Err(Error::new(Code::InvalidSpec, detail));
     }
-    detect::read(ByteStream::open(path, reading)?, reading)
+    detect::read(ByteStream::open(file, reading)?, reading)
 }

@@ -142,10 +142,17 @@ pub(super) fn descr(complex: bool) -> &'static str {
     if complex { "<c16" } else { "<f8" }
 }
 
-/// One column is written as a one-dimensional array.
-pub(super) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Result<()> {
+/// What comes before the doubles of `x`. One column is a one-dimensional array.
+pub(crate) fn dense_header(x: &Dense) -> Vec<u8> {
+    let mut header = Vec::new();
     let shape = &[x.rows(), x.cols()][..if x.cols() == 1 { 1 } else { 2 }];
-    write_header(out, descr(x.is_complex()), shape, x.cols() == 1)?;
+    write_header(&mut header, descr(x.is_complex()), shape, x.cols() == 1)
+        .expect("it is in memory");
+    header
+}
+
+pub(super) fn write_dense(x: &Dense, out: &mut dyn Write) -> io::Result<()> {
+    out.write_all(&dense_header(x))?;
     super::encode::doubles(out, x.doubles().iter().copied())
 }
 

@@ -10,6 +10,13 @@ use crate::base::{Code, Error, Result};
 /// Enough of a file's start to recognise its format.
 pub(super) const HEAD: u64 = 8192;
 
+/// Where the bytes of a file are.
+#[derive(Clone, Copy)]
+pub(crate) enum FileSource<'a> {
+    Path(&'a Path),
+    Bytes(&'a [u8]),
+}
+
 pub(super) struct ByteStream<'a> {
     bytes: Chain<Cursor<Vec<u8>>, Box<dyn Read + 'a>>,
     /// The layers of compression and archives that the bytes have come through.
@@ -19,7 +26,13 @@ pub(super) struct ByteStream<'a> {
 }
 
 impl<'a> ByteStream<'a> {
-    pub(super) fn open(path: &Path, reading: &'a ReadContext) -> Result<Self> {
+    pub(super) fn open(source: FileSource<'a>, reading: &'a ReadContext) -> Result<Self> {
+        let path = match source {
+            FileSource::Path(path) => path,
+            FileSource::Bytes(bytes) => {
+                return Self::new(MeteredReader::new(bytes, "file", 0, reading), 0);
+            }
+        };
         let unreadable = |error| Error::new(Code::Io, format!("the file cannot be read: {error}"));
         let file = File::open(path).map_err(unreadable)?;
         let about = file.metadata().map_err(unreadable)?;

@@ -17,7 +17,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::Service;
 use super::access::text;
-use crate::base::{Code, human_bytes, json};
+use crate::base::{Code, Lease, human_bytes, json};
 use crate::formats;
 use crate::jobs::Spooled;
 use crate::store::{Fault, Kind, Outcome};
@@ -53,8 +53,13 @@ impl Limit {
 
     /// Refuses a body by its announced length, before any of it is read.
     pub(super) fn check_announced(self, headers: &HeaderMap) -> Outcome<()> {
-        self.check(text(headers, header::CONTENT_LENGTH).and_then(|n| n.parse().ok()).unwrap_or(0))
+        self.check(announced(headers))
     }
+}
+
+/// The length that a request gives for its body, or 0.
+fn announced(headers: &HeaderMap) -> u64 {
+    text(headers, header::CONTENT_LENGTH).and_then(|n| n.parse().ok()).unwrap_or(0)
 }
 
 /// The chunks of a body, for as long as they come fast enough and fit `limit`.
@@ -88,6 +93,10 @@ pub(super) struct Spool<'a> {
     /// A digest of the content, for a request that may be repeated.
     hasher: Option<Box<blake3::Hasher>>,
     pub(super) has_line_end: bool,
+    /// Whether it is for a solver, and so stays out of the data folder.
+    is_transient: bool,
+    /// What lets the buffer of a transient one be large.
+    lease: Option<Arc<Lease>>,
 }
 
 impl<'a> Spool<'a> {
@@ -98,7 +107,30 @@ impl<'a> Spool<'a> {
             file: None,
             hasher: is_hashed.then(Box::default),
             has_line_end: false,
+            is_transient: false,
+            lease: None,
         }
+    }
+
+    /// One that stays in memory while there is room, and else goes to the system's temporary folder.
+    pub(super) fn transient(app: &'a Service) -> Self {
+        Self { is_transient: true, ..Self::new(app, false) }
+    }
+
+    /// Says whether `len` bytes may stay in memory, and if so lets the buffer hold them.
+    fn make_room(&mut self, len: usize) -> bool {
+        if len < BUFFER_BYTES || !self.is_transient || self.file.is_some() {
+            return len < BUFFER_BYTES;
+        }
+        if self.lease.is_none() || len > self.buffer.capacity() {
+            let capacity = len.max(2 * self.buffer.len());
+            let Some(lease) = self.app.jobs.memory.bodies.try_lease(capacity as u64) else {
+                return false;
+            };
+            self.buffer.reserve_exact(capacity - self.buffer.len());
+            self.lease = Some(lease);
+        }
+        true
     }
 
     pub(super) async fn fill(
@@ -115,22 +147,25 @@ impl<'a> Spool<'a> {
             }
             self.has_line_end =
                 self.has_line_end || memchr::memchr2(b'\n', b'\r', &chunk).is_some();
+            let stays = self.make_room(self.buffer.len() + chunk.len());
             self.buffer.extend_from_slice(&chunk);
-            if self.buffer.len() >= BUFFER_BYTES {
+            if !stays {
                 self.file = Some(self.write_out().await?);
             }
         }
         Ok(self)
     }
 
-    pub(super) async fn whole(self, request: Request, limit: Limit) -> Outcome<Self> {
+    pub(super) async fn whole(mut self, request: Request, limit: Limit) -> Outcome<Self> {
         limit.check_announced(request.headers())?;
+        self.make_room(announced(request.headers()).try_into().unwrap_or(usize::MAX));
         let chunks = chunks(self.app, request.into_body(), limit);
         self.fill(chunks, limit).await
     }
 
     async fn write_out(&mut self) -> Outcome<NamedTempFile> {
-        let folder = self.app.jobs.store.folder().spool();
+        let data = self.app.jobs.store.folder();
+        let folder = if self.is_transient { std::env::temp_dir() } else { data.spool() };
         let (file, mut buffer) = (self.file.take(), std::mem::take(&mut self.buffer));
         let write = move || -> Outcome<_> {
             let mut file = file.map_or_else(|| NamedTempFile::new_in(folder), Ok)?;
@@ -154,7 +189,7 @@ impl<'a> Spool<'a> {
     pub(super) async fn into_spooled(self) -> Outcome<Spooled> {
         match self.file {
             Some(_) => self.into_file().await.map(Spooled::File),
-            None => Ok(Spooled::Memory(self.buffer)),
+            None => Ok(Spooled::Memory { bytes: self.buffer, _lease: self.lease }),
         }
     }
 }
@@ -224,6 +259,13 @@ impl<'a> MultipartForm<'a> {
     }
 
     pub(super) async fn next(&mut self, is_hashed: bool) -> Outcome<Option<(String, Spool<'a>)>> {
+        self.next_into(Spool::new(self.app, is_hashed)).await
+    }
+
+    pub(super) async fn next_into(
+        &mut self,
+        spool: Spool<'a>,
+    ) -> Outcome<Option<(String, Spool<'a>)>> {
         let watch = &self.watch;
         let field = self.parser.next_field().await.map_err(|error| watch.explain(&error))?;
         let Some(field) = field else { return Ok(None) };
@@ -240,6 +282,6 @@ impl<'a> MultipartForm<'a> {
             watch.unparsed.store(0, Relaxed);
             chunk.map_err(|error| watch.explain(&error))
         });
-        Ok(Some((name, Spool::new(self.app, is_hashed).fill(chunks, limit).await?)))
+        Ok(Some((name, spool.fill(chunks, limit).await?)))
     }
 }

@@ -21,6 +21,7 @@ mod query;
 mod received;
 mod results;
 mod session;
+mod solvers;
 mod submission;
 mod variables;
 mod web;
@@ -109,6 +110,10 @@ fn private() -> OpenApiRouter<App> {
         .routes(routes!(comparisons::get_comparison, comparisons::delete_comparison))
         .routes(routes!(comparisons::get_comparison_table))
         .routes(routes!(pictures::plot_comparison))
+        .routes(routes!(solvers::create_solver, solvers::list_solvers))
+        .routes(routes!(solvers::get_solver, solvers::delete_solver))
+        .routes(routes!(solvers::solve::solve_with_solver))
+        .routes(routes!(solvers::update_solver))
         .routes(routes!(methods::list_methods))
         .routes(routes!(observe::get_metrics))
 }
@@ -147,8 +152,13 @@ fn router(app: &App) -> Router {
 }
 
 fn cors(origins: &[HeaderValue]) -> CorsLayer {
-    let exposed: [HeaderName; 4] =
-        [header::LOCATION, header::RETRY_AFTER, header::CONTENT_DISPOSITION, observe::REQUEST_ID];
+    let exposed: [HeaderName; 5] = [
+        header::LOCATION,
+        header::RETRY_AFTER,
+        header::CONTENT_DISPOSITION,
+        observe::REQUEST_ID,
+        solvers::solve::RESULT,
+    ];
     CorsLayer::new()
         .allow_origin(AllowOrigin::list(origins.iter().cloned()))
         .allow_methods(AllowMethods::mirror_request())

@@ -31,6 +31,7 @@ pub(super) struct Metrics {
     pub(super) connections: Gauge,
     queued: Gauge,
     running: Gauge,
+    solvers: Gauge,
     reserved_bytes: Gauge,
     stored_bytes: Gauge,
 }
@@ -45,6 +46,13 @@ impl Metrics {
         registry.register("http_request_seconds", "Time to the head of an answer", seconds.clone());
         registry.register("jobs_ended", "Jobs that have ended", jobs.metrics.ended.clone());
         registry.register("job_seconds", "Time that jobs ran", jobs.metrics.seconds.clone());
+        let solves = &jobs.solvers.metrics;
+        registry.register(
+            "solves_ended",
+            "Solves of solvers that have ended",
+            solves.ended.clone(),
+        );
+        registry.register("solve_seconds", "Time that those solves ran", solves.seconds.clone());
         let mut gauge = |name: &str, help: &str| {
             let gauge = Gauge::default();
             registry.register(name, help, gauge.clone());
@@ -56,6 +64,7 @@ impl Metrics {
             connections: gauge("http_connections", "Open connections"),
             queued: gauge("jobs_queued", "Jobs that wait for their turn"),
             running: gauge("jobs_running", "Jobs that an executor has"),
+            solvers: gauge("solvers", "Solvers in memory"),
             reserved_bytes: gauge("memory_reserved_bytes", "The part of the budget in use"),
             stored_bytes: gauge("stored_bytes", "Stored matrices, specs and solutions"),
             registry,
@@ -71,7 +80,7 @@ fn figure(count: impl TryInto<i64>) -> i64 {
 
 /// Gives a request its id, and logs and counts its answer. The query and headers are not logged.
 pub(super) async fn record(State(app): State<App>, request: Request, next: Next) -> Response {
-    const METHODS: [&str; 6] = ["GET", "HEAD", "POST", "PATCH", "DELETE", "OPTIONS"];
+    const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
     let is_plain = |id: &&str| {
         (1..=128).contains(&id.len())
             && id.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.:".contains(&b))
@@ -87,7 +96,9 @@ pub(super) async fn record(State(app): State<App>, request: Request, next: Next)
     let mut response = next.run(request).instrument(span.clone()).await;
     let (status, seconds) = (response.status().as_u16(), started.elapsed().as_secs_f64());
     let ms = (seconds * 1e4).round() / 10.0;
-    if status == 200 && matches!(&*route, "/healthz" | "/readyz" | "/metrics") {
+    let is_routine =
+        matches!(&*route, "/healthz" | "/readyz" | "/metrics" | "/v1/solvers/{id}/solve");
+    if status == 200 && is_routine {
         span.in_scope(|| tracing::debug!(method, path, status, ms, "answered"));
     } else {
         span.in_scope(|| tracing::info!(method, path, status, ms, "answered"));
@@ -112,6 +123,7 @@ pub(super) async fn get_metrics(State(app): State<App>, headers: HeaderMap) -> O
     let (metrics, (queued, running)) = (&app.metrics, app.jobs.load());
     metrics.queued.set(figure(queued));
     metrics.running.set(figure(running));
+    metrics.solvers.set(figure(app.jobs.solvers.count()));
     metrics.reserved_bytes.set(figure(app.jobs.memory.budget.granted()));
     metrics.stored_bytes.set(app.jobs.store.stored_bytes().await?);
     let mut body = String::new();

@@ -146,7 +146,7 @@ fn flatten_records(schemas: &mut Value) {
     take(schemas, "MatrixRecord");
     schemas["Matrix"] = matrix;
     // utoipa writes a generic type's argument out in full.
-    for item in ["Job", "Matrix", "Comparison"] {
+    for item in ["Job", "Matrix", "Comparison", "Solver"] {
         schemas[format!("Page_{item}")]["properties"]["items"]["items"] = reference(item);
     }
 }
@@ -181,7 +181,8 @@ fn complete(path: &str, operation: &mut Value, read_options: &Value) {
     let content = &operation["requestBody"]["content"];
     let is_submission = content.get("multipart/form-data").is_some();
     if is_submission || content.get("application/octet-stream").is_some() {
-        complete_upload(operation, read_options, is_submission);
+        // A solver is no record, so there is nothing for a repeated request to find.
+        complete_upload(operation, read_options, is_submission && !path.starts_with("/v1/solvers"));
     }
     let mut bodies: Vec<_> = Vec::new();
     for (key, value) in fields(operation) {
@@ -202,7 +203,7 @@ fn complete(path: &str, operation: &mut Value, read_options: &Value) {
     });
 }
 
-fn complete_upload(operation: &mut Value, read_options: &Value, is_submission: bool) {
+fn complete_upload(operation: &mut Value, read_options: &Value, takes_key: bool) {
     operation["requestBody"]["required"] = true.into();
     for (name, option) in read_options["properties"].as_object().into_iter().flatten() {
         // A parameter is left out, never null.
@@ -215,7 +216,7 @@ fn complete_upload(operation: &mut Value, read_options: &Value, is_submission: b
             json!({"name": name, "in": "query", "description": description, "schema": schema});
         push(&mut operation["parameters"], parameter);
     }
-    if is_submission {
+    if takes_key {
         let key = json!({
             "name": "Idempotency-Key",
             "in": "header",

@@ -6,6 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::base::Code;
+use crate::solve::Report;
 use crate::store::{Fault, Kind, encode};
 
 /// Why a request was refused (RFC 9457).
@@ -17,6 +18,9 @@ pub(super) struct ProblemDocument {
     status: u16,
     #[serde(flatten)]
     fault: Fault,
+    /// With the code `not_converged`: the whole result of the solve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    result: Option<Report>,
 }
 
 fn status(fault: &Fault) -> StatusCode {
@@ -39,29 +43,39 @@ fn status(fault: &Fault) -> StatusCode {
         }
         Kind::StorageFull => StatusCode::INSUFFICIENT_STORAGE,
         Kind::Solver(Code::Io | Code::Internal) => StatusCode::INTERNAL_SERVER_ERROR,
-        Kind::IdempotencyMismatch | Kind::Solver(_) => StatusCode::UNPROCESSABLE_ENTITY,
+        Kind::IdempotencyMismatch | Kind::NotConverged | Kind::Solver(_) => {
+            StatusCode::UNPROCESSABLE_ENTITY
+        }
     }
 }
 
 impl IntoResponse for Fault {
     fn into_response(self) -> Response {
-        let status = status(&self);
-        if status.is_server_error() {
-            tracing::error!(fault = self.detail, "a request failed");
-        }
-        let extra = match self.code {
-            Kind::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer realm=\"krylovd\"")),
-            Kind::QueueFull | Kind::Unavailable => Some((header::RETRY_AFTER, "5")),
-            _ => None,
-        };
-        let title = status.canonical_reason().unwrap_or_default();
-        let document =
-            ProblemDocument { r#type: "about:blank", title, status: status.as_u16(), fault: self };
-        let content_type = [(header::CONTENT_TYPE, "application/problem+json")];
-        let mut response = (status, content_type, encode(&document)).into_response();
-        response
-            .headers_mut()
-            .extend(extra.map(|(name, text)| (name, HeaderValue::from_static(text))));
-        response
+        with_result(self, None)
     }
+}
+
+/// The answer for `fault`, with the result of the solve that it is about.
+pub(super) fn with_result(fault: Fault, result: Option<&Report>) -> Response {
+    let status = status(&fault);
+    if status.is_server_error() {
+        tracing::error!(fault = fault.detail, "a request failed");
+    }
+    let extra = match fault.code {
+        Kind::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer realm=\"krylovd\"")),
+        Kind::QueueFull | Kind::Unavailable => Some((header::RETRY_AFTER, "5")),
+        _ => None,
+    };
+    let title = status.canonical_reason().unwrap_or_default();
+    let document = ProblemDocument {
+        r#type: "about:blank",
+        title,
+        status: status.as_u16(),
+        fault,
+        result: result.cloned(),
+    };
+    let content_type = [(header::CONTENT_TYPE, "application/problem+json")];
+    let mut response = (status, content_type, encode(&document)).into_response();
+    response.headers_mut().extend(extra.map(|(name, text)| (name, HeaderValue::from_static(text))));
+    response
 }

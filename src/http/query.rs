@@ -16,7 +16,18 @@ use crate::formats::ReadOptions;
 use crate::store::{Fault, Kind, Outcome, PageRange};
 
 /// The parameters whose text is a number or a truth value.
-const LITERALS: [&str; 5] = ["wait", "limit", "after", "shared", "index_base"];
+const LITERALS: [&str; 10] = [
+    "wait",
+    "limit",
+    "after",
+    "shared",
+    "index_base",
+    "transpose",
+    "rtol",
+    "atol",
+    "max_iterations",
+    "check",
+];
 const LONGEST_WAIT: Duration = Duration::from_secs(24 * 3600);
 
 /// The `{id}` of a route.
@@ -89,6 +100,14 @@ impl PartOptions {
         }
         let options = by_part.into_iter().map(|(part, fields)| Ok((part, decode(fields)?)));
         Ok((decode(rest)?, Self(options.collect::<Outcome<_>>()?)))
+    }
+
+    /// The same for a route whose main file is `part`, which then takes the plain parameters.
+    pub(super) fn mainly_for(mut self, part: &str) -> Self {
+        if let Some(plain) = self.0.get("").cloned() {
+            self.0.entry(part.to_owned()).or_insert(plain);
+        }
+        self
     }
 
     pub(super) fn options(&self, part: &str) -> ReadOptions {

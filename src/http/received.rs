@@ -8,7 +8,7 @@ use super::access::text;
 use super::body::{Limit, MultipartForm, Spool, is_multipart};
 use super::query::PartOptions;
 use crate::base::Code;
-use crate::jobs::Upload;
+use crate::jobs::{Spooled, Upload};
 use crate::store::{Fault, Kind, Outcome};
 
 const NO_LINE_ENDS: &str = "The body has no line ends: `curl -d @file` removes them, so send a \
@@ -51,7 +51,10 @@ impl ReceivedFile {
             Spool::new(app, false).whole(request, Limit::upload(app)).await?
         };
         let advice = CurlAdvice((is_curl_data && !spool.has_line_end).then_some(NO_LINE_ENDS));
-        let upload = Upload { file: spool.into_file().await?, options: reading.options("matrix") };
+        let upload = Upload {
+            file: Spooled::File(spool.into_file().await?),
+            options: reading.options("matrix"),
+        };
         Ok(Self { upload, advice })
     }
 }

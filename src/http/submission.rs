@@ -26,7 +26,7 @@ pub(super) async fn submit(
     let (wait, reading): (Wait, _) = PartOptions::split(request.uri(), &["wait"])?;
     let patience = wait.patience(request.headers())?;
     let (key, advice) = (idempotency_key(&request)?, CurlAdvice::on_spec(request.headers()));
-    let (mut spec, mut parts) = (Spooled::Memory(b"{}".to_vec()), Vec::new());
+    let (mut spec, mut parts) = (Spooled::small("{}"), Vec::new());
     // By name, since a repeated request has another boundary and may order its parts otherwise.
     let mut digests = BTreeMap::new();
     if is_multipart(request.headers()) {
@@ -37,7 +37,10 @@ pub(super) async fn submit(
             if name == "spec" {
                 spec = spool.into_spooled().await?;
             } else {
-                parts.push((name, Upload { file: spool.into_file().await?, options }));
+                parts.push((
+                    name,
+                    Upload { file: Spooled::File(spool.into_file().await?), options },
+                ));
             }
         }
     } else {

@@ -4,7 +4,10 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use super::machine;
+use crate::base::Code;
 use crate::linalg::Context;
+use crate::spec::JobSpec;
+use crate::store::{Fault, Outcome};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
@@ -44,6 +47,13 @@ pub(crate) struct Limits {
     /// Running jobs of one user [default: no limit]
     #[arg(long, env = "KRYLOVD_MAX_RUNNING", value_name = "N")]
     pub(super) max_running: Option<NonZeroUsize>,
+    /// Solvers of one user. A further one ends the one that has been idle longest
+    #[arg(long, env = "KRYLOVD_MAX_SOLVERS", value_name = "N", default_value = "256")]
+    pub(super) max_solvers: NonZeroUsize,
+    /// End a solver that has been idle this long
+    #[arg(long, env = "KRYLOVD_SOLVER_IDLE", value_name = "TIME", value_parser = parse_duration)]
+    #[arg(default_value = "10m")]
+    pub(super) solver_idle: Duration,
     /// Stored matrices, specs and solutions of one user [default: no limit]
     #[arg(long, env = "KRYLOVD_MAX_STORED", value_name = "SIZE", value_parser = parse_size)]
     pub(super) max_stored: Option<u64>,
@@ -68,6 +78,18 @@ impl Limits {
 
     pub(super) fn memory(&self) -> u64 {
         self.memory_limit.unwrap_or_else(machine::memory_for_jobs)
+    }
+
+    /// The seconds that a job of `spec`, or each solve of a solver, may take.
+    pub(super) fn time_limit(&self, spec: &JobSpec) -> Outcome<f64> {
+        let most = self.max_seconds.as_secs_f64();
+        match spec.stop.max_seconds {
+            Some(asked) if asked > most => {
+                let detail = format!("this server allows a job {most} seconds (--max-seconds)");
+                Err(Fault::new(Code::LimitExceeded, detail).at("/stop/max_seconds"))
+            }
+            asked => Ok(asked.unwrap_or(self.default_seconds.as_secs_f64().min(most))),
+        }
     }
 }
 

@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use tokio::sync::{Notify, watch};
+use tokio::sync::{Notify, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
+use super::scheduler::JobSlot;
 use crate::base::{Code, Control, lock};
 use crate::solve::{HistoryRow, Observer, Phase, Solution};
 use crate::store::{Admission, Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Progress};
@@ -66,6 +67,8 @@ pub(super) struct LiveJob {
     pub(super) cancelling: CancellationToken,
     /// Notified when the draft has something to save.
     pub(super) changed: Notify,
+    /// Who waits for its turn, if it is a call on a solver.
+    pub(super) caller: Mutex<Option<oneshot::Sender<JobSlot>>>,
     draft: Mutex<Unsaved>,
     saving: tokio::sync::Mutex<()>,
     published: watch::Sender<Published>,
@@ -92,6 +95,7 @@ impl LiveJob {
             control: Control::new(1),
             cancelling: CancellationToken::new(),
             changed: Notify::new(),
+            caller: Mutex::default(),
             draft: Mutex::new(Unsaved {
                 record: record.clone(),
                 events: Vec::new(),
@@ -111,6 +115,14 @@ impl LiveJob {
             }
         });
         live
+    }
+
+    /// A call on a solver, which stands in the queue as a job does but is never saved. When its
+    /// turn comes the caller gets the slot, and runs it.
+    pub(super) fn of_call(record: JobRecord) -> (Arc<Self>, oneshot::Receiver<JobSlot>) {
+        let (job, (sender, turn)) = (Self::new(record, Vec::new(), false), oneshot::channel());
+        *lock(&job.caller) = Some(sender);
+        (job, turn)
     }
 
     pub(super) fn record(&self) -> JobRecord {

@@ -25,6 +25,9 @@ pub(crate) struct Memory {
     pub(crate) budget: Arc<Budget>,
     /// A little of the memory outside that limit, so that requests go on while jobs fill it.
     spare: Arc<Budget>,
+    /// For the bodies of calls on solvers. They wait for a turn, so they may hold nothing that a
+    /// running job could wait for.
+    pub(crate) bodies: Arc<Budget>,
     pub(super) cache: Arc<BlobCache>,
     pub(super) setups: Arc<SetupCache>,
     threads: [Arc<Semaphore>; 2],
@@ -42,13 +45,14 @@ impl Memory {
         let outside = (machine::memory().saturating_sub(limit) / 2).min(128 << 20);
         let spare = Budget::new((limit / 6).max(outside).min(limit));
         let threads = [(); 2].map(|()| Arc::new(Semaphore::new(THREADS_FOR_REQUESTS)));
-        Self { budget, spare, cache, setups, threads }
+        let bodies = Budget::new((spare.limit() / 2).max(outside));
+        Self { budget, spare, bodies, cache, setups, threads }
     }
 
     /// A job's lease, if it fits once the caches have made room.
     pub(super) fn admit(&self, bytes: u64) -> Option<Arc<Lease>> {
         self.budget.try_lease(bytes).or_else(|| {
-            self.budget.reclaim();
+            self.budget.reclaim(bytes);
             self.budget.try_lease(bytes)
         })
     }

@@ -18,6 +18,8 @@ mod queue;
 mod recovery;
 mod scheduler;
 mod slurm;
+mod solvers;
+mod spooled;
 mod supervisor;
 #[cfg(test)]
 mod tests;
@@ -37,7 +39,7 @@ use tokio_util::task::TaskTracker;
 use crate::base::lock;
 use crate::store::{Fault, JobRecord, JobSearch, Outcome, PageRange, Store, User};
 pub(crate) use comparison::ComparisonSpec;
-pub(crate) use intake::{Spooled, Submission};
+pub(crate) use intake::Submission;
 pub(crate) use limits::{Limits, parse_duration};
 use live::LiveJob;
 pub(crate) use live::Published;
@@ -45,6 +47,9 @@ use memory::Memory;
 use scheduler::Scheduler;
 pub(crate) use slurm::ClusterOptions;
 pub(crate) use slurm::node::NodeRun;
+use solvers::SolverRegistry;
+pub(crate) use solvers::{OutgoingSolution, ResidentSolver, SolveOverrides};
+pub(crate) use spooled::Spooled;
 pub(crate) use supervisor::JobMetrics;
 pub(crate) use upload::Upload;
 
@@ -57,6 +62,7 @@ pub(crate) struct Jobs {
     pub(crate) limits: Limits,
     pub(crate) memory: Memory,
     pub(crate) metrics: JobMetrics,
+    pub(crate) solvers: Arc<SolverRegistry>,
     /// Set off when the server begins to stop.
     pub(crate) stopping: CancellationToken,
     live: Mutex<HashMap<String, Arc<LiveJob>>>,
@@ -87,9 +93,11 @@ impl Jobs {
         cluster: Option<Arc<slurm::Cluster>>,
         solver: local::SolveFn,
     ) -> Outcome<Arc<Self>> {
+        let memory = Memory::new(&limits);
         let jobs = Arc::new(Self {
             last_seq: store.last_job_seq().await?.into(),
-            memory: Memory::new(&limits),
+            solvers: SolverRegistry::new(&limits, &memory.budget),
+            memory,
             metrics: JobMetrics::default(),
             stopping: CancellationToken::new(),
             live: Mutex::default(),
@@ -108,6 +116,7 @@ impl Jobs {
         }
         jobs.recover().await?;
         jobs.tasks.spawn(Arc::clone(&jobs).keep_house());
+        tokio::spawn(Arc::clone(&jobs).expire_solvers());
         if let Some(cluster) = &jobs.cluster {
             tokio::spawn(Arc::clone(cluster).poll(jobs.stopping.clone()));
         }

@@ -24,6 +24,12 @@ impl<'a> Reservations<'a> {
         Self { lease, held: Vec::new() }
     }
 
+    /// These and `others` together.
+    pub(super) fn joined(mut self, others: Reservations) -> Self {
+        self.held.extend(others.held);
+        self
+    }
+
     pub(super) fn add(&mut self, bytes: u64, what: &str) -> Outcome<()> {
         self.held.push(self.lease.reserve(bytes, what, &|| Ok(()))?);
         Ok(())

@@ -103,7 +103,9 @@ impl Pool {
             {
                 continue;
             }
-            if let Some(lease) = jobs.memory.admit(need(job)) {
+            // What a call on a solver needs, that solver holds already.
+            let is_call = lock(&job.caller).is_some();
+            if let Some(lease) = jobs.memory.admit(if is_call { 0 } else { need(job) }) {
                 let overtook = room_beside.is_some();
                 return Some((Running { job: Arc::clone(job), overtook }, lease));
             }
@@ -201,7 +203,13 @@ impl Jobs {
         }
         scheduler.pools[0].share_cores(self.limits.threads());
         drop(scheduler);
-        slots.into_iter().for_each(|slot| self.supervise(slot));
+        for slot in slots {
+            let caller = lock(&slot.job.caller).take();
+            match caller {
+                Some(caller) => drop(caller.send(slot)),
+                None => self.supervise(slot),
+            }
+        }
     }
 
     /// A queued job's place in the order of starting, from 1.

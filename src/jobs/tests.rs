@@ -24,7 +24,7 @@ async fn submit(jobs: &Arc<Jobs>, name: &str) -> String {
     let submission = Submission {
         user: User::local(),
         is_comparison: false,
-        spec: Spooled::Memory(spec.to_string().into()),
+        spec: Spooled::small(spec.to_string()),
         parts: Vec::new(),
         receipt: None,
         is_awaited: false,

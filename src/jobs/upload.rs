@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use serde_json::Value;
-use tempfile::TempPath;
 
 use super::cache::Decoded;
 use super::memory::RequestWork;
 use super::operands::{Reservations, block_on};
-use super::{Jobs, parts};
+use super::{Jobs, Spooled, parts};
 use crate::base::Lease;
 use crate::formats::{self, Contents, ReadLimits, ReadOptions, VariableList};
 use crate::linalg::{Matrix, Team};
@@ -18,7 +17,7 @@ use crate::store::{
 
 /// A file as it was sent.
 pub(crate) struct Upload {
-    pub(crate) file: TempPath,
+    pub(crate) file: Spooled,
     pub(crate) options: ReadOptions,
 }
 
@@ -30,7 +29,11 @@ impl Jobs {
 
     pub(crate) async fn list_variables(self: &Arc<Self>, upload: Upload) -> Outcome<VariableList> {
         self.offload(RequestWork::Intake, move |jobs, lease| {
-            Ok(formats::list_variables(&upload.file, &upload.options, &jobs.read_limits(lease))?)
+            Ok(formats::list_variables(
+                upload.file.source(),
+                &upload.options,
+                &jobs.read_limits(lease),
+            )?)
         })
         .await
     }
@@ -38,7 +41,7 @@ impl Jobs {
     /// Reads a file within this server's limits. It blocks.
     pub(super) fn read(&self, upload: &Upload, reserved: &mut Reservations) -> Outcome<Contents> {
         let limits = self.read_limits(reserved.lease);
-        let contents = formats::read_limited(&upload.file, &upload.options, &limits)?;
+        let contents = formats::read_limited(upload.file.source(), &upload.options, &limits)?;
         reserved.add(arrays_of(&contents).map(|(_, matrix)| matrix.bytes()).sum(), "this file")?;
         Ok(contents)
     }

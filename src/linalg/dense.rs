@@ -74,6 +74,23 @@ impl Dense {
         self
     }
 
+    /// Makes each zero entry +0, as it would come back from sparse rows, and counts the others.
+    pub(super) fn clear_signs_of_zeros(&mut self) -> usize {
+        fn clear<T: Scalar>(entries: &mut [T]) -> usize {
+            let mut nonzeros = 0;
+            for entry in entries {
+                let is_zero = *entry == T::ZERO;
+                *entry = if is_zero { T::ZERO } else { *entry };
+                nonzeros += usize::from(!is_zero);
+            }
+            nonzeros
+        }
+        match &mut self.entries {
+            Entries::Real(entries) => clear(entries),
+            Entries::Complex(entries) => clear(entries),
+        }
+    }
+
     /// The length of a column.
     pub fn rows(&self) -> usize {
         self.rows

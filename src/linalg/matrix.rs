@@ -1,18 +1,30 @@
 //! A user's matrix, in whichever field it came.
 
 use std::any::Any;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::{Analysis, C64, Csr, Dense, RowWriter, Scalar, Team, Triplets, zeros};
-use crate::base::{Code, Error, Result};
+use crate::base::{Code, Error, Result, lock};
 
 /// A sparse real or complex matrix whose entries are sorted, summed and finite.
 ///
 /// Cloning shares the entries. A vector is a matrix with one column.
 #[derive(Clone, Debug)]
 pub struct Matrix {
-    storage: Storage,
-    analysis: Arc<OnceLock<Arc<Analysis>>>,
+    rows: usize,
+    cols: usize,
+    nnz: usize,
+    is_complex: bool,
+    shared: Arc<SharedForms>,
+}
+
+#[derive(Debug, Default)]
+struct SharedForms {
+    /// The entries of a matrix that came dense, until its sparse rows are first needed. Those of
+    /// right-hand sides never are.
+    block: Mutex<Option<Arc<Dense>>>,
+    storage: OnceLock<Storage>,
+    analysis: OnceLock<Arc<Analysis>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +36,7 @@ pub(crate) enum Storage {
 /// Evaluates `$body` with `$csr` bound to the matrix's entries in their own field.
 macro_rules! in_field {
     ($matrix:expr, $csr:ident => $body:expr) => {
-        match &$matrix.storage {
+        match $matrix.storage() {
             Storage::Real($csr) => $body,
             Storage::Complex($csr) => $body,
         }
@@ -120,48 +132,42 @@ impl Matrix {
     }
 
     pub(crate) fn from_csr<T: Scalar>(csr: Csr<T>) -> Self {
-        let any: Arc<dyn Any + Send + Sync> = Arc::new(csr);
-        let storage = match any.downcast() {
-            Ok(real) => Storage::Real(real),
-            Err(other) => Storage::Complex(other.downcast().expect("there are two fields")),
-        };
-        Self { storage, analysis: Arc::default() }
+        let (rows, cols, nnz) = (csr.rows(), csr.cols(), csr.nnz());
+        let shared = SharedForms { storage: Storage::of(csr).into(), ..SharedForms::default() };
+        Self { rows, cols, nnz, is_complex: T::COMPLEX, shared: Arc::new(shared) }
     }
 
-    /// The nonzero entries of `dense`, which must be finite.
-    pub(crate) fn from_dense(dense: &Dense) -> Self {
-        fn sparse<T: Scalar>(dense: &Dense) -> Matrix {
-            let (entries, mut out) =
-                (bytemuck::cast_slice::<f64, T>(dense.doubles()), RowWriter::new());
-            for i in 0..dense.rows() {
-                let row = entries.iter().skip(i).step_by(dense.rows()).enumerate();
-                row.filter(|(_, value)| **value != T::ZERO)
-                    .for_each(|(j, &value)| out.push(j, value));
-                out.end_row();
-            }
-            Matrix::from_csr(out.finish(dense.cols()))
+    /// The nonzero entries of `dense`, which must be finite. It is kept as it is, unless sparse
+    /// rows are smaller.
+    pub(crate) fn from_dense(mut dense: Dense) -> Self {
+        let (nnz, bytes) = (dense.clear_signs_of_zeros(), size_of_val(dense.doubles()) as u64);
+        let (rows, cols, is_complex) = (dense.rows(), dense.cols(), dense.is_complex());
+        let shared = SharedForms { block: Some(Arc::new(dense)).into(), ..SharedForms::default() };
+        let matrix = Self { rows, cols, nnz, is_complex, shared: Arc::new(shared) };
+        if matrix.bytes() < bytes {
+            matrix.storage();
         }
-        if dense.is_complex() { sparse::<C64>(dense) } else { sparse::<f64>(dense) }
+        matrix
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        in_field!(self, csr => csr.rows())
+        self.rows
     }
 
     /// The number of columns.
     pub fn cols(&self) -> usize {
-        in_field!(self, csr => csr.cols())
+        self.cols
     }
 
     /// The number of nonzero entries.
     pub fn nnz(&self) -> usize {
-        in_field!(self, csr => csr.nnz())
+        self.nnz
     }
 
     /// Whether the entries are complex.
     pub fn is_complex(&self) -> bool {
-        matches!(self.storage, Storage::Complex(_))
+        self.is_complex
     }
 
     /// The nonzero entries as (row, column, `[re, im]`), row by row.
@@ -177,11 +183,21 @@ impl Matrix {
     }
 
     pub(crate) fn storage(&self) -> &Storage {
-        &self.storage
+        self.shared.storage.get_or_init(|| {
+            let mut block = lock(&self.shared.block);
+            Storage::of_block(&block.take().expect("a matrix has one of its two forms"))
+        })
     }
 
+    /// All its entries, if it came dense and nothing has needed its sparse rows.
+    pub(crate) fn block(&self) -> Option<Arc<Dense>> {
+        lock(&self.shared.block).clone()
+    }
+
+    /// The memory of its sparse rows, which is no less than that of a block that it keeps.
     pub(crate) fn bytes(&self) -> u64 {
-        in_field!(self, csr => csr.bytes())
+        let bytes_for = if self.is_complex { Csr::<C64>::bytes_for } else { Csr::<f64>::bytes_for };
+        bytes_for(self.rows, self.nnz)
     }
 
     /// The entries in the field `T`, shared if they are stored so. A real `T` drops imaginary parts.
@@ -201,13 +217,13 @@ impl Matrix {
             }
             Dense::new(csr.rows(), csr.cols(), entries)
         }
-        in_field!(self, csr => dense(csr))
+        self.block().map_or_else(|| in_field!(self, csr => dense(csr)), Arc::unwrap_or_clone)
     }
 
     /// What is known of the matrix. It is worked out at the first call, and shared by clones.
     pub(crate) fn analysis(&self, team: &Team) -> Arc<Analysis> {
         let analyse = || Arc::new(in_field!(self, csr => Analysis::of(team, csr)));
-        Arc::clone(self.analysis.get_or_init(analyse))
+        Arc::clone(self.shared.analysis.get_or_init(analyse))
     }
 
     /// A digest of the size and the entries: equal matrices have equal digests.
@@ -225,8 +241,33 @@ impl Matrix {
     }
 }
 
+impl Storage {
+    fn of<T: Scalar>(csr: Csr<T>) -> Self {
+        let any: Arc<dyn Any + Send + Sync> = Arc::new(csr);
+        match any.downcast() {
+            Ok(real) => Self::Real(real),
+            Err(other) => Self::Complex(other.downcast().expect("there are two fields")),
+        }
+    }
+
+    fn of_block(dense: &Dense) -> Self {
+        fn sparse<T: Scalar>(dense: &Dense) -> Storage {
+            let (entries, mut out) =
+                (bytemuck::cast_slice::<f64, T>(dense.doubles()), RowWriter::new());
+            for i in 0..dense.rows() {
+                let row = entries.iter().skip(i).step_by(dense.rows()).enumerate();
+                row.filter(|(_, value)| **value != T::ZERO)
+                    .for_each(|(j, &value)| out.push(j, value));
+                out.end_row();
+            }
+            Storage::of(out.finish(dense.cols()))
+        }
+        if dense.is_complex() { sparse::<C64>(dense) } else { sparse::<f64>(dense) }
+    }
+}
+
 impl PartialEq for Matrix {
     fn eq(&self, other: &Self) -> bool {
-        self.storage == other.storage
+        self.storage() == other.storage()
     }
 }

@@ -3,10 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::Value;
+
 use super::linear::{LinearSolver, system_bytes};
+use super::pose::inputs::missing;
 use super::pose::{Posed, matrix_and_hints};
 use super::{Environment, HistoryRow, Inputs, Job, Observer, Solution};
-use crate::base::{Code, Control, Error, MatrixSpec, Reservation, Result, RunLimits};
+use crate::base::{Code, Control, Error, Reservation, Result, RunLimits};
 use crate::linalg::{C64, Context, Dense, Matrix, Scalar, Team};
 use crate::spec::{JobSpec, Linear, Problem, Transpose};
 
@@ -186,13 +189,7 @@ impl Solver {
             let detail = format!("the new matrix is {rows}×{cols}, but the solver's is {n}×{n}");
             return Err(Error::new(Code::ShapeMismatch, detail));
         }
-        let cx = context(
-            &self.team,
-            &self.environment,
-            &self.spec,
-            &self.inputs,
-            Some(Canceller::new()),
-        );
+        let cx = context(&self.team, &self.environment, &self.spec, &self.inputs, None);
         let posed = Posed { matrix, ..self.posed.clone() };
         if posed.is_complex() {
             update_in(&mut self.complex, &posed, &self.spec, &cx)?;
@@ -205,10 +202,34 @@ impl Solver {
         Ok(())
     }
 
-    /// Decodes any form of matrix, such as a `sum` of uploaded ones, for [`Solver::update`].
-    pub(crate) fn decode_matrix(&self, spec: &MatrixSpec, inputs: &Inputs) -> Result<Matrix> {
-        context(&self.team, &self.environment, &self.spec, inputs, Some(Canceller::new()))
-            .matrix(spec)
+    /// From now on `control` cancels its work and sets its threads.
+    pub(crate) fn steer_by(&mut self, control: Arc<Control>) {
+        self.environment.control = control;
+    }
+
+    /// The `matrix` of `problem` in any form, such as a `sum` of uploads, or the part of that name.
+    pub(crate) fn decode_matrix(&self, problem: &Value, inputs: &Inputs) -> Result<Matrix> {
+        let cx = context(&self.team, &self.environment, &self.spec, inputs, None);
+        let given = problem.get("matrix").cloned().map(Into::into);
+        inputs.matrix_field(&given, "matrix", &cx)?.ok_or_else(|| missing("matrix"))
+    }
+
+    /// Likewise its `rhs` and `x0`. A block that came dense is moved, not copied.
+    pub(crate) fn decode_sides(
+        &self,
+        problem: &Value,
+        mut inputs: Inputs,
+    ) -> Result<(Dense, Option<Dense>)> {
+        let mut side = |name| {
+            let given = problem.get(name).cloned().map(Into::into);
+            if let Some(block) = given.is_none().then(|| inputs.take_block(name)).flatten() {
+                return Ok(Some(block));
+            }
+            let cx = context(&self.team, &self.environment, &self.spec, &inputs, None);
+            inputs.vector_field(&given, name, Some(self.posed.matrix.rows()), &cx)
+        };
+        let x0 = side("x0")?;
+        Ok((side("rhs")?.ok_or_else(|| missing("rhs"))?, x0))
     }
 }
 

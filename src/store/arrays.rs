@@ -24,6 +24,9 @@ pub(crate) fn write_matrix(matrix: &Matrix, out: &mut dyn Write) -> io::Result<(
         out.write_all(cast_slice(csr.indices()))?;
         out.write_all(cast_slice(csr.values()))
     }
+    if let Some(block) = matrix.block() {
+        return write_dense(&block, out);
+    }
     match matrix.storage() {
         Storage::Real(csr) => write(csr, out),
         Storage::Complex(csr) => write(csr, out),
@@ -49,7 +52,11 @@ pub(crate) fn read_matrix(source: &mut dyn Read) -> io::Result<Matrix> {
     match header.layout {
         SPARSE if header.complex => sparse::<C64>(&header, source),
         SPARSE => sparse::<f64>(&header, source),
-        _ => header.dense(source).map(|dense| Matrix::from_dense(&dense)),
+        _ => {
+            let dense = header.dense(source)?;
+            let is_finite = dense.doubles().iter().all(|value| value.is_finite());
+            is_finite.then(|| Matrix::from_dense(dense)).ok_or_else(damaged)
+        }
     }
 }
 
@@ -125,6 +132,17 @@ mod tests {
         assert_eq!(read_dense(&mut &dense[..]).unwrap(), matrix.to_dense());
         assert!(read_matrix(&mut &sparse[..sparse.len() - 1]).is_err());
         assert!(read_dense(&mut &sparse[..]).is_err());
+    }
+
+    #[test]
+    fn a_dense_block_is_stored_and_read_without_sparse_rows() {
+        let block = Dense::from_columns(3, vec![1.0, 0.0, 3.0, 4.0, 5.0, 6.0]).unwrap();
+        let mut stored = Vec::new();
+        write_matrix(&Matrix::from_dense(block.clone()), &mut stored).unwrap();
+        let matrix = read_matrix(&mut &stored[..]).unwrap();
+        assert_eq!((matrix.block().as_deref(), matrix.nnz()), (Some(&block), 5));
+        assert_eq!(matrix.entries().nth(2), Some((1, 1, [5.0, 0.0])));
+        assert_eq!((matrix.block(), matrix.to_dense()), (None, block));
     }
 
     #[test]

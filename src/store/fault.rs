@@ -21,6 +21,7 @@ pub(crate) enum Kind {
     RequestTimeout,
     InUse,
     NoSolution,
+    NotConverged,
     IdempotencyMismatch,
     QueueFull,
     QuotaExceeded,

@@ -163,6 +163,12 @@ pub(crate) fn ago(age: std::time::Duration) -> String {
     format!("{moment:.6}")
 }
 
+/// The moment `wait` after the present.
+pub(crate) fn from_now(wait: std::time::Duration) -> String {
+    let moment = jiff::Timestamp::now().checked_add(wait).unwrap_or(jiff::Timestamp::MAX);
+    format!("{moment:.6}")
+}
+
 /// The JSON text of a record.
 pub(crate) fn encode(record: &impl Serialize) -> String {
     serde_json::to_string(record).expect("records have string keys")

@@ -1,4 +1,4 @@
-"""krylovd_solve.m in Octave."""
+"""krylovd_solve.m and krylovd_solver.m in Octave."""
 
 import os
 import signal
@@ -38,6 +38,7 @@ def octave(start):
         process = start(code)
         output = process.communicate(timeout=120)[0]
         assert process.returncode == 0, output
+        return output
 
     return run
 
@@ -75,6 +76,33 @@ def test_failures_are_errors_that_name_their_cause(octave):
         fail('krylovd_solve(A, b, "tol", 1)', 'unknown option');
         fail('krylovd_solve(A, "text")', 'numeric');
     """)
+
+
+def test_the_estimate_and_the_warnings_are_shown(octave):
+    assert "error about" in octave("krylovd_solve(A, b);")
+    assert "warning: krylovd: " in octave("x = krylovd_solve([1 1; 1 1], [2; 2]);")
+
+
+def test_a_solver_solves_takes_new_matrices_and_is_made_again(octave, server):
+    octave(f"""
+        near = @(x, y) assert(norm(x - y) <= 1e-8 * norm(y));
+        S = krylovd_solver(A, 'rtol', 1e-11);
+        near(S \\ [b, 2i * b], A \\ [b, 2i * b]);
+        C = A + triu(A, 1) / 2;
+        update(S, C);
+        [x, report] = solve(S, b, 'transpose', true, 'x0', b, 'max_iterations', 1e6);
+        near(x, C.' \\ b);
+        assert(report.converged && report.error_estimate < 1e-6);
+        fail('update(S, speye(3))', '144');
+        fail('solve(S, [b; 1])', '145');
+        lost = S.id;
+        assert(system(['curl -fsS -X DELETE {server.url}/v1/solvers/' lost]), 0);
+        near(S \\ b, C \\ b);
+        assert(~strcmp(S.id, lost));
+        fail('krylovd_solver(A, "method", "gmers")', 'gmres');
+        clear S
+    """)
+    assert server.get("/v1/solvers")["items"] == server.get("/v1/jobs")["items"] == []
 
 
 def test_a_token_is_sent(octave, server):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from harness import ENDLESS, ROOT, laplacian, residual, write_system
-from krylovd import ApiError, Client, JobFailed, NotConverged
+from krylovd import ApiError, Client, JobFailed, KrylovdWarning, NotConverged
 
 A = laplacian(12)
 B = np.sin(np.arange(1.0, 145.0))
@@ -44,9 +44,9 @@ def test_any_form_of_matrix_gives_the_same_bits(client, tmp_path):
     for matrix in matrices:
         assert np.array_equal(client.solve(matrix, B).x, expected), type(matrix)
     for rhs in [B.tolist(), B[:, None], np.repeat(B, 2)[::2], sp.csc_array(B[:, None])]:
-        assert np.array_equal(client.solve(A, rhs).x, expected), type(rhs)
+        assert np.array_equal(client.solve(A, rhs).x, expected.reshape(np.shape(rhs))), type(rhs)
     a, b = write_system(tmp_path)
-    assert residual(a, b, client.solve(tmp_path / "A.mtx", tmp_path / "b.mtx").x) <= 1e-8
+    assert residual(a, b, client.solve(str(tmp_path / "A.mtx"), tmp_path / "b.mtx").x) <= 1e-8
 
 
 def test_complex_systems_and_several_right_hand_sides(client):
@@ -60,6 +60,7 @@ def test_arrays_may_stand_anywhere_in_a_spec(client):
     first = client.submit(A, exact=B, grid=np.array([12, 12]), rtol=np.float32(1e-10))
     assert first.result().report["relative_error"] < 1e-8
     assert client.solve(A, A @ B, x0=first).iterations == 0
+    assert client.solve(A, A @ B, x0=first.result()).iterations == 0
     built_from = {"type": "ilu", "matrix": A + sp.eye(144)}
     result = client.solve(A, B, method={"type": "gmres", "restart": 9}, preconditioner=built_from)
     assert result.report["method"]["restart"] == 9
@@ -69,6 +70,28 @@ def test_least_squares(client):
     tall = np.random.default_rng(1).standard_normal((144, 5))
     expected = np.linalg.solve(tall.T @ tall + 4 * np.eye(5), tall.T @ B)
     assert np.allclose(client.least_squares(tall, B, damp=2).x, expected)
+    weights = np.linspace(1, 9, 144)
+    expected = np.linalg.lstsq(weights[:, None] * tall, weights * B, rcond=None)[0]
+    assert np.allclose(client.least_squares(tall, B[:, None], weights=weights).x, expected[:, None])
+
+
+def test_a_sum_and_a_transpose(client):
+    upper = sp.triu(A)
+    terms = [
+        {"matrix": client.upload(A)},
+        {"matrix": upper, "times": 0.5},
+        {"matrix": "identity", "times": 2j},
+    ]
+    x = client.solve({"sum": terms}, B, transpose="conjugate").x
+    assert residual((A + 0.5 * upper + 2j * sp.eye(144)).conj().T, B, x) <= 1e-8
+
+
+def test_the_estimate_and_the_warnings_are_where_the_answer_is(client):
+    result = client.solve(A, B)
+    assert result.error_estimate < 1e-6 and "error about" in repr(result) and result.warnings == []
+    with pytest.warns(KrylovdWarning, match="singular") as raised:
+        result = client.solve([[1, 1], [1, 1]], [2, 2])
+    assert raised[0].filename == __file__ and result.warnings[0] in repr(result)
 
 
 def test_saddle_point(client):
@@ -81,6 +104,8 @@ def test_saddle_point(client):
 def test_nonlinear(client):
     u = client.nonlinear("A@u - lambda*exp(u)", np.zeros(144), {"A": A, "lambda": -1}).x
     assert np.linalg.norm(A @ u + np.exp(u)) < 1e-6
+    roots = client.nonlinear("u*u - 4", [-1, 1], lower=[0.5, -np.inf], upper=9).x
+    assert roots == pytest.approx([2, 2])
     problem = {"type": "nonlinear", "equations": ["x*x - 2", "y - x"], "variables": {"x": 1, "y": 1}}
     assert client.solve(problem).variables == pytest.approx({"x": 2**0.5, "y": 2**0.5})
 
@@ -106,11 +131,15 @@ def test_bad_input_is_named(client):
     with pytest.raises(ApiError, match="gmres") as raised:
         client.solve(A, B, method="gmers")
     assert (raised.value.code, raised.value.pointer[:7]) == ("unknown_name", "/method")
-    with pytest.raises(ApiError, match="143"):
+    with pytest.raises(ApiError, match="^b: .*143"):
         client.solve(A, B[1:])
-    with pytest.raises(TypeError, match="rtol"):
+    with pytest.raises(ApiError, match="^rtol: "):
+        client.solve(A, B, rtol=-1)
+    with pytest.raises(ApiError, match=r"^method\['restart'\]: "):
+        client.solve(A, B, method={"type": "gmres", "restart": "long"})
+    with pytest.raises(TypeError, match="did you mean 'rtol'"):
         client.solve(A, B, tol=1e-3)
-    with pytest.raises(TypeError, match="no entries"):
+    with pytest.raises(TypeError, match="^A is .* no entries"):
         client.solve(sp.linalg.aslinearoperator(A), B)
     assert list(client.jobs()) == []
 

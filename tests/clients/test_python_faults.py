@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-from harness import ENDLESS, laplacian, wait_until
+from harness import ENDLESS, laplacian, residual, wait_until
 from krylovd import Client, Unreachable
 
 A, B = laplacian(30), np.ones(900)
@@ -51,6 +51,11 @@ def test_a_lost_answer_makes_no_second_job(server):
     assert len(server.get("/v1/jobs")["items"]) == 1
 
 
+def test_a_solver_goes_on_after_a_cut_answer(server):
+    with cutting_proxy(server, [3000]) as client, client.solver(A) as solver:
+        assert residual(A, B, solver(B)) <= 1e-8
+
+
 def test_a_repeated_upload_sends_the_whole_file(server):
     with cutting_proxy(server, [0]) as client:
         assert client.upload(A).info["nnz"] == A.nnz
@@ -75,8 +80,14 @@ def test_events_outlast_a_restart_of_the_server(server):
     assert list(events)[-1].data["state"] == "cancelled"
 
 
-def test_a_server_that_is_down_is_named(server):
+def test_a_server_that_is_down_is_named_soon_with_how_to_start_one(server, monkeypatch):
     server.kill()
+    pauses = []
+    monkeypatch.setattr("krylovd._transport.pause", lambda *_: pauses.append(1))
+    for call in (Client(server.url).solve, Client(server.url).solver):
+        with pytest.raises(Unreachable, match="krylovd serve"):
+            call(A)
+    assert len(pauses) == 4
     with pytest.raises(Unreachable, match=server.address):
         Client(server.url, retries=1).solve(A, B)
 

@@ -37,6 +37,8 @@ def create(collection, choice):
     problem = PROBLEMS[choice % len(PROBLEMS)]
     if collection == "matrices":
         response = HTTP.post("/v1/matrices", content=new_file())
+    elif collection == "solvers":
+        response = HTTP.post("/v1/solvers", json={"problem": {"matrix": SYSTEM["matrix"]}})
     else:
         runs = {"runs": [{}, {"method": "cg"}]} if collection == "comparisons" else {}
         problem = GRID if runs else problem
@@ -59,8 +61,16 @@ def before_call(context, case, kwargs):
         return
     choice %= len(PROBLEMS)
     if "{id}" in case.path:
-        make = create if case.method.upper() == "DELETE" else lasting
+        make = create if case.method.upper() == "DELETE" or "solvers" in case.path else lasting
         case.path_parameters = {"id": make(case.path.split("/")[2], choice)}
+        if case.path.endswith(("/solve", "/matrix")) and treatment < 2:
+            case.query = {name: value for name, value in (case.query or {}).items() if name == "format"}
+            case.media_type = "application/json"
+            case.body = SYSTEM["rhs" if case.path.endswith("/solve") else "matrix"]
+    elif case.operation.label == "POST /v1/solvers" and isinstance(case.body, dict):
+        kept = case.body if treatment == 1 else {}
+        case.query, case.media_type = {}, "application/json"
+        case.body = {**kept, "problem": {"matrix": SYSTEM["matrix"]}}
     elif case.operation.label == "POST /v1/matrices":
         case.body = new_file()
     elif isinstance(case.body, dict) and "problem" in case.body:

@@ -42,10 +42,7 @@ fn a_job_waits_for_memory_and_one_that_can_never_fit_is_refused() {
     let needed = {
         let server = Server::start(&[]);
         server.start(&endless());
-        let metrics = server.get("/metrics").text();
-        let line =
-            metrics.lines().find_map(|line| line.strip_prefix("krylovd_memory_reserved_bytes "));
-        line.unwrap().parse::<u64>().unwrap()
+        server.metric("memory_reserved_bytes")
     };
     let server = Server::start(&["--workers=3", &format!("--memory-limit={}", needed * 3 / 2)]);
     server.post("/v1/jobs", &line(30_000_000)).problem(422, "out_of_memory", "--memory-limit");

@@ -181,7 +181,6 @@ fn read_events(body: Body, last_id: &mut String, bar: &mut ResidualBar) -> Optio
                 match name.as_str() {
                     "done" => return Some(data),
                     "progress" => bar.row(serde_json::from_value(data).ok()?),
-                    "setup" => bar.factoring(data["share_done"].as_f64()?),
                     _ => bar.tell(data["state"].as_str().unwrap_or_default()),
                 }
                 last_id.clone_from(&id);

@@ -30,7 +30,7 @@ fn limits(max_bytes: u64, memory: u64) -> ReadLimits {
 fn read_within(bytes: &[u8], options: Value, limits: &ReadLimits) -> Result<Contents> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes).unwrap();
-    read_limited(file.path(), &serde_json::from_value(options).unwrap(), limits)
+    read_limited(FileSource::Path(file.path()), &serde_json::from_value(options).unwrap(), limits)
 }
 
 fn read_with(bytes: impl AsRef<[u8]>, options: Value) -> Result<Contents> {

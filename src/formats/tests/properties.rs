@@ -48,7 +48,7 @@ proptest! {
 
     #[test]
     fn what_is_written_reads_back_bit_for_bit(x in any_dense()) {
-        let matrix = Matrix::from_dense(&x);
+        let matrix = Matrix::from_dense(x.clone());
         for format in READABLE {
             for file in [matrix_file(&matrix, format), dense_file(&x, format)] {
                 prop_assert_eq!(contents(file).matrix.digest(), matrix.digest(), "{:?}", format);

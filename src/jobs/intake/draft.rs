@@ -1,16 +1,15 @@
 //! The slow half of intake, off the async threads: parse, read, look up, check and stage.
 
+mod call;
 mod vectors;
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fs;
 use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::{Spooled, Submission};
-use crate::base::{Code, Control, Lease, json};
+use super::Submission;
+use crate::base::{Control, Lease, json};
 use crate::formats::{self, Contents};
 use crate::jobs::cache::Decoded;
 use crate::jobs::memory::json_bytes;
@@ -22,6 +21,7 @@ use crate::solve::{self, Demand, Inputs};
 use crate::spec::{JobSpec, Reference};
 use crate::store::{Admission, Fault, Holding, JobRecord, Outcome, Role, Staged, encode};
 use crate::store::{NumberField, ProblemFacts};
+pub(in crate::jobs) use call::CallOperands;
 
 /// Jobs that have passed every check, and lack only their identity.
 #[derive(Default)]
@@ -57,28 +57,12 @@ struct Drafter<'a> {
 impl Draft {
     pub(super) fn of(submission: &Submission, jobs: &Jobs, lease: &Arc<Lease>) -> Outcome<Self> {
         let mut reserved = Reservations::new(lease);
-        let bytes = match &submission.spec {
-            Spooled::Memory(bytes) => Cow::from(bytes),
-            Spooled::File(path) => {
-                // With room for its copy in UTF-8.
-                reserved.add(3 * fs::metadata(path)?.len(), "this JSON body")?;
-                fs::read(path)?.into()
-            }
-        };
+        let bytes = submission.spec.load(&mut reserved)?;
         let text = formats::decode_text(&bytes)?;
         let weight = json_bytes(&text);
         reserved.add(weight, "parsing this JSON body")?;
         let value = json::parse(&text)?;
-        let mut drafter = Drafter {
-            jobs,
-            submission,
-            reserved,
-            files: BTreeMap::new(),
-            operands: BTreeMap::new(),
-            fitted_uploads: BTreeMap::new(),
-            draft: Self { is_comparison: submission.is_comparison, ..Self::default() },
-            decoded: Vec::new(),
-        };
+        let mut drafter = Drafter::new(jobs, submission, reserved);
         if submission.is_comparison {
             drafter.add_comparison(ComparisonSpec::decode(value)?, weight)?;
         } else {
@@ -92,7 +76,20 @@ impl Draft {
     }
 }
 
-impl Drafter<'_> {
+impl<'a> Drafter<'a> {
+    fn new(jobs: &'a Jobs, submission: &'a Submission, reserved: Reservations<'a>) -> Self {
+        Self {
+            jobs,
+            submission,
+            reserved,
+            files: BTreeMap::new(),
+            operands: BTreeMap::new(),
+            fitted_uploads: BTreeMap::new(),
+            draft: Draft { is_comparison: submission.is_comparison, ..Draft::default() },
+            decoded: Vec::new(),
+        }
+    }
+
     fn add_comparison(&mut self, comparison: ComparisonSpec, weight: u64) -> Outcome<()> {
         let runs = 0..comparison.runs();
         self.reserved.add(weight.saturating_mul(runs.len() as u64), "this comparison")?;
@@ -126,7 +123,7 @@ impl Drafter<'_> {
         weight: u64,
     ) -> Outcome<()> {
         let jobs = self.jobs;
-        let seconds = self.time_limit(&spec)?;
+        let seconds = jobs.limits.time_limit(&spec)?;
         let references = self.gather(mentions)?;
         let mut inputs = Inputs::new();
         for reference in &references {
@@ -163,18 +160,6 @@ impl Drafter<'_> {
         self.draft.blobs.push(blob);
         self.draft.jobs.push((record, holdings));
         Ok(())
-    }
-
-    fn time_limit(&self, spec: &JobSpec) -> Outcome<f64> {
-        let limits = &self.jobs.limits;
-        let most = limits.max_seconds.as_secs_f64();
-        match spec.stop.max_seconds {
-            Some(asked) if asked > most => {
-                let detail = format!("this server allows a job {most} seconds (--max-seconds)");
-                Err(Fault::new(Code::LimitExceeded, detail).at("/stop/max_seconds"))
-            }
-            asked => Ok(asked.unwrap_or(limits.default_seconds.as_secs_f64().min(most))),
-        }
     }
 
     fn plan(

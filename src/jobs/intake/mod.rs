@@ -5,22 +5,15 @@ mod draft;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use tempfile::TempPath;
-
 use super::memory::RequestWork;
-use super::{Jobs, LiveJob, Upload};
+use super::{Jobs, LiveJob, Spooled, Upload};
 use crate::base::lock;
 use crate::store::{Change, ComparisonRecord, Event, IdempotencyKey, JobRecord, JobState, Outcome};
 use crate::store::{Fault, User, new_id, now};
+pub(super) use draft::CallOperands;
 use draft::Draft;
 
-/// A request body: in memory if it is small, and on disk if not.
-pub(crate) enum Spooled {
-    Memory(Vec<u8>),
-    File(TempPath),
-}
-
-/// A request for a job or a comparison, as it was sent.
+/// A request for a job or a comparison, or a call on a solver, as it was sent.
 pub(crate) struct Submission {
     pub(crate) user: User,
     pub(crate) is_comparison: bool,

@@ -1,6 +1,7 @@
 //! The matrices that come beside a spec, and the decoding of every form of operand.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 
@@ -39,6 +40,14 @@ impl Inputs {
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&Reference, &Matrix)> {
         self.matrices.iter()
+    }
+
+    /// Takes out the part `name`, if it is still the dense block that it came as.
+    pub(in crate::solve) fn take_block(&mut self, name: &str) -> Option<Dense> {
+        let part = Reference::Part(name.to_owned());
+        let block = self.matrices.get(&part)?.block()?;
+        self.matrices.remove(&part);
+        Some(Arc::unwrap_or_clone(block))
     }
 
     /// Only the inputs that `choices` mention.
@@ -146,7 +155,7 @@ impl Operands for Inputs {
                 model::matrix(problem, cx).map_err(|error| error.under("/model"))
             }
             Some(("sum", terms)) => sum::matrix(terms, cx).map_err(|error| error.under("/sum")),
-            _ => inline::dense(value).map(|dense| Matrix::from_dense(&dense)),
+            _ => inline::dense(value).map(Matrix::from_dense),
         }
     }
 

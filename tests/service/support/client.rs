@@ -46,6 +46,14 @@ impl Reply {
         serde_json::from_slice(&self.body).unwrap()
     }
 
+    /// The entries of a `.npy` body, which must come with 200.
+    #[track_caller]
+    pub fn doubles(&self) -> Vec<f64> {
+        assert_eq!(self.status, 200, "{}", self.text());
+        let start = 10 + usize::from(u16::from_le_bytes([self.body[8], self.body[9]]));
+        self.body[start..].as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes)).collect()
+    }
+
     /// The problem document, which must have `status` and `code`, and mention `word`.
     #[track_caller]
     pub fn problem(&self, status: u16, code: &str, word: &str) -> Value {
@@ -121,6 +129,11 @@ impl Client {
 
     #[track_caller]
     pub fn post_form(&self, path: &str, parts: &[(&str, &[u8])]) -> Reply {
+        self.send_form("POST", path, parts)
+    }
+
+    #[track_caller]
+    pub fn send_form(&self, method: &str, path: &str, parts: &[(&str, &[u8])]) -> Reply {
         let mut body = Vec::new();
         for (name, content) in parts {
             let head = format!("--edge\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
@@ -128,13 +141,26 @@ impl Client {
         }
         body.extend(b"--edge--\r\n");
         self.with_header("content-type", "multipart/form-data; boundary=edge")
-            .send("POST", path, body)
+            .send(method, path, body)
     }
 
     /// The id of the new matrix.
     #[track_caller]
     pub fn upload(&self, file: impl AsRef<[u8]>) -> String {
         id(&self.send("POST", "/v1/matrices", file).json(201))
+    }
+
+    /// The path of the new solver.
+    #[track_caller]
+    pub fn solver(&self, spec: &Value) -> String {
+        format!("/v1/solvers/{}", id(&self.post("/v1/solvers", spec).json(201)))
+    }
+
+    /// The value of `krylovd_NAME`.
+    #[track_caller]
+    pub fn metric(&self, name: &str) -> u64 {
+        let (text, start) = (self.get("/metrics").text(), format!("krylovd_{name} "));
+        text.lines().find_map(|line| line.strip_prefix(&start)).unwrap().parse().unwrap()
     }
 
     /// The id of the new job.

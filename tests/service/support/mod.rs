@@ -47,6 +47,14 @@ pub fn diagonal(n: usize, scale: usize) -> String {
     format!("%%MatrixMarket matrix coordinate real general\n{n} {n} {n}\n{entries}")
 }
 
+/// A vector as a `.npy` file.
+pub fn npy(entries: &[f64]) -> Vec<u8> {
+    let n = entries.len();
+    let fields = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({n},)}}");
+    let header = [b"\x93NUMPY\x01\0\x76\0", format!("{fields:117}\n").as_bytes()].concat();
+    header.into_iter().chain(entries.iter().flat_map(|entry| entry.to_le_bytes())).collect()
+}
+
 /// [`MATRIX`] with [`RHS`] after it, as a PETSc binary file.
 pub fn system_file() -> Vec<u8> {
     let whole = |numbers: &[i32]| numbers.iter().flat_map(|n| n.to_be_bytes()).collect::<Vec<_>>();

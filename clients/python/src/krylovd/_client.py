@@ -1,17 +1,16 @@
 """The entry point: one method for each kind of problem."""
 
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from typing import IO, Any, Self, Unpack
+from typing import Any, Self, Unpack
 from urllib.parse import quote
 
 from . import _spec
 from ._comparison import Comparison
 from ._job import Job
 from ._result import Result
-from ._spec import LinearOptions, Operand, Options, StopOptions, StoredMatrix, operand
+from ._solver import Solver
+from ._spec import LinearOptions, Operand, Options, SolverOptions, StopOptions, StoredMatrix, operand
 from ._transport import FileBody, Transport
 
 
@@ -19,7 +18,8 @@ class Client:
     """A connection to a server. Threads may share it.
 
     `url` and `token` default to `KRYLOVD_SERVER` and `KRYLOVD_TOKEN`. A request is sent again up
-    to `retries` times if the server is busy or does not answer within `timeout` seconds.
+    to `retries` times if the server is busy or does not answer within `timeout` seconds. By
+    default that is 6, or 2 while the address has refused every connection.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class Client:
         url: str | None = None,
         token: str | None = None,
         *,
-        retries: int = 6,
+        retries: int | None = None,
         timeout: float = 300.0,
     ) -> None:
         url = url or os.environ.get("KRYLOVD_SERVER") or "http://localhost:8080"
@@ -60,22 +60,18 @@ class Client:
 
     def submit(self, A: Operand, b: Operand = None, **options: Unpack[LinearOptions]) -> Job:
         """Queues what `solve` would solve, and returns at once."""
-        return self.submit_spec(_spec.build(_spec.linear(A, b), options))
+        problem = _spec.linear(A, b)
+        job = self.submit_spec(_spec.build(problem, options))
+        job._b_shape = _spec.shape_of(problem.get("rhs"))
+        return job
 
     def submit_spec(self, spec: Mapping[str, Any]) -> Job:
         """Queues a job spec as the HTTP API has it. Arrays may stand for matrices and vectors."""
-        with ExitStack() as open_files:
-            parts: dict[str, tuple[str, IO[bytes]]] = {}
+        return _spec.submit(self._transport, spec)
 
-            def attach(path: str, value: Operand) -> dict[str, str]:
-                name = path.removeprefix("problem.")
-                label = os.path.basename(value) if isinstance(value, os.PathLike) else name
-                parts[name] = (label, open_files.enter_context(_spec.as_file(value)))
-                return {"part": name}
-
-            text = json.dumps(_spec.encode(spec, attach), allow_nan=False)
-            files = {"spec": (None, text.encode(), "application/json"), **parts}
-            return Job(self._transport, self._transport.create("/v1/jobs", files=files))
+    def solver(self, A: Operand, **options: Unpack[SolverOptions]) -> Solver:
+        """A set-up that stays on the server, for solving with `A` in a loop. Its solves leave no jobs."""
+        return Solver(lambda: self._transport, _spec.build(_spec.linear(A, None), options))
 
     def least_squares(
         self,
@@ -83,13 +79,14 @@ class Client:
         b: Operand,
         *,
         damp: float = 0.0,
+        weights: Operand = None,
         x0: Operand = None,
         progress: bool = False,
         check: bool = True,
         **options: Unpack[Options],
     ) -> Result:
-        """Minimises ‖b - Ax‖² + damp²·‖x‖²."""
-        problem = {"type": "least_squares", "matrix": operand(A), "damp": damp}
+        """Minimises ‖W·(b - Ax)‖² + damp²·‖x‖², where W has `weights` on its diagonal."""
+        problem = {"type": "least_squares", "matrix": operand(A), "damp": damp, "weights": operand(weights)}
         return self.solve(problem, b, x0=x0, progress=progress, check=check, **options)
 
     def saddle_point(
@@ -100,13 +97,14 @@ class Client:
         h: Operand = None,
         *,
         C: Operand = None,
+        coordinates: Operand = None,
         x0: Operand = None,
         progress: bool = False,
         check: bool = True,
         **options: Unpack[Options],
     ) -> Result:
         """Solves [A Bᵀ; B -C]·[u; p] = [f; h]. The solution is u, then p."""
-        blocks = {"a": A, "b": B, "c": C, "f": f, "h": h}
+        blocks = {"a": A, "b": B, "c": C, "f": f, "h": h, "coordinates": coordinates}
         problem = {"type": "saddle_point"} | {k: operand(v) for k, v in blocks.items()}
         return self.solve(problem, x0=x0, progress=progress, check=check, **options)
 
@@ -116,13 +114,16 @@ class Client:
         x0: Operand,
         data: Mapping[str, Operand] | None = None,
         *,
+        lower: Operand = None,
+        upper: Operand = None,
         progress: bool = False,
         check: bool = True,
         **options: Unpack[Options],
     ) -> Result:
         """Finds a zero of an expression in `u` and the names in `data`: `"A@u - exp(u)"`."""
         named = {name: operand(value) for name, value in (data or {}).items()}
-        problem = {"type": "nonlinear", "residual": residual, "data": named}
+        bounds = {"lower": _spec.bound(lower, -1), "upper": _spec.bound(upper, 1)}
+        problem = {"type": "nonlinear", "residual": residual, "data": named, **bounds}
         return self.solve(problem, x0=x0, progress=progress, check=check, **options)
 
     def compare(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ._keywords import keyword_at, reworded
 from ._result import Result
 
 
@@ -15,7 +16,7 @@ class Unreachable(KrylovdError, ConnectionError):
 
 
 class ApiError(KrylovdError):
-    """The server refused a request. `problem` is its whole answer."""
+    """The server refused a request. `problem` is its whole answer, and `keyword` the argument at fault."""
 
     def __init__(self, status: int, problem: Mapping[str, Any]) -> None:
         super().__init__(status, problem)
@@ -24,10 +25,10 @@ class ApiError(KrylovdError):
         self.code: str | None = problem.get("code")
         self.detail: str = problem.get("detail", "")
         self.pointer: str | None = problem.get("pointer")
+        self.keyword = keyword_at(self.pointer)
 
     def __str__(self) -> str:
-        place = f", at {self.pointer}" if self.pointer else ""
-        return f"{self.detail} (HTTP {self.status}{place})"
+        return f"{_about(self.keyword, self.detail)} (HTTP {self.status})"
 
 
 class JobFailed(KrylovdError):
@@ -41,11 +42,12 @@ class JobFailed(KrylovdError):
         self.detail: str = error.get("detail", f"it was {job['state']} before it had an iterate")
 
     def __str__(self) -> str:
-        return f"job {self.job['id']}: {self.detail}"
+        keyword = keyword_at((self.job.get("error") or {}).get("pointer"))
+        return f"job {self.job['id']}: {_about(keyword, self.detail)}"
 
 
-class NotConverged(KrylovdError):
-    """The job ran but missed its tolerance. `result` holds the best iterate and the history."""
+class NotConverged(KrylovdError, RuntimeError):
+    """The solve ran but missed its tolerance. `result` holds the best iterate and the history."""
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -55,5 +57,10 @@ class NotConverged(KrylovdError):
         result = self.result
         return (
             f"not converged ({result.reason}): relative residual {result.relative_residual:.2e} "
-            f"after {result.iterations} iterations. {result.report.get('advice') or ''}"
+            f"after {result.iterations} iterations. {reworded(result.report.get('advice') or '')}"
         ).rstrip()
+
+
+def _about(keyword: str | None, detail: str) -> str:
+    detail = reworded(detail)
+    return detail if keyword is None or detail.startswith(f"{keyword}: ") else f"{keyword}: {detail}"

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from . import _events, _progress
+from ._arrays import shaped_like
 from ._errors import JobFailed, KrylovdError, NotConverged
 from ._events import Event
 from ._result import Result
 from ._transport import Transport
+from ._warnings import warn
 
 
 class Job:
@@ -24,6 +26,7 @@ class Job:
         self.info = info
         self.id: str = info["id"]
         self._path = f"/v1/jobs/{self.id}"
+        self._b_shape: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Job {self.id} {self.state}>"
@@ -65,9 +68,8 @@ class Job:
             if progress:
                 _progress.show(self.events(), self.info["stop"]["rtol"])
             self.wait()
-        if self.info.get("result") is None:
-            raise JobFailed(self.info)
         result = self._fetch_result()
+        warn(result.warnings)
         if check and not result.converged:
             raise NotConverged(result)
         return result
@@ -81,11 +83,22 @@ class Job:
         """Erases the job, its history and its solution."""
         self._transport.send("DELETE", self._path)
 
+    def _take_result(self) -> Result:
+        """The result of a job that is to leave no record, however the wait for it ends."""
+        try:
+            return self.wait()._fetch_result()
+        finally:
+            with suppress(KrylovdError):
+                self._transport.send("DELETE", self._path, retries=0, timeout=10.0)
+
     def _fetch_result(self) -> Result:
+        if self.info.get("result") is None:
+            raise JobFailed(self.info)
         get, solution = self._transport.send, f"{self._path}/solution"
         x = np.load(io.BytesIO(get("GET", solution, params={"format": "npy"}).content))
         if x.ndim == 2 and x.shape[1] == 1:
             x = x[:, 0]
+        x = shaped_like(x, self._b_shape)
         history = {
             name: np.array(column, dtype=float if None in column else None)
             for name, column in get("GET", f"{self._path}/history").json().items()

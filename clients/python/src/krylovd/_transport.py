@@ -1,17 +1,36 @@
 """HTTP with retries. Every request that the client makes is safe to send twice."""
 
+import functools
+import http.client
+import json
+import os
 import random
 import time
 import uuid
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import Callable, Iterator
+from typing import IO, Any, TypeVar
 
 import httpx
 
+from ._channel import Answer, Channel, Chunks
 from ._errors import ApiError, Unreachable
 
 _BUSY = {429, 502, 503, 504}
 _LONGEST_PAUSE_S = 60.0
+_RETRIES = 6
+# An address that has never answered more likely has no server than one that is restarting.
+_RETRIES_UNANSWERED = 2
+_HOW_TO_START = (
+    ". Start a server with `krylovd serve`, or name yours in KRYLOVD_SERVER or Client(url). "
+    "The functions of krylovd.linalg start one by themselves"
+)
+
+Response = TypeVar("Response")
+
+
+class _Refused(Exception):
+    def __init__(self, answer: Answer) -> None:
+        self.answer = answer
 
 
 class FileBody:
@@ -27,15 +46,40 @@ class FileBody:
 
 
 class Transport:
-    def __init__(self, url: str, token: str | None, retries: int, timeout: float) -> None:
+    def __init__(
+        self, url: str, token: str | None, retries: int | None, timeout: float, *, use_proxies: bool = True
+    ) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        self.retries = retries
+        self.retries = _RETRIES if retries is None else retries
         self.timeout = timeout
+        self._retries_if_refused = _RETRIES_UNANSWERED if retries is None else retries
+        self._is_retired = False
         headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
-        self._http = httpx.Client(base_url=self.url, headers=headers, timeout=timeout)
+        # Loading certificates takes longer than a small solve, so httpx waits until it is needed.
+        self._open = functools.partial(
+            httpx.Client, base_url=self.url, headers=headers, timeout=timeout, trust_env=use_proxies
+        )
+        self._clients: dict[int, httpx.Client] = {}
+        is_bare = not use_proxies or Channel.reaches(self.url)
+        self._channel = Channel(self.url, headers, timeout) if is_bare else None
+
+    @property
+    def _http(self) -> httpx.Client:
+        """This process's own, since a forked child must not use its parent's connections."""
+        if os.getpid() not in self._clients:
+            self._clients.setdefault(os.getpid(), self._open())
+        return self._clients[os.getpid()]
 
     def close(self) -> None:
-        self._http.close()
+        if client := self._clients.pop(os.getpid(), None):
+            client.close()
+        if self._channel is not None:
+            self._channel.close()
+
+    def retire(self) -> None:
+        """Sends nothing more, since the server has gone and another program may get its port."""
+        self._is_retired = True
+        self.close()
 
     def json(self, method: str, path: str, **arguments: Any) -> dict[str, Any]:
         answer: dict[str, Any] = self.send(method, path, **arguments).json()
@@ -61,24 +105,63 @@ class Transport:
     ) -> httpx.Response:
         """A successful response. With `stream`, the caller reads and closes it."""
         request = self._http.build_request(method, path, **arguments)
+
+        def attempt() -> httpx.Response:
+            response = self._http.send(request, stream=stream)
+            if not response.is_success:
+                raise _Refused(_answer_of(response))
+            return response
+
+        return self._persist(attempt, retries)
+
+    def exchange(
+        self, method: str, target: str, media_type: str, body: Chunks, patience: float | None = None
+    ) -> Answer:
+        """A successful answer to a call on a solver, however long it takes.
+
+        With `patience` it is tried once, for that many seconds.
+        """
+
+        def attempt() -> Answer:
+            if self._channel is not None:
+                answer = self._channel.exchange(method, target, media_type, body, patience)
+            else:
+                timeout = httpx.Timeout(patience or self.timeout, read=patience)
+                headers, content = {"Content-Type": media_type}, b"".join(body)
+                response = self._http.request(
+                    method, target, headers=headers, content=content, timeout=timeout
+                )
+                answer = _answer_of(response)
+            if answer.status >= 300:
+                raise _Refused(answer)
+            return answer
+
+        return self._persist(attempt, None if patience is None else 0)
+
+    def _persist(self, attempt: Callable[[], Response], retries: int | None) -> Response:
         most = self.retries if retries is None else retries
         failures = 0
-        while True:
+        while not self._is_retired:
             retry_after = ""
             try:
-                response = self._http.send(request, stream=stream)
-                if response.is_success:
-                    return response
-                response.read()
-            except httpx.TransportError as error:
-                if failures >= most or isinstance(error, httpx.UnsupportedProtocol):
-                    raise Unreachable(f"no answer from {self.url}: {error}") from error
+                response = attempt()
+            except _Refused as refused:
+                self._retries_if_refused, answer = self.retries, refused.answer
+                if failures >= most or answer.status not in _BUSY:
+                    raise _refusal(answer) from None
+                retry_after = answer.headers.get("retry-after", "")
+            except (httpx.TransportError, http.client.HTTPException, OSError) as error:
+                is_refused = isinstance(error, httpx.ConnectError | ConnectionRefusedError)
+                allowed = min(most, self._retries_if_refused) if is_refused else most
+                if failures >= allowed or isinstance(error, httpx.UnsupportedProtocol):
+                    advice = _HOW_TO_START if is_refused else ""
+                    raise Unreachable(f"no answer from {self.url}: {error}{advice}") from error
             else:
-                if failures >= most or response.status_code not in _BUSY:
-                    raise _refusal(response)
-                retry_after = response.headers.get("Retry-After", "")
+                self._retries_if_refused = self.retries
+                return response
             pause(failures, float(retry_after) if retry_after.isdecimal() else 0.0)
             failures += 1
+        raise Unreachable(f"the server at {self.url} has ended")
 
 
 def pause(failures: int, at_least: float = 0.0) -> None:
@@ -87,9 +170,14 @@ def pause(failures: int, at_least: float = 0.0) -> None:
     time.sleep(min(max(backoff, at_least), _LONGEST_PAUSE_S))
 
 
-def _refusal(response: httpx.Response) -> ApiError:
-    if "problem+json" in response.headers.get("Content-Type", ""):
-        return ApiError(response.status_code, response.json())
+def _answer_of(response: httpx.Response) -> Answer:
+    return Answer(response.status_code, response.headers, memoryview(bytearray(response.read())))
+
+
+def _refusal(answer: Answer) -> ApiError:
+    status, body = answer.status, bytes(answer.body)
+    if "problem+json" in answer.headers.get("content-type", ""):
+        return ApiError(status, json.loads(body))
     # A proxy's page, not the server's own answer.
-    detail = response.text.strip()[:200] or response.reason_phrase
-    return ApiError(response.status_code, {"detail": detail})
+    detail = body.decode(errors="replace").strip()[:200] or httpx.codes.get_reason_phrase(status)
+    return ApiError(status, {"detail": detail})
