@@ -41,6 +41,7 @@ struct Account {
     granted: u64,
     used: u64,
     met_stalemate: bool,
+    most_refused: u64,
 }
 
 /// Bytes counted against a [`Lease`] for as long as this value lives.
@@ -98,7 +99,8 @@ impl Budget {
     }
 
     fn lease(self: &Arc<Self>, granted: u64) -> Arc<Lease> {
-        let account = Mutex::new(Account { granted, used: 0, met_stalemate: false });
+        let account =
+            Mutex::new(Account { granted, used: 0, met_stalemate: false, most_refused: 0 });
         Arc::new(Lease { budget: Arc::clone(self), account })
     }
 
@@ -137,6 +139,16 @@ impl Lease {
         account.used
     }
 
+    /// The most that its work has wanted at once beyond the whole budget, or 0.
+    pub(crate) fn most_refused(&self) -> u64 {
+        lock(&self.account).most_refused
+    }
+
+    /// Takes over that figure from work that ran on another machine.
+    pub(crate) fn set_most_refused(&self, bytes: u64) {
+        lock(&self.account).most_refused = bytes;
+    }
+
     /// Counts `bytes` for `what`. It waits while other jobs hold them, and `poll` can end the wait.
     pub(crate) fn reserve(
         self: &Arc<Self>,
@@ -156,6 +168,7 @@ impl Lease {
             }
             let used = account.used.saturating_add(bytes);
             if used > budget.limit {
+                account.most_refused = account.most_refused.max(used);
                 return Err(budget.refusal(used, what));
             }
             let (held, extra) = (account.granted, used.saturating_sub(account.granted));

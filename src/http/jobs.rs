@@ -63,7 +63,9 @@ pub(super) struct JobDocument {
     restarts: u32,
     /// `local` or `slurm`.
     executor: &'static str,
-    /// The cluster's node that runs or ran it.
+    /// The number of nodes that its system is spread over.
+    nodes: usize,
+    /// The cluster's node that runs or ran it, or Slurm's list of several.
     node: Option<String>,
     slurm_job_id: Option<u64>,
     /// While it is queued on the cluster: Slurm's reason, such as `Resources`.
@@ -123,6 +125,7 @@ impl JobDocument {
             parts: record.parts,
             comparison: record.comparison,
             restarts: record.restarts,
+            nodes: record.plan.nodes(),
             executor: if record.plan.on_cluster { "slurm" } else { "local" },
             node: record.node,
             slurm_job_id: record.slurm_job_id,

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::scheduler::JobSlot;
 use crate::base::{Code, Control, lock};
-use crate::solve::{HistoryRow, Observer, Phase, Solution};
+use crate::solve::{HistoryRow, Observer, Phase, Report, Solution};
 use crate::store::{Admission, Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Progress};
 use crate::store::{Role, SolutionFacts, Staged, StateChange, Store, now};
 
@@ -31,6 +31,10 @@ impl Summary {
     pub(super) fn of(solution: &Solution) -> Self {
         let report = serde_json::to_value(&solution.report).unwrap_or_default();
         Self { report, facts: SolutionFacts::of(solution) }
+    }
+
+    pub(super) fn report(&self) -> Option<Report> {
+        Report::deserialize(&self.report).ok()
     }
 
     pub(super) fn state(&self) -> JobState {
@@ -55,6 +59,7 @@ pub(super) struct LiveJob {
     pub(super) seq: i64,
     pub(super) owner: String,
     pub(super) comparison: Option<String>,
+    /// As it was when this server took the job up. A move changes only that of the draft.
     pub(super) plan: Admission,
     /// Whether it was found on disk, and so may be what brought the last server down.
     pub(super) recovered: bool,
@@ -129,6 +134,15 @@ impl LiveJob {
         self.published.borrow().record.clone()
     }
 
+    /// Looks at the record as it will be saved next.
+    pub(super) fn drafted<R>(&self, look: impl FnOnce(&JobRecord) -> R) -> R {
+        look(&lock(&self.draft).record)
+    }
+
+    pub(super) fn is_on_cluster(&self) -> bool {
+        self.drafted(|record| record.plan.on_cluster)
+    }
+
     pub(super) fn subscribe(&self) -> watch::Receiver<Published> {
         self.published.subscribe()
     }
@@ -171,7 +185,13 @@ impl LiveJob {
 
     /// Makes it a queued job again, and tells its stream why.
     pub(super) fn requeue(&self, why: &str) {
+        self.requeue_with(why, |_| {});
+    }
+
+    /// The same, with a change that must be saved with it or not at all.
+    pub(super) fn requeue_with(&self, why: &str, change: impl FnOnce(&mut JobRecord)) {
         self.edit(|record| {
+            change(record);
             (record.state, record.started_at, record.progress) = (JobState::Queued, None, None);
             (record.slurm_job_id, record.node) = (None, None);
             record.restarts += 1;

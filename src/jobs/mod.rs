@@ -83,7 +83,7 @@ impl Jobs {
         limits: Limits,
         cluster: ClusterOptions,
     ) -> Outcome<Arc<Self>> {
-        let cluster = slurm::Cluster::open(cluster, store.folder())?;
+        let cluster = slurm::Cluster::open(cluster, store.folder()).await?;
         Self::start_with(store, limits, cluster, crate::solve::run).await
     }
 

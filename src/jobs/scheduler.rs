@@ -54,7 +54,7 @@ impl Drop for JobSlot {
 
 impl Scheduler {
     fn pool(&mut self, job: &LiveJob) -> &mut Pool {
-        &mut self.pools[usize::from(job.plan.on_cluster)]
+        &mut self.pools[usize::from(job.is_on_cluster())]
     }
 
     fn next(&self, jobs: &Jobs) -> Option<(Running, Arc<Lease>)> {

@@ -9,10 +9,11 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio::time::{Instant, sleep, sleep_until};
 
+use super::live::JobEnding;
 use super::scheduler::JobSlot;
 use super::{Jobs, LiveJob, local, slurm};
 use crate::base::lock;
-use crate::store::Fault;
+use crate::store::{Admission, Fault};
 
 /// The least time between two saves of a job's progress.
 const SAVE_EVERY: Duration = Duration::from_millis(50);
@@ -67,12 +68,26 @@ impl Jobs {
                 drop(slot);
                 return jobs.enqueue(vec![job], false);
             }
+            if let Some((plan, why)) = jobs.larger_place(&slot, &ending) {
+                // The slot is in the pool that the job is about to leave.
+                drop(slot);
+                job.requeue_with(&why, |record| record.plan = plan);
+                drop(job.save(&jobs.store).await);
+                return jobs.enqueue(vec![job], false);
+            }
             jobs.metrics.seconds.observe(started.elapsed().as_secs_f64());
             job.end(ending);
             // The next job need not wait for this one's commit.
             drop(slot);
             jobs.conclude(&job).await;
         });
+    }
+
+    /// Where a job that has ended for want of memory is to start again, and why.
+    fn larger_place(&self, slot: &JobSlot, ending: &JobEnding) -> Option<(Admission, String)> {
+        let cluster = self.cluster.as_ref().filter(|_| !slot.job.cancelling.is_cancelled())?;
+        let memory = (slot.lease().most_refused(), self.memory.budget.limit());
+        cluster.grow(&slot.job.drafted(|record| record.plan.clone()), ending, memory)
     }
 
     /// Ends a job that no executor has.
@@ -86,12 +101,12 @@ impl Jobs {
     }
 
     fn cluster_of(&self, job: &LiveJob) -> Option<&Arc<slurm::Cluster>> {
-        self.cluster.as_ref().filter(|_| job.plan.on_cluster)
+        self.cluster.as_ref().filter(|_| job.is_on_cluster())
     }
 
     /// Leaves a job for the next server. One on the cluster goes on meanwhile.
     async fn suspend(&self, job: &LiveJob) {
-        if !job.plan.on_cluster {
+        if !job.is_on_cluster() {
             job.requeue("the server was stopped");
             job.control.cancel();
         }

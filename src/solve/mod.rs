@@ -25,7 +25,7 @@ use job::Job;
 pub(crate) use cache::SetupCache;
 pub use history::HistoryRow;
 pub(crate) use history::{Observer, Phase};
-pub(crate) use linear::{InnerCall, LinearSolver, check_options as check_linear_options};
+pub(crate) use linear::{InnerCall, LinearSolver, check_options as check_linear_options, spread};
 pub use pose::Inputs;
 pub use report::{Attempt, ColumnReport, Report, Solution};
 pub use solver::{Canceller, SolveOptions, Solver};
@@ -153,6 +153,7 @@ pub(crate) fn run(
     observer: &mut dyn Observer,
 ) -> Result<Solution> {
     spec.validate()?;
+    spread::expect_one_node(spec)?;
     let cx =
         environment.context(spec, inputs, spec.stop.max_seconds.or(environment.default_seconds));
     let cache = environment.cache.as_ref().filter(|_| spec.reuse_setup != Some(false));

@@ -112,6 +112,7 @@ impl Solver {
         environment: Environment,
     ) -> Result<Self> {
         spec.validate()?;
+        super::spread::expect_one_node(spec)?;
         let Problem::Linear(problem) = &spec.problem else {
             let detail = "a solver is for a `linear` problem; post any other as a job";
             return Err(Error::invalid("/problem/type", detail));

@@ -39,6 +39,11 @@ pub struct JobSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(minimum = 1)]
     pub threads: Option<usize>,
+    /// The cluster nodes that the system is spread over. Left out, a server whose cluster is set up
+    /// for it takes several where one will not do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 1)]
+    pub nodes: Option<usize>,
     /// Whether a set-up may be taken from an earlier job and kept for later ones; true by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reuse_setup: Option<bool>,
@@ -195,6 +200,7 @@ impl JobSpec {
             "/stop/step_tol",
             "left out unless the problem is nonlinear",
         )?;
+        json::require(self.nodes != Some(0), "/nodes", "at least 1")?;
         json::require(self.threads != Some(0), "/threads", "at least 1")
     }
 }

@@ -33,7 +33,8 @@ pub(crate) use jobs::IdempotencyKey;
 pub(crate) use matrices::MatrixRecord;
 pub(crate) use problem::ProblemFacts;
 pub(crate) use records::{
-    Admission, Event, JobRecord, JobState, NumberField, Progress, SolutionFacts, StateChange,
+    Admission, Event, JobRecord, JobState, NumberField, Placement, Progress, SolutionFacts,
+    StateChange,
 };
 pub(crate) use search::JobSearch;
 pub(crate) use tokens::User;

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::{Fault, ProblemFacts};
 use crate::linalg::Grid;
-use crate::solve::{HistoryRow, Phase, Solution};
+use crate::solve::{Attempt, HistoryRow, Phase, Solution};
 use crate::spec::Stop;
 
 /// `queued`, `running`, then `converged`, `unconverged` (it ran, and the best iterate is kept),
@@ -86,8 +86,31 @@ pub(crate) struct Admission {
     pub(crate) threads: Option<usize>,
     pub(crate) seconds: f64,
     pub(crate) on_cluster: bool,
+    pub(crate) placement: Placement,
     /// What was assumed in reading the files sent with it. These open the result's `warnings`.
     pub(crate) warnings: Vec<String>,
+}
+
+impl Admission {
+    /// The nodes that the system is spread over.
+    pub(crate) fn nodes(&self) -> usize {
+        self.placement.whole_nodes.unwrap_or(1)
+    }
+}
+
+/// What a job has of a cluster. Unlike the rest of its admission, this changes as it moves.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Placement {
+    /// The nodes whose whole memory it takes. Without any, it asks for what its estimate suggests.
+    pub(crate) whole_nodes: Option<usize>,
+    /// Whether it moves to more nodes if it lacks memory.
+    pub(crate) may_grow: bool,
+    pub(crate) is_complex: bool,
+    /// How many of its restarts were such moves.
+    pub(crate) moves: u32,
+    /// What it tried before the last of them.
+    pub(crate) earlier: Vec<Attempt>,
 }
 
 /// How far a job has come.

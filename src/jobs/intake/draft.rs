@@ -172,15 +172,8 @@ impl<'a> Drafter<'a> {
         let Demand { bytes, unknowns, nonzeros, .. } = demand;
         let (bytes, budget) = (bytes.saturating_add(weight), &self.jobs.memory.budget);
         let fits_here = bytes <= budget.limit();
-        let cluster = self.jobs.cluster.as_ref();
-        let cluster = cluster.filter(|it| !fits_here || it.takes(nonzeros.max(unknowns)));
-        match cluster {
-            Some(cluster) => cluster.check_fits(bytes)?,
-            None if fits_here => {}
-            None => return Err(budget.refusal(bytes, "this job").into()),
-        }
         let JobSpec { priority, threads, .. } = *spec;
-        Ok(Admission {
+        let plan = Admission {
             priority,
             bytes,
             unknowns,
@@ -188,9 +181,13 @@ impl<'a> Drafter<'a> {
             solution_bytes: demand.solution_bytes(),
             threads,
             seconds,
-            on_cluster: cluster.is_some(),
-            warnings: Vec::new(),
-        })
+            ..Admission::default()
+        };
+        if let Some(cluster) = &self.jobs.cluster {
+            return cluster.place(spec, plan, demand.is_complex, fits_here);
+        }
+        solve::spread::expect_one_node(spec)?;
+        if fits_here { Ok(plan) } else { Err(budget.refusal(bytes, "this job").into()) }
     }
 
     /// Brings in all that one spec reads, and says what that is.

@@ -13,6 +13,7 @@ mod refusal;
 mod resources;
 mod shared;
 mod site;
+mod spread;
 mod verdict;
 
 use std::path::PathBuf;
@@ -32,6 +33,7 @@ pub(crate) use options::ClusterOptions;
 use options::Executor;
 use shared::Shared;
 use site::Site;
+use spread::Launcher;
 
 /// How long what `sinfo` said of the nodes is relied on.
 const NODES_FRESH_FOR: Duration = Duration::from_secs(300);
@@ -46,6 +48,7 @@ struct Snapshot {
 pub(super) struct Cluster {
     pub(super) options: ClusterOptions,
     site: Site,
+    launcher: Launcher,
     shared: Shared,
     program: PathBuf,
     snapshots: watch::Sender<Option<Arc<Snapshot>>>,
@@ -58,7 +61,7 @@ pub(super) struct Cluster {
 
 impl Cluster {
     /// `None` unless the options ask for Slurm.
-    pub(super) fn open(options: ClusterOptions, data: &Folder) -> Outcome<Option<Arc<Self>>> {
+    pub(super) async fn open(options: ClusterOptions, data: &Folder) -> Outcome<Option<Arc<Self>>> {
         let (Executor::Slurm, Some(root)) = (options.executor, &options.slurm_dir) else {
             return Ok(None);
         };
@@ -67,6 +70,7 @@ impl Cluster {
         let program = options.slurm_binary.clone().map_or_else(|| shared.install_self(), Ok)?;
         Ok(Some(Arc::new(Self {
             site: Site::read(&options.for_sbatch(), |name| std::env::var(name).ok()),
+            launcher: Launcher::check(&options).await,
             options,
             shared,
             program,
@@ -78,13 +82,8 @@ impl Cluster {
     }
 
     /// Whether a job of this size goes to the cluster even if it could run here.
-    pub(super) fn takes(&self, entries: usize) -> bool {
+    fn takes(&self, entries: usize) -> bool {
         entries >= self.options.slurm_threshold
-    }
-
-    /// Refuses a job that no node has the memory for, if the nodes are known.
-    pub(super) fn check_fits(&self, bytes: u64) -> Outcome<()> {
-        lock(&self.nodes).as_ref().map_or(Ok(()), |(_, nodes)| resources::check_fits(bytes, nodes))
     }
 
     async fn nodes(&self) -> Outcome<Vec<Node>> {

@@ -11,11 +11,13 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::allocation::Allocation;
 use super::shared::{self, CLAIM, MESSAGES, Message, SOLUTION, Task, WANTED};
+use super::spread::{LaunchedRanks, RankTrouble};
 use crate::base::{Budget, Control, human_bytes};
 use crate::jobs::live::Summary;
+use crate::solve::spread::{self, Spread};
 use crate::solve::{self, Environment, HistoryRow, Inputs, Observer, Phase};
 use crate::spec::JobSpec;
-use crate::store::{Fault, Outcome, arrays, encode};
+use crate::store::{Fault, Kind, Outcome, arrays, encode};
 
 const SEND_EVERY: Duration = Duration::from_millis(100);
 
@@ -61,15 +63,24 @@ impl NodeRun {
         };
         let variable = |name| std::env::var(name).unwrap_or_default();
         let (node, slurm_job_id) =
-            (variable("SLURMD_NODENAME"), variable("SLURM_JOB_ID").parse().ok());
+            (variable("SLURM_JOB_NODELIST"), variable("SLURM_JOB_ID").parse().ok());
         send(&mut [Message::Started { node, slurm_job_id }].into_iter())?;
 
         let ((mut sender, messages), steering) = (mpsc::channel(), Arc::clone(&control));
-        let mut work =
-            tokio::task::spawn_blocking(move || self.solve(&given, steering, &mut sender));
-        let ending = loop {
+        let lease = Budget::new(given.bytes).empty_lease();
+        let environment = Environment {
+            control: steering,
+            threads: given.threads,
+            lease: Arc::clone(&lease),
+            ..Environment::unlimited()
+        };
+        let mut work = tokio::task::spawn_blocking(move || {
+            let mut loss = None;
+            (self.solve(environment, &mut sender, &mut loss), loss)
+        });
+        let (ending, loss) = loop {
             tokio::select! {
-                ending = &mut work => break ending.unwrap_or_else(|panic| Err(panic.into())),
+                ending = &mut work => break ending.unwrap_or_else(|panic| (Err(panic.into()), None)),
                 _ = terminate.recv() => control.cancel(),
                 () = tokio::time::sleep(SEND_EVERY) => {
                     send(&mut messages.try_iter()).inspect_err(|_| control.cancel())?;
@@ -79,33 +90,49 @@ impl NodeRun {
                 }
             }
         };
-        Ok(send(&mut messages.try_iter().chain([Message::Ended(ending)]))?)
+        if let Some(why) = loss {
+            // With no answer, the server takes this for a lost node, and asks Slurm for the cause.
+            send(&mut messages.try_iter())?;
+            return Err(Fault::new(Kind::ClusterFailure, why));
+        }
+        let wanted = Some(lease.most_refused()).filter(|&bytes| bytes > 0).map(Message::Wanted);
+        Ok(send(&mut messages.try_iter().chain(wanted).chain([Message::Ended(ending)]))?)
     }
 
+    /// `loss` is set if a rank was lost.
     fn solve(
         &self,
-        given: &Allocation,
-        control: Arc<Control>,
+        environment: Environment,
         observer: &mut dyn Observer,
+        loss: &mut Option<String>,
     ) -> Outcome<Summary> {
         let job = self.folder.parent().unwrap_or(Path::new(".."));
         let task = Task::read(job)?;
-        let lease = Budget::new(given.bytes).empty_lease();
-        let spec = JobSpec::from_json(&fs::read_to_string(shared::input(job, &task.spec))?)?;
+        let mut spec = JobSpec::from_json(&fs::read_to_string(shared::input(job, &task.spec))?)?;
         let mut inputs = Inputs::new();
         for (reference, digest) in task.inputs {
             let mut file = BufReader::new(File::open(shared::input(job, &digest))?);
             inputs.insert(reference, arrays::read_matrix(&mut file)?);
         }
-        let environment = Environment {
-            control,
-            threads: given.threads,
-            lease,
-            default_seconds: Some(task.seconds),
-            expression_depth: task.expression_depth,
-            cache: None,
+        // A job that has moved has used some of its time.
+        spec.stop.max_seconds = Some(task.seconds);
+        let environment = Environment { expression_depth: task.expression_depth, ..environment };
+        let solution = match task.launch {
+            None => solve::run(&spec, &inputs, &environment, observer)?,
+            Some(launch) => {
+                let mut ranks = LaunchedRanks::new(launch, task.nodes, self.folder.clone());
+                let spread = Spread { ranks: &mut ranks, nodes: task.nodes, earlier: task.earlier };
+                let solution = spread::run(&spec, &inputs, &environment, observer, spread);
+                match ranks.trouble {
+                    Some(RankTrouble::Unfit(why)) => {
+                        return Err(Fault::new(Kind::ClusterFailure, why).about("on the nodes"));
+                    }
+                    Some(RankTrouble::Lost(why)) => *loss = Some(why),
+                    None => {}
+                }
+                solution?
+            }
         };
-        let solution = solve::run(&spec, &inputs, &environment, observer)?;
         let mut out = BufWriter::new(File::create(self.folder.join(SOLUTION))?);
         arrays::write_dense(&solution.x, &mut out)?;
         out.flush()?;

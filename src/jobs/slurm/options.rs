@@ -61,6 +61,19 @@ pub(crate) struct ClusterOptions {
     /// The path of krylovd on the nodes [default: a copy of this binary in --slurm-dir]
     #[arg(long, env = "KRYLOVD_SLURM_BINARY", value_name = "PATH")]
     pub(super) slurm_binary: Option<PathBuf>,
+    /// The command that starts MPI ranks within a job, such as "srun --mpi=pmix"
+    #[arg(long, env = "KRYLOVD_SLURM_LAUNCHER", value_name = "COMMAND", requires = "slurm_python")]
+    pub(super) slurm_launcher: Option<String>,
+    /// The Python that has petsc4py. With the launcher, it lets one system take several nodes
+    #[arg(long, env = "KRYLOVD_SLURM_PYTHON", value_name = "COMMAND", requires = "slurm_launcher")]
+    pub(super) slurm_python: Option<String>,
+    /// The Python whose petsc4py is built for complex numbers [default: --slurm-python]
+    #[arg(long, env = "KRYLOVD_SLURM_COMPLEX_PYTHON", value_name = "COMMAND")]
+    #[arg(requires = "slurm_python")]
+    pub(super) slurm_complex_python: Option<String>,
+    /// The most nodes for one system
+    #[arg(long, env = "KRYLOVD_SLURM_MAX_NODES", value_name = "N", default_value = "8")]
+    pub(super) slurm_max_nodes: NonZeroUsize,
 }
 
 impl ClusterOptions {

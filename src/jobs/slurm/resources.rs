@@ -9,11 +9,17 @@ use crate::store::{Admission, Fault, Outcome};
 pub(super) const PROGRAM_BYTES: u64 = 64 << 20;
 /// Below this many matrix entries a core, a further core does not pay.
 const ENTRIES_A_CORE: usize = 250_000;
+/// The same for a rank, whose factorisation has more work to an entry.
+const ENTRIES_A_RANK: usize = 50_000;
+/// Ranks are not so many that Python, PETSc and their buffers take most of the memory.
+const LEAST_RANK_BYTES: u64 = 1 << 30;
 /// For loading and storing, so that the job's own time limit comes before Slurm's.
 const SPARE_MINUTES: u64 = 5;
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Request {
+    nodes: usize,
+    /// On each node, as is the memory.
     cores: usize,
     bytes: Option<u64>,
     minutes: u64,
@@ -38,18 +44,35 @@ pub(super) fn check_fits(bytes: u64, nodes: &[Node]) -> Outcome<()> {
     Err(Fault::new(Code::OutOfMemory, detail))
 }
 
+/// The `count` nodes with the most memory, each with no more than all of them have.
+pub(super) fn largest(nodes: &[Node], count: usize) -> Vec<Node> {
+    let mut nodes = nodes.to_vec();
+    nodes.sort_by_key(|node| std::cmp::Reverse((node.bytes, node.cores)));
+    nodes.truncate(count);
+    let (bytes, cores) = (nodes.last().map(|it| it.bytes), nodes.iter().map(|it| it.cores).min());
+    let alike = |node| Some(Node { bytes: bytes?, cores: cores?, ..node });
+    nodes.into_iter().filter_map(alike).collect()
+}
+
 impl Request {
     pub(super) fn of(plan: &Admission, nodes: &[Node], site: &Site) -> Outcome<Self> {
+        let whole = plan.placement.whole_nodes.map(|count| largest(nodes, count));
+        let nodes = whole.as_deref().unwrap_or(nodes);
         check_fits(plan.bytes, nodes)?;
         // The estimate is for the first attempt, and a fallback may want several times that.
         let ample = plan.bytes.saturating_mul(4).saturating_add(512 << 20);
-        let largest = nodes.iter().map(|node| node.bytes).max().unwrap_or(Some(ample));
-        let bytes = largest.map(|largest| largest.min(ample));
+        let all = nodes.iter().map(|node| node.bytes).max().unwrap_or(Some(ample));
+        let bytes = all.map(|all| if whole.is_some() { all } else { all.min(ample) });
         let fitting = || nodes.iter().filter(|node| node.bytes >= bytes);
         let sizes = || fitting().map(|node| node.cores);
         let most = sizes().max().unwrap_or(usize::MAX);
         // A guess stays within every node, but what the spec asks for is worth waiting for.
-        let guess = plan.nonzeros.div_ceil(ENTRIES_A_CORE).min(sizes().min().unwrap_or(1));
+        let guess = match plan.nodes() {
+            1 => plan.nonzeros.div_ceil(ENTRIES_A_CORE),
+            count => (plan.nonzeros / count / ENTRIES_A_RANK)
+                .min(bytes.map_or(usize::MAX, |bytes| (bytes / LEAST_RANK_BYTES) as usize)),
+        };
+        let guess = guess.min(sizes().min().unwrap_or(1));
         let for_memory = match (site.memory, bytes) {
             (Some(FixedMemory::PerCore(each)), Some(bytes)) => bytes.div_ceil(each) as usize,
             _ => 1,
@@ -58,7 +81,8 @@ impl Request {
         // A job that asks for more than the partition allows would wait for ever.
         let longest = fitting().map(|node| node.minutes.unwrap_or(u64::MAX)).max();
         Ok(Self {
-            cores: plan.threads.unwrap_or(guess).max(for_memory).min(most).max(1),
+            nodes: plan.nodes(),
+            cores: site.cores.or(plan.threads).unwrap_or(guess).max(for_memory).min(most).max(1),
             bytes,
             minutes: minutes.min(longest.unwrap_or(u64::MAX)),
         })
@@ -70,6 +94,21 @@ impl Request {
         let bytes = self.bytes.filter(|_| site.memory.is_none());
         let memory = bytes.map(|bytes| format!("--mem={}M", bytes.div_ceil(1 << 20)));
         cores.into_iter().chain([format!("--time={}", self.minutes)]).chain(memory).collect()
+    }
+
+    /// The options that the operator cannot override: one process, or else a rank on each core.
+    pub(super) fn tasks(&self) -> Vec<String> {
+        let Self { nodes, cores, .. } = *self;
+        if nodes == 1 {
+            return vec!["--nodes=1".to_owned(), "--ntasks=1".to_owned()];
+        }
+        let ranks = [format!("--ntasks={}", nodes * cores), format!("--ntasks-per-node={cores}")];
+        [[format!("--nodes={nodes}"), "--cpus-per-task=1".to_owned()], ranks].concat()
+    }
+
+    /// The budget on each node, where Slurm counts memory.
+    pub(super) fn budget(&self) -> Option<u64> {
+        self.bytes.map(|bytes| bytes.saturating_sub(PROGRAM_BYTES))
     }
 }
 
@@ -102,6 +141,18 @@ mod tests {
             options(17_000, 1 << 28, 1.0, &uncounted).unwrap(),
             "--cpus-per-task=2 --time=6"
         );
+    }
+
+    #[test]
+    fn a_spread_job_takes_what_each_of_its_nodes_has() {
+        let node = |cores, size: u64| Node { cores, bytes: Some(size << 30), minutes: None };
+        let (nodes, site) = ([node(4, 2), node(64, 512), node(32, 16)], Site::default());
+        let mut plan = Admission { nonzeros: 1 << 28, ..Admission::default() };
+        plan.placement.whole_nodes = Some(2);
+        let request = Request::of(&plan, &nodes, &site).unwrap();
+        assert_eq!(request.options(&site)[2], "--mem=16384M");
+        let tasks = "--nodes=2 --cpus-per-task=1 --ntasks=32 --ntasks-per-node=16";
+        assert_eq!(request.tasks().join(" "), tasks);
     }
 
     #[test]

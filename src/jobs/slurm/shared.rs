@@ -18,9 +18,10 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
+use super::spread::Launch;
 use crate::base::lock;
 use crate::jobs::live::Summary;
-use crate::solve::{HistoryRow, Phase};
+use crate::solve::{Attempt, HistoryRow, Phase};
 use crate::spec::Reference;
 use crate::store::{Folder, Outcome, new_id};
 
@@ -41,12 +42,17 @@ pub(super) const TASK: &str = "task.json";
 const KEEP_UNUSED: Duration = Duration::from_secs(3600);
 
 /// What a node is to solve. Inputs are named by their digests.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(super) struct Task {
     pub(super) spec: String,
     pub(super) inputs: Vec<(Reference, String)>,
     pub(super) seconds: f64,
     pub(super) expression_depth: usize,
+    /// Set for a system that is spread over `nodes`, after the attempts in `earlier`.
+    pub(super) launch: Option<Launch>,
+    pub(super) nodes: usize,
+    pub(super) earlier: Vec<Attempt>,
 }
 
 impl Task {
@@ -67,6 +73,8 @@ pub(super) enum Message {
     /// The names of the method and the preconditioner that are tried next.
     Attempt(String, String),
     Row(HistoryRow),
+    /// The most memory that the solve was refused.
+    Wanted(u64),
     /// The solution's file is complete by then.
     Ended(Outcome<Summary>),
 }

@@ -158,7 +158,7 @@ impl Trace for Silent {
 
 /// Ends a run as `stagnation` unless its least residual shrinks by `factor` in every `window`
 /// iterations.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct Patience {
     pub(crate) window: u64,
     pub(crate) factor: f64,

@@ -38,8 +38,20 @@ fn explained(reason: Reason, cause: Option<&str>) -> String {
     format!("{}{}.", ending(reason), cause.map_or(String::new(), |cause| format!(": {cause}")))
 }
 
+/// Writes how the right-hand sides ended into `attempt`, and gives the worst, which speaks for all.
+pub(super) fn record<'a>(attempt: &mut Attempt, ended: &'a [Ended]) -> Option<&'a Ended> {
+    let badness =
+        |ended: &&Ended| (!ended.reason.is_interruption(), ended.reason == Reason::Converged);
+    let worst = ended.iter().min_by_key(badness)?;
+    attempt.reason = Some(worst.reason);
+    attempt.iterations = ended.iter().map(|ended| ended.iterations).max().unwrap_or(0);
+    attempt.relative_residual = ended.iter().map(|ended| ended.residual).reduce(f64::max);
+    attempt.outcome = outcome(attempt, worst);
+    Some(worst)
+}
+
 /// How an attempt that ran has gone.
-pub(super) fn outcome(attempt: &Attempt, worst: &Ended) -> String {
+fn outcome(attempt: &Attempt, worst: &Ended) -> String {
     let (Some(reason), Some(residual)) = (attempt.reason, attempt.relative_residual) else {
         return String::new();
     };

@@ -6,7 +6,7 @@ use super::pairing::Target;
 use super::penalty;
 use super::side::RightHandSide;
 use super::solver::LinearSolver;
-use super::turn::{Ended, Turn};
+use super::turn::Turn;
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
 use crate::methods::{Criterion, Reason};
@@ -17,7 +17,7 @@ use crate::solve::policy::linear::{Plan, worth_resuming};
 use crate::solve::policy::{Role, Step};
 use crate::solve::{Attempt, Job};
 
-const CORRECTING: &str = "A few very large rows made the residual look small while the others were \
+pub(super) const CORRECTING: &str = "A few very large rows made the residual look small while the others were \
                           still wrong, so those are solved for again.";
 const REACHABLE_PART: &str =
     "Part of b lies outside the range of the matrix, so the rest is solved for alone.";
@@ -43,6 +43,13 @@ pub(super) struct TriedStep {
     blames_preconditioner: bool,
     /// Whether it was given up for a cheaper way.
     has_yielded: bool,
+}
+
+impl TriedStep {
+    pub(super) fn new(step: &Step) -> Self {
+        let (is_reused, warnings, blames_preconditioner, has_yielded) = Default::default();
+        Self { step: step.clone(), is_reused, warnings, blames_preconditioner, has_yielded }
+    }
 }
 
 impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
@@ -202,15 +209,8 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
         attempt: &mut Attempt,
         job: &mut Job,
     ) -> Result<()> {
-        let (is_reused, warnings, blames_preconditioner, has_yielded) = Default::default();
         self.tried.truncate(index);
-        self.tried.push(TriedStep {
-            step: step.clone(),
-            is_reused,
-            warnings,
-            blames_preconditioner,
-            has_yielded,
-        });
+        self.tried.push(TriedStep::new(step));
         self.solver.set_up(step, job.cx)?;
         let (tried, is_repeated) = (&mut self.tried[index], self.solver.is_repeated);
         let LinearSolver { system, pairing: Some(pairing), .. } = &mut *self.solver else {
@@ -239,17 +239,9 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
             }
         }
         attempt.method = turn.pairing.method();
-        // The worst right-hand side speaks for all.
-        let badness =
-            |ended: &&Ended| (!ended.reason.is_interruption(), ended.reason == Reason::Converged);
-        if let Some(worst) = ended.iter().min_by_key(badness) {
-            (attempt.reason, tried.blames_preconditioner) =
-                (Some(worst.reason), worst.blames_preconditioner);
-            tried.has_yielded = ended.iter().any(|ended| ended.shortfall.is_some());
-            attempt.iterations = ended.iter().map(|ended| ended.iterations).max().unwrap_or(0);
-            attempt.relative_residual = ended.iter().map(|ended| ended.residual).reduce(f64::max);
-            attempt.outcome = advice::outcome(attempt, worst);
-        }
+        let worst = advice::record(attempt, &ended);
+        tried.blames_preconditioner = worst.is_some_and(|worst| worst.blames_preconditioner);
+        tried.has_yielded = ended.iter().any(|ended| ended.shortfall.is_some());
         Ok(())
     }
 
@@ -260,7 +252,7 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
 
 /// Whether `side` has converged with an error that its residual hides, and the spec lets the
 /// solve go on. A named method under the textbook criterion must keep its count.
-fn must_correct<T: Scalar>(side: &RightHandSide<T>, job: &Job) -> bool {
+pub(super) fn must_correct<T: Scalar>(side: &RightHandSide<T>, job: &Job) -> bool {
     let criterion = job.spec.stop.criterion;
     let goes_on = criterion == Criterion::Auto
         || criterion == Criterion::Residual && job.spec.method.is_auto();

@@ -17,6 +17,7 @@ mod request;
 mod rounding;
 mod side;
 mod solver;
+pub(crate) mod spread;
 mod summary;
 mod system;
 #[cfg(test)]

@@ -10,7 +10,7 @@ use crate::methods::{Goal, Reason};
 use crate::solve::Job;
 
 /// Each round gains about the tolerance on the largest rows that are still wrong.
-const MOST_ROUNDS: usize = 6;
+pub(super) const MOST_ROUNDS: usize = 6;
 /// A row's residual below this against the size of its terms is rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
@@ -83,7 +83,11 @@ pub(super) fn correct<T: Scalar>(
     Ok(Ended::new(reason, side.spent.iterations - before, residual))
 }
 
-fn significant_residual<T: Scalar>(side: &RightHandSide<T>, x: &[T], team: &Team) -> Vec<T> {
+pub(super) fn significant_residual<T: Scalar>(
+    side: &RightHandSide<T>,
+    x: &[T],
+    team: &Team,
+) -> Vec<T> {
     let (a, b) = (&side.a.matrix, &side.b);
     let mut r = zeros(b.len());
     team.for_chunks(&mut r, a.row_weight(), |range, part| {

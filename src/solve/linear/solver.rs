@@ -156,7 +156,7 @@ impl<T: Scalar> LinearSolver<T> {
         if recycles {
             self.remember(&sides[0], cx);
         }
-        let solution = summary::solution(self, adjoint, &mut sides, (log, tried), posed, job);
+        let solution = summary::solution(Some(self), adjoint, &mut sides, (log, tried), posed, job);
         self.pairing.iter_mut().for_each(|pairing| pairing.is_reused = true);
         if self.is_repeated && solution.report.converged {
             self.reconsider(&sides, cx);

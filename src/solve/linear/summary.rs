@@ -15,7 +15,7 @@ use crate::solve::pose::Posed;
 use crate::solve::{ColumnReport, Job, Report, Solution};
 
 pub(super) fn solution<T: Scalar>(
-    solver: &mut LinearSolver<T>,
+    solver: Option<&mut LinearSolver<T>>,
     adjoint: Option<&Subject<T>>,
     sides: &mut [RightHandSide<T>],
     (AttemptLog { attempts: log, interruption }, tried): (AttemptLog, Vec<TriedStep>),
@@ -67,7 +67,7 @@ pub(super) fn solution<T: Scalar>(
         report.attempts = log;
     }
     report.advice = advice::advice(&report, side, iterate, posed, job);
-    if report.converged {
+    if let Some(solver) = solver.filter(|_| report.converged) {
         // The estimate belongs to the pairing in hand, which is that of the last attempt.
         let LinearSolver { system, pairing, .. } = solver;
         let pairing = pairing.as_mut().filter(|_| iterate.attempt + 1 == tried.len());

@@ -14,4 +14,5 @@ pub(super) mod race;
 pub(crate) mod reuse;
 mod step;
 
+pub(super) use first_choice::{FirstChoice, first_choice};
 pub(crate) use step::{Outlook, Role, Start, Step};

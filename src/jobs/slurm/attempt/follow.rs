@@ -41,6 +41,14 @@ struct Heard {
 
 impl Attempt {
     pub(super) async fn follow(&mut self, rows_known: usize) -> Outcome<Fate> {
+        let fate = self.await_fate(rows_known).await;
+        if fate.is_err() || self.plan.nodes() > 1 && self.slot.job.cancelling.is_cancelled() {
+            self.cancel().await;
+        }
+        fate
+    }
+
+    async fn await_fate(&mut self, rows_known: usize) -> Outcome<Fate> {
         let submitted = Instant::now();
         let mut heard = Heard { rows_to_skip: rows_known, ..Heard::default() };
         let (mut cancelled_at, mut over) = (None, None::<(Instant, Option<Listed>)>);
@@ -48,16 +56,14 @@ impl Attempt {
             let is_cancelled = self.slot.job.cancelling.is_cancelled();
             if is_cancelled && cancelled_at.is_none() {
                 cancelled_at = Some(Instant::now());
-                self.cancel().await;
+                // `scancel` would kill the ranks before they had sent their iterate.
+                if self.plan.nodes() > 1 { self.dismiss().await } else { self.cancel().await }
             }
             if over.is_none() {
                 over = self.ask_slurm(submitted).map(|listed| (Instant::now(), listed));
             }
             // After Slurm's word, so that all that the node wrote before its end is heard.
-            if let Err(fault) = self.listen(&mut heard).await {
-                self.cancel().await;
-                return Err(fault);
-            }
+            self.listen(&mut heard).await?;
             // A node that was stopped cannot tell a pre-emption from a time-out; Slurm can.
             let is_answer = |ending: &mut Outcome<Summary>| is_cancelled || !was_stopped(ending);
             if let Some(ending) = heard.ending.take_if(is_answer) {
@@ -147,6 +153,7 @@ impl Attempt {
                 Message::Attempt(method, preconditioner) => job.attempt(&method, &preconditioner),
                 Message::Row(_) if heard.rows_to_skip > 0 => heard.rows_to_skip -= 1,
                 Message::Row(row) => job.row(row),
+                Message::Wanted(bytes) => self.slot.lease().set_most_refused(bytes),
                 Message::Ended(ending) => heard.ending = Some(ending),
             }
         }

@@ -19,13 +19,14 @@ use super::{Cluster, Snapshot};
 use crate::jobs::live::{JobEnding, Summary};
 use crate::jobs::operands::block_on;
 use crate::jobs::scheduler::JobSlot;
-use crate::store::{Event, Fault, Folder, Kind, Outcome, Role, encode};
+use crate::store::{Admission, Event, Fault, Folder, Kind, Outcome, Role, encode};
 
 struct Attempt {
     slot: Arc<JobSlot>,
     cluster: Arc<Cluster>,
     /// Its name in Slurm.
     name: String,
+    plan: Admission,
     folder: PathBuf,
     snapshots: watch::Receiver<Option<Arc<Snapshot>>>,
 }
@@ -39,15 +40,20 @@ enum Fate {
 
 pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> JobEnding {
     let (own_seat, own_cluster) = (Arc::clone(&slot), Arc::clone(&cluster));
-    spawn_blocking(move || export(&own_seat, &own_cluster))
-        .await?
-        .map_err(|fault| fault.about("writing to the shared folder (--slurm-dir)"))?;
+    spawn_blocking(move || export(&own_seat, &own_cluster)).await?.map_err(|fault| match fault
+        .is(Kind::ClusterFailure)
+    {
+        true => fault,
+        false => fault.about("writing to the shared folder (--slurm-dir)"),
+    })?;
     let job = &slot.job;
-    let (mut number, mut rows_known) =
-        (job.record().restarts, Event::history(&job.subscribe().borrow().events).len());
+    let (plan, mut number) = job.drafted(|record| (record.plan.clone(), record.restarts));
+    let mut rows_known = Event::history(&job.subscribe().borrow().events).len();
+    let losses = |number: u32| number.saturating_sub(plan.placement.moves) + 1;
     loop {
         let mut attempt = Attempt {
             name: format!("krylovd-{}-{number}", job.id),
+            plan: plan.clone(),
             folder: cluster.shared.job(&job.id).join(number.to_string()),
             snapshots: cluster.watch(),
             slot: Arc::clone(&slot),
@@ -59,10 +65,10 @@ pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> J
                 let summary = summary?;
                 return spawn_blocking(move || attempt.import(summary)).await?;
             }
-            Fate::Lost(why) if number >= cluster.options.slurm_max_requeues => {
+            Fate::Lost(why) if losses(number) > cluster.options.slurm_max_requeues => {
                 let detail = format!(
                     "the job was lost on the cluster {} times (--slurm-max-requeues); the last time, {why}",
-                    number + 1
+                    losses(number)
                 );
                 return Err(Fault::new(Kind::ClusterFailure, detail));
             }
@@ -76,18 +82,28 @@ pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> J
     }
 }
 
-/// Writes the job's inputs and its task to the shared folder, unless an earlier server has.
-fn export(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<()> {
-    let folder = cluster.shared.job(&job.id);
-    if folder.join(TASK).exists() {
+/// Brings the job's task in the shared folder up to date, with its inputs if it is new there.
+fn export(slot: &JobSlot, cluster: &Cluster) -> Outcome<()> {
+    let folder = cluster.shared.job(&slot.job.id);
+    let (plan, number) = slot.job.drafted(|record| (record.plan.clone(), record.restarts));
+    // An earlier server has submitted this attempt, and the node may be reading its task.
+    if folder.join(number.to_string()).exists() {
         return Ok(());
     }
-    let mut task = Task {
-        spec: String::new(),
-        inputs: Vec::new(),
-        seconds: job.plan.seconds,
-        expression_depth: jobs.limits.max_expression_depth.into(),
+    let task = Task {
+        seconds: plan.seconds,
+        expression_depth: slot.jobs.limits.max_expression_depth.into(),
+        launch: cluster.launch_for(&plan)?,
+        nodes: plan.nodes(),
+        earlier: plan.placement.earlier,
+        ..Task::read(&folder).or_else(|_| export_inputs(slot, cluster))?
     };
+    Folder::make(&folder)?;
+    Ok(shared::put(&folder.join(TASK), &mut encode(&task).as_bytes())?)
+}
+
+fn export_inputs(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<Task> {
+    let mut task = Task::default();
     for held in block_on(jobs.store.holdings(&job.id))? {
         let digest = cluster.shared.add_input(|| block_on(jobs.store.open_blob(&held.key)))?;
         match held.role {
@@ -96,8 +112,7 @@ fn export(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<()>
         }
     }
     block_on(jobs.uncache(&job.id))?;
-    Folder::make(&folder)?;
-    Ok(shared::put(&folder.join(TASK), &mut encode(&task).as_bytes())?)
+    Ok(task)
 }
 
 impl Attempt {

@@ -62,7 +62,7 @@ impl Attempt {
             }
             Err(fault) => return Ok(Some((Refusal::Away, fault))),
         };
-        let request = Request::of(&self.slot.job.plan, &nodes, &self.cluster.site)?;
+        let request = Request::of(&self.plan, &nodes, &self.cluster.site)?;
         let script = tokio::task::block_in_place(|| self.write_script())?;
         let id = commands::sbatch(&self.options(&request), script).await;
         let refusal = id.map(|id| self.note(Some(id), None)).err();
@@ -130,8 +130,9 @@ impl Attempt {
         if !site.clusters.is_empty() {
             options.push(format!("--clusters={}", site.clusters.join(",")));
         }
+        options.extend(request.tasks());
         // The server requeues, so that it can count the attempts and tell the job's stream.
-        options.extend(["--nodes=1", "--ntasks=1", "--no-requeue"].map(String::from));
+        options.push("--no-requeue".to_owned());
         options.push(format!("--job-name={}", self.name));
         options.push(format!("--chdir={}", self.folder.display()));
         options.push(format!("--output={LOG}"));
