@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
-import applications
+import application_systems as applications
 import numpy as np
 from contenders import Rounds, heading, row, run_krylovd, run_mumps, run_pardiso
 

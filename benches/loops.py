@@ -105,7 +105,7 @@ def changing(setting: Setting) -> tuple[Contender, Contender]:
 
 def sweep(setting: Setting) -> tuple[Contender, Contender]:
     """helmholtz2d at 20 frequencies, from half of its own up to all of it."""
-    from applications import helmholtz2d_parts
+    from application_systems import helmholtz2d_parts
 
     *parts, b, highest = helmholtz2d_parts(setting.scale)
     client, wavenumbers = setting.client, np.linspace(highest / 2, highest, 20)

@@ -73,11 +73,14 @@ pub struct Error {
     /// The column of the line or expression, from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub column: Option<u64>,
+    /// What the system reported, if this came from a read or a write.
+    #[serde(skip)]
+    pub(crate) io_kind: Option<std::io::ErrorKind>,
 }
 
 impl Error {
     pub(crate) fn new(code: Code, detail: impl Into<String>) -> Self {
-        Self { code, detail: detail.into(), pointer: None, line: None, column: None }
+        Self { code, detail: detail.into(), pointer: None, line: None, column: None, io_kind: None }
     }
 
     /// A value of the spec that is out of range, at `pointer`.
@@ -126,6 +129,6 @@ impl fmt::Display for Error {
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
-        Self::new(Code::Io, error.to_string())
+        Self { io_kind: Some(error.kind()), ..Self::new(Code::Io, error.to_string()) }
     }
 }

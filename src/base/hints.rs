@@ -122,10 +122,12 @@ pub(crate) fn advice(what: &str, name: &str, known: &[&str]) -> Option<String> {
     }
 }
 
-pub(crate) mod tests {
+#[cfg(test)]
+mod tests {
     use super::*;
 
-    pub(crate) fn a_hint_goes_by_meaning_and_only_then_by_spelling() {
+    #[test]
+    fn a_hint_goes_by_meaning_and_only_then_by_spelling() {
         let methods = ["cg", "rpcg", "cr", "mcr", "luenberger", "gmres", "fgmres", "direct"];
         let spec = ["name", "problem", "method", "preconditioner", "stop", "reuse_setup"];
         let flags = ["atol", "rtol", "max-iterations", "max-seconds"];

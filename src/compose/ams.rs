@@ -13,8 +13,8 @@ use utoipa::ToSchema;
 use crate::base::{Choice, Result, json};
 use crate::linalg::{Context, Csr, Scalar, Team};
 use crate::precond::{
-    self, Coordinates, Family, Geometry, Hints, Info, Need, Preconditioner, Properties, Recipe,
-    Subject, amg, unfit,
+    self, AnalysedMatrix, Coordinates, Family, Geometry, Hints, Info, Need, Preconditioner,
+    Properties, Recipe, amg, unfit,
 };
 
 /// Against the entries that it was summed from, a nodal diagonal below this is rounding noise, as
@@ -55,7 +55,7 @@ impl Recipe for Ams {
         precond::check_options(&self.nodal).map_err(|error| error.under("/nodal"))
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, _: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, _: Need, cx: &Context) -> Result<()> {
         mesh_of(a)?;
         if a.analysis(&cx.team).zero_diagonals > 0 {
             return Err(unfit(
@@ -65,7 +65,7 @@ impl Recipe for Ams {
         Ok(())
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         let gradient = mesh_of(a)
             .map_or(0, |(gradient, _)| Csr::<T>::bytes_for(gradient.cols(), gradient.nnz()));
         4 * a.matrix.bytes() + 16 * gradient + (8 * a.rows() * size_of::<T>()) as u64
@@ -73,7 +73,7 @@ impl Recipe for Ams {
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -117,7 +117,7 @@ impl Recipe for Ams {
     }
 }
 
-fn mesh_of<T>(a: &Subject<T>) -> Result<(&Csr<f64>, Option<&Coordinates>)> {
+fn mesh_of<T>(a: &AnalysedMatrix<T>) -> Result<(&Csr<f64>, Option<&Coordinates>)> {
     match &a.hints.geometry {
         Geometry::Edges { gradient, vertices } => Ok((gradient, vertices.as_ref())),
         _ => Err(unfit(
@@ -131,13 +131,16 @@ fn mesh_of<T>(a: &Subject<T>) -> Result<(&Csr<f64>, Option<&Coordinates>)> {
 ///
 /// For K + iωM that is K + |ω|M, against which the eigenvalues lie on the line from 1 to ±i,
 /// whatever the mesh and the frequency.
-fn self_adjoint_stand_in<T: Scalar>(a: &Subject<T>, team: &Team) -> Option<Subject<T>> {
+fn self_adjoint_stand_in<T: Scalar>(
+    a: &AnalysedMatrix<T>,
+    team: &Team,
+) -> Option<AnalysedMatrix<T>> {
     if a.analysis(team).self_adjoint {
         return None;
     }
     let sign = a.matrix.diagonal(team).into_iter().sum::<T>().im().signum();
     let turned = a.matrix.map(|value| value * T::from_parts(1.0, -sign));
-    Some(Subject::new(turned.hermitian_part(team), Hints::default()))
+    Some(AnalysedMatrix::new(turned.hermitian_part(team), Hints::default()))
 }
 
 /// The edge coefficients of the nodal vector fields along one axis: each edge takes the mean of its
@@ -156,11 +159,11 @@ fn interpolation(team: &Team, gradient: &Csr<f64>, at: &Coordinates, axis: usize
 
 /// The columns of `p` on which the matrix does not vanish, if there are any, and Pᴴ·A·P on them.
 fn project<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     p: Csr<T>,
     need: Need,
     cx: &Context,
-) -> Result<Option<(Csr<T>, Subject<T>)>> {
+) -> Result<Option<(Csr<T>, AnalysedMatrix<T>)>> {
     let (team, r) = (&cx.team, p.adjoint_on(&cx.team));
     let nodal = amg::coarsen(cx, [&r, &p], &a.matrix, &p)?;
     let _memory = cx.reserve(4 * nodal.bytes(), "a nodal problem of `ams`")?;
@@ -183,7 +186,7 @@ fn project<T: Scalar>(
     let nodal =
         nodal.combine(team, T::real(sign), &Csr::from_diagonal(shifts.collect()), T::real(sign));
     let all: Vec<u32> = (0..p.rows() as u32).collect();
-    Ok(Some((p.select(team, &all, &kept), Subject::new(nodal, Hints::default()))))
+    Ok(Some((p.select(team, &all, &kept), AnalysedMatrix::new(nodal, Hints::default()))))
 }
 
 /// The unknowns of one nodal problem, and its preconditioner.

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use crate::base::{Choice, Result, json};
 use crate::linalg::{Context, Scalar, Team, random_vector};
 use crate::methods::{Goal, Reason};
-use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Properties, Recipe};
 use crate::solve::{InnerCall, LinearSolver, check_linear_options};
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -55,17 +55,17 @@ impl Recipe for InnerSolve {
         check_linear_options(&self.method, &self.preconditioner)
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, _: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, _: Need, cx: &Context) -> Result<()> {
         LinearSolver::check(a, &self.method, &self.preconditioner, cx).map(drop)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         2 * a.matrix.bytes()
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -79,7 +79,7 @@ impl Recipe for InnerSolve {
 }
 
 fn prepared<T: Scalar>(
-    a: Subject<T>,
+    a: AnalysedMatrix<T>,
     method: &Choice,
     m: &Choice,
     cx: &Context,

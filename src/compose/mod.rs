@@ -5,10 +5,15 @@
 
 mod ams;
 mod inner_solve;
+pub(crate) mod schur;
 
 use crate::linalg::Scalar;
 use crate::precond::Entry;
 
 pub(crate) fn entries<T: Scalar>() -> Vec<Entry<T>> {
-    vec![Entry::of::<ams::Ams>(), Entry::of::<inner_solve::InnerSolve>()]
+    vec![
+        Entry::of::<schur::Schur>(),
+        Entry::of::<ams::Ams>(),
+        Entry::of::<inner_solve::InnerSolve>(),
+    ]
 }

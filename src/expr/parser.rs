@@ -22,12 +22,12 @@ const WHOLE: [(&str, Operation); 4] = [
 #[derive(Debug)]
 pub(crate) struct Expression<'a> {
     /// Each step takes its arguments off a stack and leaves its value there.
-    pub(super) steps: Vec<Step<'a>>,
+    pub(super) steps: Vec<PostfixStep<'a>>,
     _memory: Reservation,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Step<'a> {
+pub(super) struct PostfixStep<'a> {
     pub(super) operation: Operation<'a>,
     pub(super) column: usize,
 }
@@ -59,7 +59,7 @@ impl Operation<'_> {
 impl<'a> Expression<'a> {
     pub(crate) fn parse(text: &'a str, cx: &Context) -> Result<Self> {
         // A character gives at most one step, and the list doubles as it grows.
-        let _memory = cx.reserve_vectors::<Step>(2, text.len(), "this expression")?;
+        let _memory = cx.reserve_vectors::<PostfixStep>(2, text.len(), "this expression")?;
         let mut parser = Parser {
             steps: Vec::new(),
             pending: Vec::new(),
@@ -89,9 +89,9 @@ impl<'a> Expression<'a> {
 /// What still waits for the rest of its arguments.
 #[derive(Clone, Copy)]
 enum Pending<'a> {
-    Operator { step: Step<'a>, binding: u8 },
+    Operator { step: PostfixStep<'a>, binding: u8 },
     Bracket { column: usize },
-    Call { step: Step<'a>, name: &'a str, arguments: usize },
+    Call { step: PostfixStep<'a>, name: &'a str, arguments: usize },
 }
 
 impl Pending<'_> {
@@ -102,7 +102,7 @@ impl Pending<'_> {
 }
 
 struct Parser<'a> {
-    steps: Vec<Step<'a>>,
+    steps: Vec<PostfixStep<'a>>,
     pending: Vec<Pending<'a>>,
     depth: usize,
     most_depth: usize,
@@ -111,7 +111,7 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     /// Takes a token where a value must start, and says whether that is still so.
     fn before_value(&mut self, token: Token<'a>, column: usize) -> Result<bool> {
-        let step = |operation| Step { operation, column };
+        let step = |operation| PostfixStep { operation, column };
         let prefix = |name| Pending::Operator {
             step: step(Operation::Apply(builtin(name))),
             binding: PREFIX,
@@ -140,7 +140,7 @@ impl<'a> Parser<'a> {
     fn after_value(&mut self, token: Token<'a>, column: usize) -> Result<bool> {
         match token {
             Token::Symbol(".T") => {
-                self.steps.push(Step { operation: Operation::Transpose, column })
+                self.steps.push(PostfixStep { operation: Operation::Transpose, column })
             }
             Token::Symbol(")") => self.close(column)?,
             Token::Symbol(",") => {
@@ -168,7 +168,10 @@ impl<'a> Parser<'a> {
                 if binding != POWER {
                     self.emit_from(binding);
                 }
-                self.open(Pending::Operator { step: Step { operation, column }, binding }, column)?;
+                self.open(
+                    Pending::Operator { step: PostfixStep { operation, column }, binding },
+                    column,
+                )?;
             }
         }
         Ok(!matches!(token, Token::Symbol(".T" | ")")))
@@ -220,12 +223,13 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn finish(mut self) -> Result<Vec<Step<'a>>> {
+    fn finish(mut self) -> Result<Vec<PostfixStep<'a>>> {
         self.emit_from(COMPARISON);
         match self.pop() {
-            Some(Pending::Bracket { column } | Pending::Call { step: Step { column, .. }, .. }) => {
-                Err(fault(column, "the bracket that opens here is never closed"))
-            }
+            Some(
+                Pending::Bracket { column }
+                | Pending::Call { step: PostfixStep { column, .. }, .. },
+            ) => Err(fault(column, "the bracket that opens here is never closed")),
             _ => Ok(self.steps),
         }
     }

@@ -5,7 +5,7 @@ use std::io::{self, Chain, Cursor, ErrorKind, Read, Seek};
 use std::path::Path;
 
 use super::{ReadContext, invalid};
-use crate::base::{Code, Error, Result};
+use crate::base::{Error, Result};
 
 /// Enough of a file's start to recognise its format.
 pub(super) const HEAD: u64 = 8192;
@@ -33,7 +33,10 @@ impl<'a> ByteStream<'a> {
                 return Self::new(MeteredReader::new(bytes, "file", 0, reading), 0);
             }
         };
-        let unreadable = |error| Error::new(Code::Io, format!("the file cannot be read: {error}"));
+        let unreadable = |error| Error {
+            detail: format!("the file cannot be read: {error}"),
+            ..Error::from(error)
+        };
         let file = File::open(path).map_err(unreadable)?;
         let about = file.metadata().map_err(unreadable)?;
         if about.is_dir() {

@@ -17,7 +17,7 @@ pub(crate) struct Triplets<T> {
 }
 
 /// A run of rows and its share of the entries, for one thread.
-struct Band<'a, T> {
+struct RowShare<'a, T> {
     rows: Range<usize>,
     indices: &'a mut [u32],
     values: &'a mut [T],
@@ -53,7 +53,7 @@ impl<T: Scalar> Triplets<T> {
         } else {
             self.grouped_by_row(team, &starts)
         };
-        let mut bands = Band::split(team, &starts, &mut indices, &mut values);
+        let mut bands = RowShare::split(team, &starts, &mut indices, &mut values);
         team.for_items(&mut bands, |_, band| band.sort(&starts));
         if bands.iter().any(|band| !band.is_clean) {
             let kept = sum_repeats(&mut starts, &mut indices, &mut values)?;
@@ -85,7 +85,7 @@ impl<T: Scalar> Triplets<T> {
     /// Each thread reads all entries and keeps those of its own rows.
     fn grouped_by_row(self, team: &Team, starts: &[u32]) -> (Vec<u32>, Vec<T>) {
         let (mut indices, mut values) = (zeros(self.col.len()), zeros(self.col.len()));
-        team.for_items(&mut Band::split(team, starts, &mut indices, &mut values), |_, band| {
+        team.for_items(&mut RowShare::split(team, starts, &mut indices, &mut values), |_, band| {
             let first = band.rows.start;
             let mut next: Vec<u32> = band.rows.clone().map(|i| starts[i] - starts[first]).collect();
             for ((&i, &j), &value) in self.row.iter().zip(&self.col).zip(&self.value) {
@@ -99,7 +99,7 @@ impl<T: Scalar> Triplets<T> {
     }
 }
 
-impl<'a, T: Scalar> Band<'a, T> {
+impl<'a, T: Scalar> RowShare<'a, T> {
     /// One band a thread, with about as many entries in each.
     fn split(
         team: &Team,

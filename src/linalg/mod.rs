@@ -48,7 +48,7 @@ pub(crate) use csr::{Csr, Pattern, RowWriter};
 pub use dense::Dense;
 pub(crate) use gram_schmidt::orthonormal;
 pub(crate) use grid::Grid;
-pub(crate) use layout::{Balanced, Fusion, Lane, Layout, Tuned, conjugate};
+pub(crate) use layout::{Balanced, Fusion, Lane, Layout, StepSums, Tuned, conjugate};
 pub use matrix::Matrix;
 pub(crate) use matrix::Storage;
 pub(crate) use operator::Operator;

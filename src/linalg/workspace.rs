@@ -11,9 +11,12 @@ use crate::base::lock;
 /// solver keeps one from solve to solve.
 #[derive(Default)]
 pub(crate) struct Workspace {
-    /// The pieces that are not in use, each with the identity of its [`Scratch`].
-    spare: Mutex<Vec<(Weak<()>, Box<dyn Any + Send>)>>,
+    /// The pieces that are not in use.
+    spare: Mutex<Vec<Piece>>,
 }
+
+/// Scratch space, with the identity of its [`Scratch`].
+type Piece = (Weak<()>, Box<dyn Any + Send>);
 
 /// Stands for the scratch space of type `W` that a set-up needs. It holds none itself.
 pub(crate) struct Scratch<W> {

@@ -6,7 +6,7 @@ use super::verifier::{Measurement, Verifier, relative};
 use super::{Goal, Halt, Method, Monitor, Reason, Side, System, Trace};
 use crate::base::Result;
 use crate::linalg::{Context, Operator, Scalar, zeros};
-use crate::precond::{Form, Identity, Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Form, Identity, Preconditioner};
 
 /// The vectors that the driver and the monitor hold beside the method's own.
 const OWN_VECTORS: usize = 8;
@@ -20,7 +20,7 @@ pub(crate) struct Task<'a, T> {
     pub(crate) a: &'a dyn Operator<T>,
     pub(crate) m: &'a dyn Preconditioner<T>,
     pub(crate) b: &'a [T],
-    pub(crate) subject: Option<&'a Subject<T>>,
+    pub(crate) subject: Option<&'a AnalysedMatrix<T>>,
     pub(crate) goal: Goal<'a, T>,
 }
 

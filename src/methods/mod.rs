@@ -30,7 +30,7 @@ use utoipa::ToSchema;
 
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Operator, Scalar, Team, random_vector};
-use crate::precond::{Form, Need, Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Form, Need, Preconditioner};
 
 pub(crate) use driver::{Outcome, Task, drive};
 pub use monitor::Reason;
@@ -54,7 +54,7 @@ pub(crate) struct System<'a, T> {
     pub(crate) m: &'a dyn Preconditioner<T>,
     pub(crate) b: &'a [T],
     /// The entries behind `a`, unless it is only an operator.
-    pub(crate) subject: Option<&'a Subject<T>>,
+    pub(crate) subject: Option<&'a AnalysedMatrix<T>>,
     /// How often the method has broken down on this system.
     pub(crate) breakdowns: u64,
     /// Whether the driver has had to start the method again, for whatever cause.
@@ -97,7 +97,7 @@ impl<'a, T: Scalar> System<'a, T> {
     }
 
     /// The entries of the matrix, for a method that cannot do with products alone.
-    pub(crate) fn entries(&self) -> Result<&'a Subject<T>> {
+    pub(crate) fn entries(&self) -> Result<&'a AnalysedMatrix<T>> {
         self.subject.ok_or_else(|| {
             unfit("this method needs the entries of the matrix, which is only an operator here; use `gmres`")
         })
@@ -179,7 +179,7 @@ pub(crate) trait Algorithm:
 
     /// Refuses, in at most a pass over the entries, a matrix that its [`Class`] lets through but
     /// that it does not fit. This runs at submission.
-    fn accepts<T: Scalar>(&self, _a: &Subject<T>, _cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, _a: &AnalysedMatrix<T>, _cx: &Context) -> Result<()> {
         Ok(())
     }
 

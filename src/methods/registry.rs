@@ -6,7 +6,7 @@ use super::{
 };
 use crate::base::{Choice, Description, Result, json};
 use crate::linalg::{Context, Scalar, Symmetry};
-use crate::precond::{Identity, Subject};
+use crate::precond::{AnalysedMatrix, Identity};
 
 /// An [`Algorithm`] with its field fixed, so that it can be an object.
 pub(crate) trait Method<T: Scalar>: Send + Sync {
@@ -14,7 +14,7 @@ pub(crate) trait Method<T: Scalar>: Send + Sync {
     fn properties(&self) -> MethodProperties;
     fn growth_limit(&self) -> f64;
     fn estimates_error(&self) -> bool;
-    fn accepts(&self, a: &Subject<T>, cx: &Context) -> Result<()>;
+    fn accepts(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()>;
     fn vectors(&self, n: usize) -> usize;
     fn side(&self) -> Option<Side>;
     fn prepare(&mut self, system: &System<T>) -> Result<()>;
@@ -39,7 +39,7 @@ impl<T: Scalar, A: Algorithm> Method<T> for Erased<A> {
     fn estimates_error(&self) -> bool {
         A::ESTIMATES_ERROR
     }
-    fn accepts(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         self.0.accepts(a, cx)
     }
     fn vectors(&self, n: usize) -> usize {
@@ -120,7 +120,7 @@ pub(crate) fn properties(choice: &Choice) -> MethodProperties {
 /// Refuses a method whose class `a` is not in, naming one that fits.
 pub(crate) fn check_fit<T: Scalar>(
     method: &dyn Method<T>,
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     cx: &Context,
 ) -> Result<()> {
     let Info { name, class, .. } = method.info();
@@ -149,7 +149,7 @@ pub(crate) fn check_fit<T: Scalar>(
     }
 }
 
-fn asymmetry<T: Scalar>(name: &str, a: &Subject<T>, cx: &Context) -> String {
+fn asymmetry<T: Scalar>(name: &str, a: &AnalysedMatrix<T>, cx: &Context) -> String {
     let analysis = a.analysis(&cx.team);
     let mut detail = format!("`{name}` needs a symmetric matrix");
     if let Some([i, j]) = analysis.unequal_pair {

@@ -3,7 +3,7 @@
 use super::{Goal, Sample, Task, Trace, drive, find};
 use crate::base::{Choice, json};
 use crate::linalg::{Context, Csr, Scalar, Triplets, zeros};
-use crate::precond::{self, Hints, Subject};
+use crate::precond::{self, AnalysedMatrix, Hints};
 
 /// A matrix from its rows.
 pub(crate) fn matrix<T: Scalar>(rows: &[Vec<T>]) -> Csr<T> {
@@ -51,7 +51,7 @@ pub(crate) fn iterates<T: Scalar>(
         }
     }
 
-    let (cx, subject) = (Context::for_tests(), Subject::new(a, Hints::default()));
+    let (cx, subject) = (Context::for_tests(), AnalysedMatrix::new(a, Hints::default()));
     let mut method = find::<T>(&json::decode::<Choice>(method).unwrap()).unwrap();
     let choice = json::decode(preconditioner).unwrap();
     let built = precond::build(&choice, &subject, method.info().need, &cx).unwrap();

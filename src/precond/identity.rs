@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Family, Form, Info, Need, Preconditioner, Properties, Recipe, Subject};
+use super::{AnalysedMatrix, Family, Form, Info, Need, Preconditioner, Properties, Recipe};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar, Team};
 
@@ -24,13 +24,13 @@ impl Recipe for Identity {
         Properties::of(Family::Identity).renumbered_if(true)
     }
 
-    fn bytes<T: Scalar>(&self, _: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, _: &AnalysedMatrix<T>) -> u64 {
         0
     }
 
     fn build<T: Scalar>(
         &mut self,
-        _: &Subject<T>,
+        _: &AnalysedMatrix<T>,
         _: Need,
         _: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

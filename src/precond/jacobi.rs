@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Family, Form, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
+use super::{AnalysedMatrix, Family, Form, Info, Need, Preconditioner, Properties, Recipe, unfit};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar, Team};
 
@@ -28,7 +28,7 @@ impl Recipe for Jacobi {
         Properties::of(Family::Diagonal).renumbered_if(true)
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         let analysis = a.analysis(&cx.team);
         if self.absolute || analysis.positive_diagonals == a.rows() {
             return Ok(());
@@ -52,13 +52,13 @@ impl Recipe for Jacobi {
         }
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         (a.rows() * size_of::<T>()) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

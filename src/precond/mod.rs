@@ -4,7 +4,7 @@
 //! builds. Listing the struct in its family's `entries` registers it.
 
 pub(crate) mod amg;
-pub(crate) mod block;
+mod analysed_matrix;
 pub(crate) mod classical;
 pub(crate) mod direct;
 pub(crate) mod general;
@@ -14,7 +14,6 @@ mod jacobi;
 mod registry;
 pub(crate) mod robust;
 pub(crate) mod spectrum;
-mod subject;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -23,11 +22,11 @@ use utoipa::ToSchema;
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Block, Context, Factors, Scalar, Team};
 
+pub(crate) use analysed_matrix::{AnalysedMatrix, Hints};
 pub(crate) use geometry::{Coordinates, Geometry};
 pub(crate) use identity::Identity;
 pub(crate) use jacobi::InverseDiagonal;
 pub(crate) use registry::{Built, Entry, build, check, check_options, describe, properties};
-pub(crate) use subject::{Hints, Subject};
 
 /// An approximation M of a matrix, seen through its inverse.
 pub(crate) trait Preconditioner<T: Scalar>: Send + Sync {
@@ -167,18 +166,18 @@ pub(crate) trait Recipe: Default + Serialize + DeserializeOwned + ToSchema {
 
     /// Refuses, in at most a pass over the entries, a matrix or method that it does not fit.
     /// This runs at submission.
-    fn accepts<T: Scalar>(&self, _a: &Subject<T>, _need: Need, _cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, _a: &AnalysedMatrix<T>, _need: Need, _cx: &Context) -> Result<()> {
         Ok(())
     }
 
     /// The memory to reserve before [`Recipe::build`]. A set-up whose fill cannot be foreseen
     /// gives the least it needs, and reserves more as it goes.
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64;
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64;
 
     /// Builds M, and writes the options that it worked out back to `self` for the report.
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>>;

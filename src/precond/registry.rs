@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Family, Hints, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
-use super::{amg, block, classical, direct, general, identity, jacobi, robust};
+use super::{AnalysedMatrix, Family, Hints, Info, Need, Preconditioner, Properties, Recipe, unfit};
+use super::{amg, classical, direct, general, identity, jacobi, robust};
 use crate::base::{Choice, Code, Description, Error, MatrixSpec, Reservation, Result, json};
 use crate::compose;
 use crate::linalg::{Context, Scalar};
@@ -44,7 +44,6 @@ fn entries<T: Scalar>() -> Vec<Entry<T>> {
     entries.extend(general::entries());
     entries.extend(robust::entries());
     entries.extend(amg::entries());
-    entries.extend(block::entries());
     entries.extend(direct::entries());
     entries.extend(compose::entries());
     entries
@@ -54,11 +53,11 @@ fn entries<T: Scalar>() -> Vec<Entry<T>> {
 trait AnyRecipe<T> {
     fn info(&self) -> Info;
     fn properties(&self) -> Properties;
-    fn accepts(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()>;
-    fn bytes(&self, a: &Subject<T>) -> u64;
+    fn accepts(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()>;
+    fn bytes(&self, a: &AnalysedMatrix<T>) -> u64;
     fn build(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>>;
@@ -72,15 +71,15 @@ impl<T: Scalar, R: Recipe> AnyRecipe<T> for R {
     fn properties(&self) -> Properties {
         Recipe::properties(self)
     }
-    fn accepts(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         Recipe::accepts(self, a, need, cx)
     }
-    fn bytes(&self, a: &Subject<T>) -> u64 {
+    fn bytes(&self, a: &AnalysedMatrix<T>) -> u64 {
         Recipe::bytes(self, a)
     }
     fn build(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -124,7 +123,7 @@ pub(crate) fn properties(choice: &Choice) -> Properties {
 /// Refuses what can be refused without a set-up, and returns the memory that the set-up needs.
 pub(crate) fn check<T: Scalar>(
     choice: &Choice,
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     need: Need,
     cx: &Context,
 ) -> Result<u64> {
@@ -135,7 +134,7 @@ pub(crate) fn check<T: Scalar>(
 /// Builds `choice` for `a`, or for the choice's own `matrix`. `auto` is resolved here.
 pub(crate) fn build<T: Scalar>(
     choice: &Choice,
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     need: Need,
     cx: &Context,
 ) -> Result<Built<T>> {
@@ -158,9 +157,14 @@ pub(crate) fn build<T: Scalar>(
     Ok(Built { _memory: cx.reserve(m.bytes(), &what)?, m: m.into(), choice: resolved })
 }
 
-type Plan<T> = (Box<dyn AnyRecipe<T>>, Option<Subject<T>>);
+type Plan<T> = (Box<dyn AnyRecipe<T>>, Option<AnalysedMatrix<T>>);
 
-fn plan<T: Scalar>(choice: &Choice, a: &Subject<T>, need: Need, cx: &Context) -> Result<Plan<T>> {
+fn plan<T: Scalar>(
+    choice: &Choice,
+    a: &AnalysedMatrix<T>,
+    need: Need,
+    cx: &Context,
+) -> Result<Plan<T>> {
     let mut choice = choice.clone();
     let other = choice.take("matrix").filter(|matrix| !matrix.is_null());
     let other = other.map(|matrix| stand_in(&matrix.into(), a, cx)).transpose();
@@ -199,7 +203,11 @@ fn plan<T: Scalar>(choice: &Choice, a: &Subject<T>, need: Need, cx: &Context) ->
 }
 
 /// The matrix that a preconditioner is built from in place of `a`.
-fn stand_in<T: Scalar>(spec: &MatrixSpec, a: &Subject<T>, cx: &Context) -> Result<Subject<T>> {
+fn stand_in<T: Scalar>(
+    spec: &MatrixSpec,
+    a: &AnalysedMatrix<T>,
+    cx: &Context,
+) -> Result<AnalysedMatrix<T>> {
     let (matrix, n) = (cx.matrix(spec)?, a.rows());
     if (matrix.rows(), matrix.cols()) != (n, n) {
         let (rows, cols) = (matrix.rows(), matrix.cols());
@@ -210,7 +218,7 @@ fn stand_in<T: Scalar>(spec: &MatrixSpec, a: &Subject<T>, cx: &Context) -> Resul
         return Err(unfit("the preconditioner's matrix is complex, but the system is real"));
     }
     let hints = Hints { nullspace: Vec::new(), scale: 1.0, ..a.hints.clone() };
-    Ok(Subject::of(&cx.team, &matrix, hints).normalised(&cx.team, a.hints.scale < 0.0))
+    Ok(AnalysedMatrix::of(&cx.team, &matrix, hints).normalised(&cx.team, a.hints.scale < 0.0))
 }
 
 /// Every preconditioner, for `/v1/methods`.

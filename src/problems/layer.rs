@@ -11,7 +11,7 @@ use super::{Assembled, Model, Size};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Csr, Grid, RowWriter, zeros};
 use crate::methods::{self, Goal, Silent, Task, drive};
-use crate::precond::{self, Hints, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Hints, Need};
 
 /// Up to this many cells a side, the discrete solution is worked out unless the spec declines it.
 const CHEAP_CELLS: usize = 256;
@@ -158,7 +158,7 @@ fn solution(
     iterations: u64,
     cx: &Context,
 ) -> Result<(Vec<f64>, bool)> {
-    let subject = Subject::new(matrix, Hints::default());
+    let subject = AnalysedMatrix::new(matrix, Hints::default());
     let built = precond::build(&"ilut".into(), &subject, Need::General, cx)?;
     let (a, goal) = (&**subject.operator(&cx.team), Goal::residual(1e-14, 0.0, iterations));
     let task = Task { cx, a, m: &*built.m, b: &b, subject: Some(&subject), goal };

@@ -9,8 +9,8 @@ use utoipa::ToSchema;
 
 use super::{Assembled, Model, Size};
 use crate::base::{Result, json};
+use crate::compose::schur;
 use crate::linalg::{Context, Csr, RowWriter, Team, random_vector};
-use crate::precond::block;
 
 /// A node or a cell, by its offset from the node of a pressure function.
 type Offset = [isize; 2];
@@ -85,7 +85,7 @@ impl Model for Stokes {
             }
             StokesElement::P1Checkerboard => Csr::from_diagonal(vec![1.0 / self.cells as f64; m]),
         };
-        let matrix = block::assemble(&cx.team, &a, &b, &c);
+        let matrix = schur::assemble(&cx.team, &a, &b, &c);
         Ok(Assembled { matrix, rhs, x0: None, exact: None, grid: None, split: Some(n) })
     }
 }

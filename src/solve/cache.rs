@@ -17,7 +17,7 @@ const MOST_ENTRIES: usize = 32;
 pub(crate) struct SetupCache {
     budget: Arc<Budget>,
     /// The most recently used come last.
-    entries: Arc<Mutex<Vec<Entry>>>,
+    entries: Arc<Mutex<Vec<CachedItem>>>,
     /// Whose set-ups this handle finds.
     owner: String,
 }
@@ -33,7 +33,7 @@ pub(super) struct Key {
     vectors: Arc<[Option<Dense>]>,
 }
 
-struct Entry {
+struct CachedItem {
     owner: String,
     key: Key,
     value: Arc<dyn Any + Send + Sync>,
@@ -135,7 +135,7 @@ impl SetupCache {
                     matrix_memory.zip(self.budget.try_lease(bytes))
                 {
                     let owner = self.owner.clone();
-                    return entries.push(Entry {
+                    return entries.push(CachedItem {
                         owner,
                         key,
                         value,
@@ -152,17 +152,17 @@ impl SetupCache {
         }
     }
 
-    fn finds<V: Any>(&self, entry: &Entry, key: &Key) -> bool {
+    fn finds<V: Any>(&self, entry: &CachedItem, key: &Key) -> bool {
         entry.owner == self.owner && entry.value.is::<V>() && entry.key.matches(key)
     }
 
-    fn entries(&self) -> MutexGuard<'_, Vec<Entry>> {
+    fn entries(&self) -> MutexGuard<'_, Vec<CachedItem>> {
         lock(&self.entries)
     }
 }
 
-fn held(entries: &[Entry]) -> u64 {
-    let matrix = |entry: &Entry| {
+fn held(entries: &[CachedItem]) -> u64 {
+    let matrix = |entry: &CachedItem| {
         entry.key.matrix.bytes().div_ceil(Arc::strong_count(&entry.matrix_memory) as u64)
     };
     entries.iter().map(|entry| entry.bytes + matrix(entry)).sum()

@@ -113,6 +113,9 @@ pub struct Attempt {
     pub refusal: Option<Code>,
     /// The iterations that it took.
     pub iterations: u64,
+    /// Its work by the cost model of `auto`, in products with the matrix, for a large linear system.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub work: Option<f64>,
     /// The best that it reached. It is null if the set-up failed.
     pub relative_residual: Option<f64>,
     /// Seconds of set-up.
@@ -203,6 +206,7 @@ impl Attempt {
             outcome: String::new(),
             reason: None,
             refusal: None,
+            work: None,
             iterations: 0,
             relative_residual: None,
             setup_s: 0.0,

@@ -95,7 +95,7 @@ impl Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { detail, pointer, line, column, .. } = self.clone();
-        Error { code: Code::Internal, detail, pointer, line, column }.fmt(f)
+        Error { code: Code::Internal, detail, pointer, line, column, io_kind: None }.fmt(f)
     }
 }
 
@@ -106,10 +106,9 @@ impl From<Code> for Kind {
 }
 
 impl From<Error> for Fault {
-    fn from(Error { code, detail, pointer, line, column }: Error) -> Self {
-        // A reader that unpacks to disk passes on only the text of what the system said.
-        let no_space = io::Error::from(rustix::io::Errno::NOSPC).to_string();
-        if code == Code::Io && detail.contains(&no_space) {
+    fn from(Error { code, detail, pointer, line, column, io_kind }: Error) -> Self {
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        if matches!(io_kind, Some(StorageFull | QuotaExceeded | FileTooLarge)) {
             return Self::storage_full();
         }
         Self { code: code.into(), detail, pointer, line, column }
@@ -118,11 +117,7 @@ impl From<Error> for Fault {
 
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
-        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-        match error.kind() {
-            StorageFull | QuotaExceeded | FileTooLarge => Self::storage_full(),
-            _ => Self::new(Code::Io, error.to_string()),
-        }
+        Error::from(error).into()
     }
 }
 

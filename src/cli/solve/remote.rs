@@ -76,8 +76,6 @@ impl Client {
     fn new(url: &str, token: Option<&str>) -> Self {
         let scheme = if url.contains("://") { "" } else { "http://" };
         let base = format!("{scheme}{}", url.trim_end_matches('/'));
-        // It fails only if a provider is installed already.
-        let _ = rustls::crypto::ring::default_provider().install_default();
         let mut config = Agent::config_builder()
             .http_status_as_error(false)
             .timeout_connect(Some(Duration::from_secs(10)));
@@ -183,6 +181,7 @@ fn read_events(body: Body, last_id: &mut String, bar: &mut ResidualBar) -> Optio
                 match name.as_str() {
                     "done" => return Some(data),
                     "progress" => bar.row(serde_json::from_value(data).ok()?),
+                    "setup" => bar.factoring(data["share_done"].as_f64()?),
                     _ => bar.tell(data["state"].as_str().unwrap_or_default()),
                 }
                 last_id.clone_from(&id);

@@ -20,7 +20,7 @@ use std::sync::Arc;
 use super::functions::{Arguments, Function};
 use crate::base::{Code, Error, Reservation, Result};
 use crate::linalg::{Context, Csr, Team};
-use pattern::Plan;
+use pattern::JacobianPlan;
 
 pub(crate) use builder::Builder;
 pub(crate) use size::implied_size;
@@ -64,7 +64,7 @@ pub(crate) struct System {
     /// One vector, or one number for each equation.
     roots: Vec<Id>,
     unknowns: usize,
-    plan: Option<Arc<Plan>>,
+    plan: Option<Arc<JacobianPlan>>,
     /// For the matrices that compiling made.
     memory: Vec<Reservation>,
 }

@@ -15,15 +15,15 @@ const FEW_ENTRIES: usize = 250_000;
 /// A larger one is left to the operator if it has this many times the entries of its factors.
 const MOST_FILL: usize = 32;
 
-pub(super) struct Plan {
+pub(super) struct JacobianPlan {
     /// F comes first, and each stage before those that it reads.
-    pub(super) stages: Vec<Stage>,
+    pub(super) stages: Vec<ProductPattern>,
     /// The pattern of each stage's stored terms.
     pub(super) patterns: Vec<Csr<u8>>,
     _memory: Vec<Reservation>,
 }
 
-pub(super) struct Stage {
+pub(super) struct ProductPattern {
     pub(super) len: usize,
     /// The terms of the whole vector, or of each equation.
     pub(super) groups: Vec<Vec<Term>>,
@@ -44,7 +44,7 @@ pub(super) enum Source {
     Stage(usize),
 }
 
-impl Stage {
+impl ProductPattern {
     /// The terms of row `i`, and which of their rows it is.
     #[inline]
     pub(super) fn row(&self, i: usize) -> (&[Term], usize) {
@@ -70,7 +70,7 @@ impl Term {
     }
 }
 
-impl Plan {
+impl JacobianPlan {
     pub(super) fn of(system: &System, cx: &Context) -> Result<Self> {
         let (mut stages, n) = (cut(system), system.unknowns);
         let mut patterns = vec![Csr::from_sorted(n, vec![0], Vec::new(), Vec::new()); stages.len()];
@@ -96,10 +96,10 @@ impl Plan {
 }
 
 /// Cuts the tree into stages.
-fn cut(system: &System) -> Vec<Stage> {
+fn cut(system: &System) -> Vec<ProductPattern> {
     let System { nodes, roots, .. } = system;
     let groups = roots.iter().map(|_| Vec::new()).collect();
-    let mut stages = vec![Stage { len: system.equations(), groups }];
+    let mut stages = vec![ProductPattern { len: system.equations(), groups }];
     // The stage and the group of each node. Unknowns that a product reads directly have none.
     let mut homes = vec![None; nodes.len()];
     roots.iter().enumerate().for_each(|(group, &root)| homes[root] = Some((0, group)));
@@ -112,7 +112,7 @@ fn cut(system: &System) -> Vec<Stage> {
                     Source::Unknowns(first)
                 } else {
                     homes[*id] = Some((stages.len(), 0));
-                    stages.push(Stage { len: matrix.cols(), groups: vec![Vec::new()] });
+                    stages.push(ProductPattern { len: matrix.cols(), groups: vec![Vec::new()] });
                     Source::Stage(stages.len() - 1)
                 };
                 (Some(Arc::clone(matrix)), source)
@@ -141,7 +141,7 @@ fn admit(term: &mut Term, rows: usize, patterns: &[Csr<u8>]) -> usize {
 
 /// The union of the stored terms' patterns. Factorisations want F's to have a diagonal too.
 fn pattern(
-    stage: &Stage,
+    stage: &ProductPattern,
     with_diagonal: bool,
     patterns: &[Csr<u8>],
     spare: &Accumulators<f64>,

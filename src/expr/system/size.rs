@@ -4,7 +4,7 @@ use super::{Meaning, Scope};
 use crate::expr::parser::{Expression, Operation};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Shape {
+enum Extent {
     /// As long as u.
     Open,
     Vector(usize),
@@ -14,7 +14,7 @@ enum Shape {
 /// The length that `expression` forces on u, if it does. Names that `scope` lacks are taken to be
 /// as long as u. Shapes that clash are left for the [`Builder`](super::Builder) to refuse.
 pub(crate) fn implied_size(expression: &Expression, scope: &Scope) -> Option<usize> {
-    use Shape::{Matrix, Open, Vector};
+    use Extent::{Matrix, Open, Vector};
     let mut stack = Vec::new();
     for step in &expression.steps {
         let arguments = stack.split_off(stack.len() - step.operation.arity());

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::pattern::{Plan, Source};
+use super::pattern::{JacobianPlan, Source};
 use super::{Kind, System, arguments, is_worth_polling};
 use crate::base::{Result, lock};
 use crate::expr::functions::chain;
@@ -10,7 +10,7 @@ use crate::linalg::{Context, Csr, Operator, Team, zeros};
 
 /// The exact Jacobian, applied stage by stage.
 pub(crate) struct Tangent {
-    plan: Arc<Plan>,
+    plan: Arc<JacobianPlan>,
     /// For each leaf, the derivative of its stage by it.
     weights: Vec<Vec<f64>>,
     /// A vector for each stage.
@@ -37,8 +37,9 @@ impl System {
         Ok((stored, (!tangent.plan.is_whole()).then_some(tangent)))
     }
 
-    fn plan(&mut self, cx: &Context) -> Result<Arc<Plan>> {
-        let plan = self.plan.clone().map_or_else(|| Plan::of(self, cx).map(Arc::new), Ok)?;
+    fn plan(&mut self, cx: &Context) -> Result<Arc<JacobianPlan>> {
+        let plan =
+            self.plan.clone().map_or_else(|| JacobianPlan::of(self, cx).map(Arc::new), Ok)?;
         Ok(Arc::clone(self.plan.insert(plan)))
     }
 
@@ -85,7 +86,7 @@ impl System {
 impl Tangent {
     /// The stored terms of F, built up from the innermost stage.
     fn stored(&self, cx: &Context) -> Result<Csr<f64>> {
-        let Plan { stages, patterns, .. } = &*self.plan;
+        let JacobianPlan { stages, patterns, .. } = &*self.plan;
         let mut entries: Vec<Vec<f64>> = vec![Vec::new(); stages.len()];
         for (s, stage) in stages.iter().enumerate().rev() {
             let (pattern, mut values) = (&patterns[s], zeros(patterns[s].nnz()));
@@ -112,7 +113,7 @@ impl Tangent {
 
     /// Adds the stored terms of row `i` of stage `s` to `row`, given the later stages' `entries`.
     fn add_row(&self, s: usize, i: usize, entries: &[Vec<f64>], row: &mut [f64]) {
-        let Plan { stages, patterns, .. } = &*self.plan;
+        let JacobianPlan { stages, patterns, .. } = &*self.plan;
         let (columns, is_full) = (patterns[s].row(i).0, row.len() == patterns[s].cols());
         let mut add = |j: usize, value: f64| {
             row[if is_full { j } else { columns.partition_point(|&c| (c as usize) < j) }] += value;

@@ -40,7 +40,7 @@ pub(super) struct Listed {
 
 /// What `squeue` shows of the user that the server runs as.
 #[derive(Debug, Default, PartialEq)]
-pub(super) struct Listing {
+pub(super) struct QueueListing {
     /// By name.
     pub(super) jobs: HashMap<String, Listed>,
     /// Whether any job is unfinished, be it the server's or not.
@@ -109,7 +109,7 @@ fn own_user() -> String {
 }
 
 /// A job that has ended stays listed for `MinJobAge`, so this needs no accounting.
-pub(super) async fn squeue(site: &Site) -> Outcome<Listing> {
+pub(super) async fn squeue(site: &Site) -> Outcome<QueueListing> {
     let options = [&own_user(), "--all", "--noheader", "--states=all", "--format=%i|%T|%j|%r"];
     let mut output = String::new();
     for cluster in each_cluster(site) {
@@ -118,8 +118,8 @@ pub(super) async fn squeue(site: &Site) -> Outcome<Listing> {
     Ok(parse_listing(&output))
 }
 
-fn parse_listing(output: &str) -> Listing {
-    let mut listing = Listing::default();
+fn parse_listing(output: &str) -> QueueListing {
+    let mut listing = QueueListing::default();
     for line in output.lines() {
         let [id, state, name, reason] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
             continue;
@@ -162,8 +162,8 @@ mod tests {
         let ended = "CLUSTER: a\n7|TIMEOUT|krylovd-x-0|TimeLimit\n";
         let expected = Listed { id: 7, state: "TIMEOUT".into(), reason: "TimeLimit".into() };
         let jobs = HashMap::from([("krylovd-x-0".to_owned(), expected)]);
-        assert_eq!(parse_listing(ended), Listing { jobs: jobs.clone(), is_busy: false });
+        assert_eq!(parse_listing(ended), QueueListing { jobs: jobs.clone(), is_busy: false });
         let with_array = format!("{ended}8_[1-4]|PENDING|b|None\n");
-        assert_eq!(parse_listing(&with_array), Listing { jobs, is_busy: true });
+        assert_eq!(parse_listing(&with_array), QueueListing { jobs, is_busy: true });
     }
 }

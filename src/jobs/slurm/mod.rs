@@ -27,11 +27,11 @@ use tokio_util::sync::CancellationToken;
 use crate::base::lock;
 use crate::store::{Folder, Outcome};
 pub(super) use attempt::run;
-use commands::Listing;
+use commands::QueueListing;
 use inventory::Node;
 pub(crate) use options::ClusterOptions;
 use options::Executor;
-use shared::Shared;
+use shared::SharedFolder;
 use site::Site;
 use spread::Launcher;
 
@@ -42,14 +42,14 @@ const NODES_FRESH_FOR: Duration = Duration::from_secs(300);
 struct Snapshot {
     /// When the call began: a job submitted before then is either listed or gone.
     begun: Instant,
-    listing: Listing,
+    listing: QueueListing,
 }
 
 pub(super) struct Cluster {
     pub(super) options: ClusterOptions,
     site: Site,
     launcher: Launcher,
-    shared: Shared,
+    shared: SharedFolder,
     program: PathBuf,
     snapshots: watch::Sender<Option<Arc<Snapshot>>>,
     /// Tells the poller that there are jobs to watch.
@@ -66,7 +66,7 @@ impl Cluster {
             return Ok(None);
         };
         commands::expect_installed()?;
-        let shared = Shared::open(root, data).map_err(|fault| fault.about("--slurm-dir"))?;
+        let shared = SharedFolder::open(root, data).map_err(|fault| fault.about("--slurm-dir"))?;
         let program = options.slurm_binary.clone().map_or_else(|| shared.install_self(), Ok)?;
         Ok(Some(Arc::new(Self {
             site: Site::read(&options.for_sbatch(), |name| std::env::var(name).ok()),

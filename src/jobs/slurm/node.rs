@@ -10,7 +10,7 @@ use std::time::Duration;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::allocation::Allocation;
-use super::shared::{self, CLAIM, MESSAGES, Message, SOLUTION, Task, WANTED};
+use super::shared::{self, CLAIM, MESSAGES, Message, NodeTask, SOLUTION, WANTED};
 use super::spread::{LaunchedRanks, RankTrouble};
 use crate::base::{Budget, Control, human_bytes};
 use crate::jobs::live::Summary;
@@ -107,7 +107,7 @@ impl NodeRun {
         loss: &mut Option<String>,
     ) -> Outcome<Summary> {
         let job = self.folder.parent().unwrap_or(Path::new(".."));
-        let task = Task::read(job)?;
+        let task = NodeTask::read(job)?;
         let mut spec = JobSpec::from_json(&fs::read_to_string(shared::input(job, &task.spec))?)?;
         let mut inputs = Inputs::new();
         for (reference, digest) in task.inputs {

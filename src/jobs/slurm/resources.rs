@@ -17,7 +17,7 @@ const LEAST_RANK_BYTES: u64 = 1 << 30;
 const SPARE_MINUTES: u64 = 5;
 
 #[derive(Debug, PartialEq)]
-pub(super) struct Request {
+pub(super) struct ResourceRequest {
     nodes: usize,
     /// On each node, as is the memory.
     cores: usize,
@@ -54,7 +54,7 @@ pub(super) fn largest(nodes: &[Node], count: usize) -> Vec<Node> {
     nodes.into_iter().filter_map(alike).collect()
 }
 
-impl Request {
+impl ResourceRequest {
     pub(super) fn of(plan: &Admission, nodes: &[Node], site: &Site) -> Outcome<Self> {
         let whole = plan.placement.whole_nodes.map(|count| largest(nodes, count));
         let nodes = whole.as_deref().unwrap_or(nodes);
@@ -124,7 +124,7 @@ mod tests {
             let plan =
                 Admission { bytes: mebibytes << 20, nonzeros, seconds, ..Admission::default() };
             let site = Site::default();
-            Request::of(&plan, nodes, &site).map(|request| request.options(&site).join(" "))
+            ResourceRequest::of(&plan, nodes, &site).map(|request| request.options(&site).join(" "))
         };
         let nodes = [node(4, 2), node(32, 16)];
         assert_eq!(
@@ -149,7 +149,7 @@ mod tests {
         let (nodes, site) = ([node(4, 2), node(64, 512), node(32, 16)], Site::default());
         let mut plan = Admission { nonzeros: 1 << 28, ..Admission::default() };
         plan.placement.whole_nodes = Some(2);
-        let request = Request::of(&plan, &nodes, &site).unwrap();
+        let request = ResourceRequest::of(&plan, &nodes, &site).unwrap();
         assert_eq!(request.options(&site)[2], "--mem=16384M");
         let tasks = "--nodes=2 --cpus-per-task=1 --ntasks=32 --ntasks-per-node=16";
         assert_eq!(request.tasks().join(" "), tasks);
@@ -160,7 +160,7 @@ mod tests {
         let site = Site { memory: Some(FixedMemory::PerCore(200 << 20)), ..Site::default() };
         let nodes = [Node { cores: 16, bytes: Some(3200 << 20), minutes: None }];
         let plan = Admission { bytes: 100 << 20, ..Admission::default() };
-        let request = Request::of(&plan, &nodes, &site).unwrap();
+        let request = ResourceRequest::of(&plan, &nodes, &site).unwrap();
         assert_eq!(request.options(&site), ["--cpus-per-task=5", "--time=5"]);
     }
 }

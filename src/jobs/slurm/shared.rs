@@ -44,7 +44,7 @@ const KEEP_UNUSED: Duration = Duration::from_secs(3600);
 /// What a node is to solve. Inputs are named by their digests.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Task {
+pub(super) struct NodeTask {
     pub(super) spec: String,
     pub(super) inputs: Vec<(Reference, String)>,
     pub(super) seconds: f64,
@@ -55,7 +55,7 @@ pub(super) struct Task {
     pub(super) earlier: Vec<Attempt>,
 }
 
-impl Task {
+impl NodeTask {
     pub(super) fn read(job: &Path) -> io::Result<Self> {
         Ok(serde_json::from_slice(&fs::read(job.join(TASK))?)?)
     }
@@ -80,7 +80,7 @@ pub(super) enum Message {
 }
 
 /// One server's part of the shared folder.
-pub(super) struct Shared {
+pub(super) struct SharedFolder {
     root: PathBuf,
     /// Keeps an input from being removed just as it is taken up again.
     inputs: Mutex<()>,
@@ -103,7 +103,7 @@ fn digest(content: &mut dyn Read) -> io::Result<String> {
     Ok(blake3::Hasher::new().update_reader(content)?.finalize().to_string())
 }
 
-impl Shared {
+impl SharedFolder {
     /// The server's name is kept in its data folder, so that servers can share `root`.
     pub(super) fn open(root: &Path, data: &Folder) -> Outcome<Self> {
         let name = data.root().join("cluster-name");
@@ -151,7 +151,7 @@ impl Shared {
         for job in entries("jobs")? {
             if !is_unfinished(&job.file_name().to_string_lossy()) {
                 drop(fs::remove_dir_all(job.path()));
-            } else if let Ok(Task { spec, inputs, .. }) = Task::read(&job.path()) {
+            } else if let Ok(NodeTask { spec, inputs, .. }) = NodeTask::read(&job.path()) {
                 needed.extend(inputs.into_iter().map(|(_, digest)| digest).chain([spec]));
                 is_idle = false;
             }

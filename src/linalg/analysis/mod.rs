@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use super::{Csr, Grid, Scalar, Team};
 pub(crate) use nodes::{ABSENT, Nodes, Vertices, best_assignment};
 pub(crate) use patches::looks_like_curl_curl;
-use rows::Tally;
+use rows::RowFacts;
 pub(crate) use structure::is_stored_by_component;
 use symmetry::unequal_pair;
 
@@ -70,7 +70,7 @@ pub(crate) struct Analysis {
 impl Analysis {
     /// One parallel pass over the entries, and a second if they are symmetric only to rounding.
     pub(crate) fn of<T: Scalar>(team: &Team, a: &Csr<T>) -> Self {
-        let (tally, square) = (Tally::of(team, a), a.rows() == a.cols());
+        let (tally, square) = (RowFacts::of(team, a), a.rows() == a.cols());
         let exact = square && tally.imbalance == 0;
         let unequal = if square && !exact { unequal_pair(team, a, Scalar::conj) } else { None };
         let self_adjoint = square && unequal.is_none();

@@ -11,7 +11,7 @@ const MOST_RATIO: f64 = 100.0;
 
 /// What a stretch of rows shows.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Tally {
+pub(super) struct RowFacts {
     pub(super) squares: f64,
     pub(super) largest: f64,
     /// The least over the rows that are not empty of their largest entry.
@@ -31,7 +31,7 @@ pub(super) struct Tally {
     pub(super) imbalance: u64,
 }
 
-impl Tally {
+impl RowFacts {
     pub(super) fn of<T: Scalar>(team: &Team, a: &Csr<T>) -> Self {
         let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| Self::of_rows(a, range));
         pieces.into_iter().fold(Self::default(), Self::join)

@@ -22,7 +22,7 @@ pub(super) struct Contribution<E> {
 
 /// The lines of the scaled matrix that become columns of one array of the strips: the matrix's
 /// columns for `lower`, and its rows for `upper`.
-pub(super) struct Lines<'a, T> {
+pub(super) struct ScaledLines<'a, T> {
     pub(super) pattern: &'a Pattern,
     pub(super) values: &'a [T],
     /// The line of each unknown of the order, and the scale of each line.
@@ -34,7 +34,7 @@ pub(super) struct Lines<'a, T> {
     pub(super) is_conjugated: bool,
 }
 
-impl<T: Scalar> Lines<'_, T> {
+impl<T: Scalar> ScaledLines<'_, T> {
     /// Writes line `unknown`, from its diagonal on, to `column`, which starts at row `top` of a
     /// front whose rows are at `positions`.
     pub(super) fn load<E: Element<Wide = T>>(

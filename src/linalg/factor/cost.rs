@@ -103,7 +103,8 @@ impl Cost {
 impl Symbolic {
     /// The exact cost for a matrix of scalars `T`.
     pub(crate) fn cost<T: Scalar>(&self, symmetry: Symmetry, precision: Precision) -> Cost {
-        let super::schedule::Schedule { flops, entries, peak_entries, indices, .. } = self.schedule;
+        let super::schedule::TreeSchedule { flops, entries, peak_entries, indices, .. } =
+            self.schedule;
         Counts { flops, entries, peak_entries, indices }.cost::<T>(
             self.rows(),
             self.nnz,

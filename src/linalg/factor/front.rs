@@ -10,7 +10,7 @@ use super::assemble::{Contribution, Placed};
 use super::branch::Branch;
 use super::element::Element;
 use super::numeric::Multifrontal;
-use super::strip::{Pivots, Strip, strip_width};
+use super::strip::{Strip, StripPivots, strip_width};
 use super::{is_lu, ldlt, lu};
 use crate::base::{Result, lock};
 use crate::linalg::Symmetry;
@@ -24,7 +24,7 @@ pub(super) struct Eliminated<E> {
     pub(super) strip: Strip<E>,
     /// L·D for a symmetric matrix. LU has its like in the strip.
     scaled: Vec<E>,
-    pub(super) pivots: Pivots<E>,
+    pub(super) pivots: StripPivots<E>,
     /// The rows and the columns of its diagonal block, pivots first. Symmetry leaves out columns.
     pub(super) names: [Vec<u32>; 2],
 }

@@ -2,14 +2,14 @@
 //! (1983). A definite matrix always passes it, so this is Cholesky's factorisation as well.
 
 use super::element::Element;
-use super::strip::{BATCH, Candidates, Pivots, Strip, apply_batch, catch_up, swap_rows};
+use super::strip::{BATCH, Candidates, Strip, StripPivots, apply_batch, catch_up, swap_rows};
 use super::{NOISE, SUBSTITUTE};
 use crate::linalg::{Scalar, vectorised, zeros};
 
 /// A pivot at the level of noise is replaced if the rest of its column is below this.
 const NULL_COLUMN: f64 = 1e-10;
 
-struct Elimination<'a, E> {
+struct StripElimination<'a, E> {
     values: &'a mut [E],
     /// L·D, conjugated for a Hermitian matrix. Candidates are tried in its next two columns.
     scaled: Vec<E>,
@@ -18,7 +18,7 @@ struct Elimination<'a, E> {
     is_hermitian: bool,
     /// The pivots that the later columns have yet to feel. It ends at the number done.
     batch: std::ops::Range<usize>,
-    pivots: Pivots<E>,
+    pivots: StripPivots<E>,
 }
 
 /// Eliminates all the columns that have a stable pivot inside the strip, or all if it `is_final`.
@@ -29,16 +29,16 @@ pub(super) fn eliminate<E: Element>(
     is_hermitian: bool,
     threshold: f64,
     is_final: bool,
-) -> (Pivots<E>, Vec<E>) {
+) -> (StripPivots<E>, Vec<E>) {
     let (height, width) = (strip.height, strip.width);
-    let mut state = Elimination {
+    let mut state = StripElimination {
         values: &mut strip.lower,
         scaled: zeros(height * width),
         unknowns,
         height,
         is_hermitian: is_hermitian && E::Wide::COMPLEX,
         batch: 0..0,
-        pivots: Pivots::with_capacity(width),
+        pivots: StripPivots::with_capacity(width),
     };
     let mut candidates = Candidates::default();
     while let Some((j, is_forced)) = candidates.offer(state.batch.end, width, is_final) {
@@ -54,7 +54,7 @@ pub(super) fn eliminate<E: Element>(
     (state.pivots, state.scaled)
 }
 
-impl<E: Element> Elimination<'_, E> {
+impl<E: Element> StripElimination<'_, E> {
     #[inline(always)]
     fn mirror(&self, value: E) -> E {
         if self.is_hermitian { value.conj() } else { value }

@@ -1,7 +1,7 @@
 //! LU within one strip, with threshold pivoting among the strip's own rows.
 
 use super::element::Element;
-use super::strip::{BATCH, Candidates, Pivots, Strip, apply_batch, catch_up, swap_rows};
+use super::strip::{BATCH, Candidates, Strip, StripPivots, apply_batch, catch_up, swap_rows};
 use super::{NOISE, SUBSTITUTE};
 use crate::linalg::{Scalar, vectorised, zeros};
 
@@ -13,7 +13,7 @@ pub(super) fn eliminate<E: Element>(
     [rows, cols]: [&mut [u32]; 2],
     threshold: f64,
     is_final: bool,
-) -> Pivots<E> {
+) -> StripPivots<E> {
     let (h, width, lower, upper) =
         (strip.height, strip.width, &mut strip.lower[..], &mut strip.upper[..]);
     // With the whole diagonal block in both arrays, each column and each row is contiguous.
@@ -23,7 +23,7 @@ pub(super) fn eliminate<E: Element>(
             (lower[i * h + j], upper[i * h + j]) = (upper[j * h + i], lower[j * h + i]);
         }
     }
-    let (mut pivots, mut candidates) = (Pivots::with_capacity(width), Candidates::default());
+    let (mut pivots, mut candidates) = (StripPivots::with_capacity(width), Candidates::default());
     let (mut column, mut batch) = (zeros::<E>(h), 0..0);
     while let Some((j, is_forced)) = candidates.offer(batch.end, width, is_final) {
         let p = batch.end;

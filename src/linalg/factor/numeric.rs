@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::assemble::{Contribution, Lines};
+use super::assemble::{Contribution, ScaledLines};
 use super::branch::Branch;
 use super::element::Element;
 use super::strip::PivotTally;
@@ -25,7 +25,7 @@ pub(super) struct Multifrontal<'a, E: Element> {
     pub(super) symbolic: &'a Symbolic,
     pub(super) strategy: Strategy,
     /// For the lower triangle, and for LU the upper.
-    pub(super) lines: Vec<Lines<'a, E::Wide>>,
+    pub(super) lines: Vec<ScaledLines<'a, E::Wide>>,
     pub(super) cx: &'a Context<'a>,
     predicted: Cost,
     started: Instant,
@@ -52,7 +52,7 @@ impl<'a, E: Element> Multifrontal<'a, E> {
     pub(super) fn run(
         symbolic: &'a Symbolic,
         strategy: Strategy,
-        lines: Vec<Lines<'a, E::Wide>>,
+        lines: Vec<ScaledLines<'a, E::Wide>>,
         cx: &'a Context<'a>,
     ) -> Result<Option<Vec<Branch<E>>>> {
         let predicted = symbolic.cost::<E::Wide>(strategy.symmetry, strategy.precision);

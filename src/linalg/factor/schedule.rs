@@ -13,7 +13,7 @@ const SUBTREES: f64 = 24.0;
 /// Less work than this, about a millisecond, is not worth a task.
 const LEAST_WORK: f64 = 2e7;
 
-pub(super) struct Schedule {
+pub(super) struct TreeSchedule {
     /// Stretches of supernodes that hold whole subtrees, those with the most work first.
     pub(super) subtrees: Vec<Range<usize>>,
     /// All other supernodes, in postorder.
@@ -37,7 +37,7 @@ fn front_entries(node: &Supernode) -> [f64; 3] {
         .map(|count: usize| count as f64)
 }
 
-impl Schedule {
+impl TreeSchedule {
     pub(super) fn of(nodes: &[Supernode]) -> Self {
         let mut below: Vec<f64> = nodes.iter().map(Supernode::work).collect();
         let work: f64 = below.iter().sum();

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 
-use super::assemble::Lines;
+use super::assemble::ScaledLines;
 use super::branch::Branch;
 use super::element::Element;
 use super::kernels::add;
@@ -117,7 +117,7 @@ impl<E: Element> Forest<E> {
         let (orders, scales) = (&symbolic.orders, [scaling.row_scale(), scaling.col_scale()]);
         let (unknowns, symmetry) =
             (orders.each_ref().map(|order| inverse(order)), strategy.symmetry);
-        let lines = sources.iter().enumerate().map(|(side, &(pattern, values))| Lines {
+        let lines = sources.iter().enumerate().map(|(side, &(pattern, values))| ScaledLines {
             pattern,
             values: cast_slice(values),
             order: &orders[1 - side],

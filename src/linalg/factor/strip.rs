@@ -31,7 +31,7 @@ pub(super) struct Strip<E> {
 }
 
 /// What eliminating in a strip gave. L is in its first `inverse.len()` columns.
-pub(super) struct Pivots<E> {
+pub(super) struct StripPivots<E> {
     /// The diagonal of D⁻¹.
     pub(super) inverse: Vec<E>,
     /// The first column of each 2×2 block of D⁻¹, and the entry below its diagonal.
@@ -66,7 +66,7 @@ impl PivotTally {
     }
 }
 
-impl<E> Pivots<E> {
+impl<E> StripPivots<E> {
     pub(super) fn with_capacity(width: usize) -> Self {
         Self { inverse: Vec::with_capacity(width), pairs: Vec::new(), tally: PivotTally::NONE }
     }

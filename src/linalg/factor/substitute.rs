@@ -22,8 +22,8 @@ fn in_pieces<V: Send>(
     let len = out.len();
     let size = len.div_ceil((bytes / PIECE_BYTES / 2 * 2).clamp(2, 8)).next_multiple_of(4);
     let out = Disjoint::new(out);
-    // SAFETY: each piece is handed out once, and they do not overlap.
     team.for_each(len.div_ceil(size), &|k| {
+        // SAFETY: each piece is handed out once, and they do not overlap.
         task(k * size, unsafe { out.part(k * size..len.min((k + 1) * size)) })
     });
 }

@@ -1,6 +1,6 @@
 //! All that a factorisation needs to know of a pattern.
 
-use super::schedule::Schedule;
+use super::schedule::TreeSchedule;
 use super::supernodes::{Supernode, amalgamate};
 use crate::base::Result;
 use crate::linalg::ordering::{Compressed, NONE, inverse};
@@ -16,7 +16,7 @@ pub(crate) struct Symbolic {
     pub(super) orders: [Vec<u32>; 2],
     pub(super) supernodes: Vec<Supernode>,
     below: Vec<u32>,
-    pub(super) schedule: Schedule,
+    pub(super) schedule: TreeSchedule,
     /// The entries of the matrix.
     pub(super) nnz: usize,
 }
@@ -87,7 +87,7 @@ impl Symbolic {
         rows.iter_mut()
             .zip(&cols)
             .for_each(|(i, &j)| *i = matching.map_or(j, |rows| rows[j as usize]));
-        let (schedule, nnz) = (Schedule::of(&supernodes), pattern.nnz());
+        let (schedule, nnz) = (TreeSchedule::of(&supernodes), pattern.nnz());
         Ok(Self { orders: [rows, cols], supernodes, below, schedule, nnz })
     }
 

@@ -32,8 +32,9 @@ fn mesh<T: Scalar>(
     let (nodes, mut entries) = (sides.iter().product::<usize>(), Triplets::new());
     for node in 0..nodes {
         let strides = [1, sides[0], sides[0] * sides[1]];
-        let before =
-            (0..3).filter(|&d| node / strides[d] % sides[d] > 0).map(|d| node - strides[d]);
+        let before = (0..3)
+            .filter(|&d| !(node / strides[d]).is_multiple_of(sides[d]))
+            .map(|d| node - strides[d]);
         for other in before.chain([node]) {
             for (p, q) in (0..width * width).map(|k| (k / width, k % width)) {
                 let (i, j, value) = (p * nodes + node, q * nodes + other, number::<T>(random));

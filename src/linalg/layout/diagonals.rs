@@ -17,14 +17,14 @@ const GROUP: usize = 10;
 pub(super) struct Diagonals<X> {
     cols: usize,
     values: Vec<X>,
-    terms: Vec<Term>,
+    terms: Vec<DiagonalTerm>,
     /// The rows in which every term lies inside the matrix.
     interior: Range<usize>,
 }
 
 /// Row i gains `values[start + i]·x[i + offset]`.
 #[derive(Clone, Copy)]
-struct Term {
+struct DiagonalTerm {
     start: isize,
     offset: isize,
     /// Whether the value is the conjugate of one stored above the diagonal.
@@ -94,9 +94,9 @@ impl<X: Lane> Diagonals<X> {
         let mut terms = Vec::new();
         for (k, &offset) in offsets.iter().enumerate() {
             let start = (k * stride) as isize;
-            terms.push(Term { start, offset, mirrored: false });
+            terms.push(DiagonalTerm { start, offset, mirrored: false });
             if part.half && offset > 0 {
-                terms.push(Term { start: start - offset, offset: -offset, mirrored: true });
+                terms.push(DiagonalTerm { start: start - offset, offset: -offset, mirrored: true });
             }
         }
         let first = terms.iter().map(|term| -term.offset).fold(0, isize::max);
@@ -177,7 +177,7 @@ impl Part {
     }
 }
 
-impl Term {
+impl DiagonalTerm {
     #[inline(always)]
     fn entry<X: Lane>(&self, stored: X) -> X {
         if self.mirrored { conjugate(stored) } else { stored }

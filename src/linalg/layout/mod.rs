@@ -18,7 +18,7 @@ use diagonals::Diagonals;
 pub(crate) use lane::{Lane, conjugate};
 use sliced::{Sliced, Slicing};
 pub(crate) use tuned::Tuned;
-pub(crate) use wavefront::Fusion;
+pub(crate) use wavefront::{Fusion, StepSums};
 
 /// Rows multiplied at a time, so that what follows the product finds them in the first cache.
 const TILE: usize = 512;
@@ -30,7 +30,7 @@ pub(crate) struct Layout<X> {
     /// How far behind and ahead of its own index a row may read.
     reach: (usize, usize),
     weight: usize,
-    form: Form<X>,
+    form: Storage<X>,
 }
 
 /// The entries of a vector from index `first` on.
@@ -49,7 +49,7 @@ struct Part {
     diagonal: bool,
 }
 
-enum Form<X> {
+enum Storage<X> {
     Diagonals(Diagonals<X>),
     Blocks(Blocked<X>),
     Narrow(Sliced<X, u16>),
@@ -88,7 +88,7 @@ impl<X: Lane> Layout<X> {
             cols,
             reach: (rows, cols),
             weight,
-            form: Form::Blocks(Blocked::new(team, a, scale)),
+            form: Storage::Blocks(Blocked::new(team, a, scale)),
         }
     }
 
@@ -103,24 +103,26 @@ impl<X: Lane> Layout<X> {
         let diagonal_bytes = a.rows().max(1) * size_of::<X>() * if part.half { 5 } else { 4 } / 4;
         let most = (indexed_bytes / diagonal_bytes).min(512);
         let form = match diagonals::offsets(team, a, part, most).filter(|found| !found.is_empty()) {
-            Some(offsets) => Form::Diagonals(Diagonals::new(team, a, entry, &offsets, part)),
+            Some(offsets) => Storage::Diagonals(Diagonals::new(team, a, entry, &offsets, part)),
             None => match Slicing::of(team, a) {
-                slicing if slicing.entries() > 2 * a.nnz() => Form::Rows(
+                slicing if slicing.entries() > 2 * a.nnz() => Storage::Rows(
                     a.with_values(
                         (0..a.rows())
                             .flat_map(|i| a.entries(i).map(move |(j, value)| entry(i, j, value)))
                             .collect(),
                     ),
                 ),
-                slicing if slicing.is_narrow => Form::Narrow(Sliced::new(team, a, entry, slicing)),
-                slicing => Form::Wide(Sliced::new(team, a, entry, slicing)),
+                slicing if slicing.is_narrow => {
+                    Storage::Narrow(Sliced::new(team, a, entry, slicing))
+                }
+                slicing => Storage::Wide(Sliced::new(team, a, entry, slicing)),
             },
         };
         let reach = match &form {
-            Form::Diagonals(form) => form.reach(),
-            Form::Narrow(form) => form.reach(),
-            Form::Wide(form) => form.reach(),
-            Form::Blocks(_) | Form::Rows(_) => (a.rows(), a.cols()),
+            Storage::Diagonals(form) => form.reach(),
+            Storage::Narrow(form) => form.reach(),
+            Storage::Wide(form) => form.reach(),
+            Storage::Blocks(_) | Storage::Rows(_) => (a.rows(), a.cols()),
         };
         // A stored entry costs a product about half of what a vector entry costs a pass.
         Self {
@@ -134,11 +136,11 @@ impl<X: Lane> Layout<X> {
 
     pub(crate) fn bytes(&self) -> u64 {
         match &self.form {
-            Form::Diagonals(form) => form.bytes(),
-            Form::Blocks(form) => form.bytes(),
-            Form::Narrow(form) => form.bytes(),
-            Form::Wide(form) => form.bytes(),
-            Form::Rows(form) => form.bytes(),
+            Storage::Diagonals(form) => form.bytes(),
+            Storage::Blocks(form) => form.bytes(),
+            Storage::Narrow(form) => form.bytes(),
+            Storage::Wide(form) => form.bytes(),
+            Storage::Rows(form) => form.bytes(),
         }
     }
 
@@ -194,11 +196,11 @@ impl<X: Lane> Layout<X> {
             #[inline(always)]
             || match &self.form {
                 // SAFETY: the window holds these rows' columns, as asserted above.
-                Form::Diagonals(form) => unsafe { form.multiply(first, x, y) },
-                Form::Blocks(form) => form.multiply(first, x, y),
-                Form::Narrow(form) => form.multiply(first, x, y),
-                Form::Wide(form) => form.multiply(first, x, y),
-                Form::Rows(form) => {
+                Storage::Diagonals(form) => unsafe { form.multiply(first, x, y) },
+                Storage::Blocks(form) => form.multiply(first, x, y),
+                Storage::Narrow(form) => form.multiply(first, x, y),
+                Storage::Wide(form) => form.multiply(first, x, y),
+                Storage::Rows(form) => {
                     for (i, y) in (first..).zip(y) {
                         *y = form.entries(i).fold(X::zeroed(), |sum, (j, value)| {
                             sum + value * x.entries[j - x.first]
@@ -219,7 +221,7 @@ mod tests {
     use crate::linalg::{C64, Triplets, random_vector};
 
     /// The layout chosen for `a`, after checking its product against plain CSR.
-    fn checked<T: Scalar>(a: &Csr<T>, self_adjoint: bool) -> Form<T> {
+    fn checked<T: Scalar>(a: &Csr<T>, self_adjoint: bool) -> Storage<T> {
         let team = Team::of(2);
         let layout = Layout::<T>::new(&team, a, 1.0, self_adjoint);
         let (x, mut y, mut expected) =
@@ -244,19 +246,19 @@ mod tests {
     fn each_structure_gets_its_layout() {
         let scatter = |i: usize, reach: usize| (1..5).map(|k| i * i * k % reach).collect();
         let banded = from_pattern(5000, 5000, |i| vec![i.wrapping_sub(70), i, i + 1, i + 700]);
-        assert!(matches!(checked(&banded, false), Form::Diagonals(_)));
+        assert!(matches!(checked(&banded, false), Storage::Diagonals(_)));
         let hermitian = banded.combine(&Team::of(1), C64::ONE, &banded.adjoint(), C64::ONE);
-        assert!(matches!(checked(&hermitian, true), Form::Diagonals(_)));
+        assert!(matches!(checked(&hermitian, true), Storage::Diagonals(_)));
         assert!(matches!(
             checked(&from_pattern(3001, 900, |i| scatter(i, 900)), false),
-            Form::Narrow(_)
+            Storage::Narrow(_)
         ));
         assert!(matches!(
             checked(&from_pattern(3001, 99_991, |i| scatter(i, 99_991)), false),
-            Form::Wide(_)
+            Storage::Wide(_)
         ));
         let arrow = from_pattern(999, 999, |i| if i == 0 { (0..999).collect() } else { vec![i] });
-        assert!(matches!(checked(&arrow, false), Form::Rows(_)));
+        assert!(matches!(checked(&arrow, false), Storage::Rows(_)));
     }
 
     proptest! {

@@ -21,7 +21,18 @@ pub(crate) struct Fusion<'a, T> {
 }
 
 type Before<'a, T> = dyn Fn(Range<usize>, [&mut [T]; 4]) + Sync + 'a;
-type After<'a, T> = dyn Fn(Range<usize>, [&[T]; 4]) -> [f64; 5] + Sync + 'a;
+type After<'a, T> = dyn Fn(Range<usize>, [&[T]; 4]) -> StepSums + Sync + 'a;
+
+/// The inner products that a step of CG needs, of the direction p, q = A·p and the residual r.
+#[derive(Clone, Copy)]
+pub(crate) struct StepSums {
+    pub(crate) pq: f64,
+    pub(crate) rr: f64,
+    pub(crate) rq: f64,
+    pub(crate) qq: f64,
+    /// ‖r‖² without the scaling of the matrix.
+    pub(crate) unscaled_rr: f64,
+}
 
 impl<T: Scalar> Layout<T> {
     /// For a square A and vectors `[x, y, _, _]`: `fusion.before`, then `y = A·x`, then the sums of
@@ -31,7 +42,12 @@ impl<T: Scalar> Layout<T> {
         team: &Team,
         vectors: [&mut [T]; 4],
         fusion: &Fusion<T>,
-    ) -> [f64; 5] {
+    ) -> StepSums {
+        let [pq, rr, rq, qq, unscaled_rr] = self.sweep(team, vectors, fusion);
+        StepSums { pq, rr, rq, qq, unscaled_rr }
+    }
+
+    fn sweep(&self, team: &Team, vectors: [&mut [T]; 4], fusion: &Fusion<T>) -> [f64; 5] {
         assert!(self.rows == self.cols && vectors.iter().all(|vector| vector.len() == self.rows));
         let (vectors, split) = (vectors.map(Disjoint::new), Split::new(self.rows, 2));
         let (count, size) = (split.count(), split.range(0).len());
@@ -57,7 +73,8 @@ impl<T: Scalar> Layout<T> {
                 };
                 self.multiply(rows.start, x, y);
                 let own = &x.entries[rows.start - x.first..][..rows.len()];
-                let terms = (fusion.after)(rows, [own, y, u, v]);
+                let StepSums { pq, rr, rq, qq, unscaled_rr } = (fusion.after)(rows, [own, y, u, v]);
+                let terms = [pq, rr, rq, qq, unscaled_rr];
                 sums = from_fn(|k| sums[k] + terms[k]);
             }
             sums

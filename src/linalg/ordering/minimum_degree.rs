@@ -10,7 +10,7 @@ use crate::linalg::{Context, Pattern};
 
 /// A variable, or the element that it has become.
 #[derive(Clone, Copy, Default)]
-struct Node {
+struct QuotientVertex {
     /// Its list in the pool. A variable's begins with its elements, and an element's has variables.
     start: usize,
     len: u32,
@@ -63,7 +63,7 @@ impl Ranking {
 }
 
 struct Quotient {
-    nodes: Vec<Node>,
+    nodes: Vec<QuotientVertex>,
     pool: Vec<u32>,
     /// Of each live variable, negated while it is in the newest element; otherwise 0.
     weights: Vec<i32>,
@@ -90,7 +90,7 @@ pub(crate) fn minimum_degree(pattern: &Pattern, cx: &Context) -> Result<Vec<u32>
 /// An order of the first `inside` vertices of `graph`, given that the others come later.
 pub(super) fn order_within(graph: &Graph, inside: usize, cx: &Context) -> Result<Vec<u32>> {
     let (n, total) = (graph.len(), graph.weight() as u32);
-    let node = |v: u32| Node {
+    let node = |v: u32| QuotientVertex {
         start: graph.starts[v as usize],
         len: graph.around(v).len() as u32,
         elements: 0,
@@ -194,7 +194,7 @@ impl Quotient {
 
     /// Appends the neighbours of `pivot` to the pool, absorbs its elements, and returns the weight.
     fn gather(&mut self, pivot: u32) -> u32 {
-        let Node { start, len, elements, .. } = self.nodes[pivot as usize];
+        let QuotientVertex { start, len, elements, .. } = self.nodes[pivot as usize];
         let (variables, mut weight) = (start + elements as usize, 0);
         for at in start..=variables {
             let mut list = variables..start + len as usize;
@@ -256,7 +256,7 @@ impl Quotient {
         list[elements] = pivot;
         let degree = outside.min(u64::from(node.degree)) as u32;
         self.nodes[v as usize] =
-            Node { len: kept as u32 + 1, elements: elements as u32 + 1, degree, ..node };
+            QuotientVertex { len: kept as u32 + 1, elements: elements as u32 + 1, degree, ..node };
         self.keyed.push(u64::from(key) << 32 | u64::from(v));
         0
     }
@@ -271,7 +271,7 @@ impl Quotient {
                 if node.len == 0 {
                     continue;
                 }
-                let list = |node: Node| node.start..node.start + node.len as usize;
+                let list = |node: QuotientVertex| node.start..node.start + node.len as usize;
                 self.pool[list(node)].iter().for_each(|&u| self.marks[u as usize] = self.clock);
                 for u in group[k + 1..].iter().map(|&u| u as u32) {
                     let other = self.nodes[u as usize];

@@ -7,16 +7,16 @@ use super::Team;
 use crate::base::{Error, Result, lock};
 
 /// The tasks of a tree that wait, and the number that are under way.
-struct Agenda<W> {
+struct ReadyTasks<W> {
     waiting: Vec<W>,
     running: usize,
     failure: Option<Error>,
 }
 
 /// Counts a task as ended even if it panics, so that no thread waits for it.
-struct Running<'a, W>(&'a Mutex<Agenda<W>>, &'a Condvar);
+struct TaskGuard<'a, W>(&'a Mutex<ReadyTasks<W>>, &'a Condvar);
 
-impl<W> Drop for Running<'_, W> {
+impl<W> Drop for TaskGuard<'_, W> {
     fn drop(&mut self) {
         lock(self.0).running -= 1;
         self.1.notify_all();
@@ -59,11 +59,12 @@ impl Team {
                 continue;
             }
             waiting.push(last);
-            let agenda = Mutex::new(Agenda { waiting, running: 0, failure: None });
+            let agenda = Mutex::new(ReadyTasks { waiting, running: 0, failure: None });
             let changed = Condvar::new();
             self.together(&|_| {
                 while self.threads() == threads {
-                    let is_idle = |now: &mut Agenda<W>| now.waiting.is_empty() && now.running > 0;
+                    let is_idle =
+                        |now: &mut ReadyTasks<W>| now.waiting.is_empty() && now.running > 0;
                     let waited = changed.wait_while(lock(&agenda), is_idle);
                     let mut now = waited.unwrap_or_else(PoisonError::into_inner);
                     let Some(work) = now.waiting.pop().filter(|_| now.failure.is_none()) else {
@@ -71,7 +72,7 @@ impl Team {
                     };
                     now.running += 1;
                     drop(now);
-                    let _running = Running(&agenda, &changed);
+                    let _running = TaskGuard(&agenda, &changed);
                     match task(work) {
                         Ok(children) => lock(&agenda).waiting.extend(children),
                         Err(error) => lock(&agenda).failure = Some(error),

@@ -31,9 +31,9 @@ pub(super) struct Schedule {
 }
 
 /// Pieces of work, in an order in which each reads only earlier ones.
-pub(super) struct Tasks(Vec<Task>);
+pub(super) struct Tasks(Vec<SweepTask>);
 
-struct Task {
+struct SweepTask {
     pieces: Range<usize>,
     /// This many tasks, from the first on, must be done before it starts.
     after: usize,
@@ -57,7 +57,7 @@ impl Schedule {
         };
         (entries + rows >= LEAST_ENTRIES).then(pipelined).flatten().unwrap_or_else(|| Self {
             stretches: std::iter::once(0..rows).collect(),
-            tasks: Tasks(vec![Task { pieces: 0..1, after: 0 }]),
+            tasks: Tasks(vec![SweepTask { pieces: 0..1, after: 0 }]),
         })
     }
 
@@ -96,7 +96,7 @@ impl Schedule {
         let (mut stretches, mut tasks) = (Vec::new(), Vec::new());
         for (_, latest, own) in &ranked {
             let after = ranked.partition_point(|task| task.0 <= *latest);
-            tasks.push(Task { pieces: stretches.len()..stretches.len() + own.len(), after });
+            tasks.push(SweepTask { pieces: stretches.len()..stretches.len() + own.len(), after });
             stretches.extend_from_slice(own);
         }
         Some(Self { stretches, tasks: Tasks(tasks) })
@@ -126,7 +126,7 @@ struct Counter(AtomicUsize);
 impl Tasks {
     /// Follows a finer cut of the work, in which piece k has become `starts[k]..starts[k + 1]`.
     pub(super) fn renumber(&mut self, starts: &[usize]) {
-        for Task { pieces, .. } in &mut self.0 {
+        for SweepTask { pieces, .. } in &mut self.0 {
             *pieces = starts[pieces.start]..starts[pieces.end];
         }
     }

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use crate::linalg::{Balanced, Fusion, Layout, Scalar, pass_here};
+use crate::linalg::{Balanced, Fusion, Layout, Scalar, StepSums, pass_here};
 use crate::methods::{Estimate, Halt, Monitor, Run, System, curvature, weighted_square};
 use crate::precond::Form;
 
@@ -83,10 +83,11 @@ fn iterate<T: Scalar>(
                     [p * q, r * r, r * q, q * q]
                 },
             );
-            [pq, rr, rq, qq, scaling.map_or(rr, |scaling| scaling.unscaled_squares(rows, r))]
+            let unscaled_rr = scaling.map_or(rr, |scaling| scaling.unscaled_squares(rows, r));
+            StepSums { pq, rr, rq, qq, unscaled_rr }
         };
         let fusion = Fusion { before: &before, after: &after, backwards };
-        let [pq, rho, rq, qq, squares] =
+        let StepSums { pq, rr: rho, rq, qq, unscaled_rr } =
             layout.apply_fused(team, [&mut p, &mut q, &mut r, x], &fusion);
         monitor.count_product();
         (owed, backwards) = (if defers { alpha / beta } else { 0.0 }, !backwards);
@@ -101,7 +102,7 @@ fn iterate<T: Scalar>(
             }
         };
         if alpha != 0.0 {
-            monitor.step_with(Estimate::residual(squares.sqrt()), &mut |out| form(x, out))?;
+            monitor.step_with(Estimate::residual(unscaled_rr.sqrt()), &mut |out| form(x, out))?;
         }
         let step = || Ok::<f64, Halt>(weighted_square(rho)? / curvature(pq)?);
         alpha = step().inspect_err(|_| {

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Algorithm, Info, Monitor, Setting};
+use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use crate::base::{Result, json};
 use crate::linalg::{Team, zeros};
 use crate::methods::Run;
@@ -36,8 +36,8 @@ impl Default for Anderson {
     }
 }
 
-impl Algorithm for Anderson {
-    const INFO: Info = Info {
+impl NonlinearAlgorithm for Anderson {
+    const INFO: NonlinearInfo = NonlinearInfo {
         name: "anderson",
         summary: "Fixed-point iteration, accelerated by mixing the last few steps.",
         needs: "a map or a preconditioner that is roughly right",
@@ -54,7 +54,8 @@ impl Algorithm for Anderson {
         let (p, scale) = inverse(setting, setting.is_map, monitor)?;
         let depth = self.depth.min(n);
         let _memory = cx.reserve_vectors::<f64>(2 * depth + 3, n, "the vectors of `anderson`")?;
-        let (mut window, [mut r, mut last, mut d]) = (Window::default(), [0; 3].map(|_| zeros(n)));
+        let (mut window, [mut r, mut last, mut d]) =
+            (RecentChanges::default(), [0; 3].map(|_| zeros(n)));
         loop {
             p.apply(team, &monitor.f, &mut r);
             team.scale(-scale, &mut r);
@@ -74,7 +75,7 @@ impl Algorithm for Anderson {
 
 /// The last few changes of u, and those of r as Q·R.
 #[derive(Default)]
-struct Window {
+struct RecentChanges {
     steps: VecDeque<Vec<f64>>,
     q: Vec<Vec<f64>>,
     /// The columns of R, each down to its diagonal.
@@ -82,7 +83,7 @@ struct Window {
     spare: Vec<Vec<f64>>,
 }
 
-impl Window {
+impl RecentChanges {
     fn push(&mut self, team: &Team, step: &[f64], change: &[f64]) {
         let size = team.norm(change);
         if !size.is_normal() {

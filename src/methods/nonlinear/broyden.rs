@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Algorithm, Info, Monitor, Setting};
+use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use crate::base::{Result, json};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -26,8 +26,8 @@ impl Default for Broyden {
     }
 }
 
-impl Algorithm for Broyden {
-    const INFO: Info = Info {
+impl NonlinearAlgorithm for Broyden {
+    const INFO: NonlinearInfo = NonlinearInfo {
         name: "broyden",
         summary: "Secant updates of one preconditioner: no linear solves, superlinear convergence.",
         needs: "a start near the solution",

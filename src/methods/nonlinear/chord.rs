@@ -8,7 +8,7 @@ use super::inner::StepSolver;
 use super::linearised::{self, Linearised};
 use super::monitor::Guard;
 use super::update::Update;
-use super::{Algorithm, Info, Monitor, Setting};
+use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use crate::base::{Choice, Result};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -34,8 +34,8 @@ impl Default for Chord {
     }
 }
 
-impl Algorithm for Chord {
-    const INFO: Info = Info {
+impl NonlinearAlgorithm for Chord {
+    const INFO: NonlinearInfo = NonlinearInfo {
         name: "chord",
         summary: "Newton's method with one Jacobian and one set-up: cheap steps, linear convergence.",
         needs: "a start near the solution",

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Algorithm, Info, Monitor, Setting};
+use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use crate::base::{Result, json};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -26,8 +26,8 @@ impl Default for FixedPoint {
     }
 }
 
-impl Algorithm for FixedPoint {
-    const INFO: Info = Info {
+impl NonlinearAlgorithm for FixedPoint {
+    const INFO: NonlinearInfo = NonlinearInfo {
         name: "fixed_point",
         summary: "Repeats u ← K(u), with damping.",
         needs: "a contraction",

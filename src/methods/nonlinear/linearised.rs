@@ -7,12 +7,12 @@ use super::{Jacobian, Monitor, Setting};
 use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
 use crate::methods::{self, Class, direct, unfit};
-use crate::precond::{self, Built, Family, Hints, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Built, Family, Hints, Need};
 use crate::solve::policy::nonlinear::SMALL_JACOBIAN;
 
 /// A Jacobian, ready for set-ups and solves.
 pub(super) struct Linearised {
-    pub(super) subject: Subject<f64>,
+    pub(super) subject: AnalysedMatrix<f64>,
     pub(super) whole: Option<Arc<dyn Operator<f64>>>,
     _memory: Reservation,
 }
@@ -20,7 +20,7 @@ pub(super) struct Linearised {
 impl Linearised {
     pub(super) fn new(Jacobian { stored, whole, memory }: Jacobian, setting: Setting) -> Self {
         let mut subject =
-            Subject::new(stored, Hints { grid: setting.grid.cloned(), ..Hints::default() });
+            AnalysedMatrix::new(stored, Hints { grid: setting.grid.cloned(), ..Hints::default() });
         if whole.is_none() {
             subject = subject.normalised(&setting.cx.team, true);
         }

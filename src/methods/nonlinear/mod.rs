@@ -69,7 +69,7 @@ pub(crate) struct Setting<'a> {
 }
 
 /// The facts about a method that do not depend on its options.
-struct Info {
+struct NonlinearInfo {
     name: &'static str,
     summary: &'static str,
     needs: &'static str,
@@ -77,8 +77,8 @@ struct Info {
 }
 
 /// The options of a method, and its iteration.
-trait Algorithm {
-    const INFO: Info;
+trait NonlinearAlgorithm {
+    const INFO: NonlinearInfo;
 
     /// Whether its steps are least-squares solutions. It then takes more equations than unknowns,
     /// and no preconditioner.

@@ -9,7 +9,7 @@ use super::inner::StepSolver;
 use super::linearised::{self, Linearised};
 use super::monitor::Guard;
 use super::update::Update;
-use super::{Algorithm, Info, Monitor, Setting};
+use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use crate::base::{Choice, Result};
 use crate::linalg::zeros;
 use crate::methods::{self, Patience, Run, unfit};
@@ -44,8 +44,8 @@ impl Default for Newton {
     }
 }
 
-impl Algorithm for Newton {
-    const INFO: Info = Info {
+impl NonlinearAlgorithm for Newton {
+    const INFO: NonlinearInfo = NonlinearInfo {
         name: "newton",
         summary: "Inexact Newton with a line search: the first choice for a nonlinear problem.",
         needs: "a nonsingular Jacobian",

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
 use super::linearised::{Linearised, check_fit};
-use super::{Algorithm, Info, Jacobian, Monitor, Setting};
+use super::{Jacobian, Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use super::{
     anderson::Anderson, broyden::Broyden, chord::Chord, fixed_point::FixedPoint, newton::Newton,
     trust_region::TrustRegion,
@@ -13,11 +13,11 @@ use super::{
 use crate::base::{Choice, Description, Result, json};
 use crate::methods::{self, Halt, Patience, unfit};
 
-/// An [`Algorithm`] as an object.
+/// An [`NonlinearAlgorithm`] as an object.
 pub(crate) trait Method {
     /// Refuses a linear method or a preconditioner that does not fit the first Jacobian.
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()>;
-    /// See [`Algorithm::IS_LEAST_SQUARES`].
+    /// See [`NonlinearAlgorithm::IS_LEAST_SQUARES`].
     fn is_least_squares(&self) -> bool;
     fn patience(&self) -> Patience;
     fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Halt;
@@ -26,9 +26,9 @@ pub(crate) trait Method {
 }
 
 /// Keeps the two traits' names apart where both are in scope.
-struct Erased<A>(A);
+struct ErasedNonlinear<A>(A);
 
-impl<A: Algorithm + Serialize> Method for Erased<A> {
+impl<A: NonlinearAlgorithm + Serialize> Method for ErasedNonlinear<A> {
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()> {
         let linear = self.0.linear().cloned().unwrap_or_default();
         check_fit(&linear, setting, &Linearised::new(jacobian, setting))
@@ -49,31 +49,32 @@ impl<A: Algorithm + Serialize> Method for Erased<A> {
 }
 
 /// One row of the registry.
-struct Entry {
-    info: Info,
+struct NonlinearEntry {
+    info: NonlinearInfo,
     decode: fn(&Choice) -> Result<Box<dyn Method>>,
     describe: fn(&'static str) -> Description,
 }
 
-impl Entry {
-    fn of<A: Algorithm + Default + Serialize + DeserializeOwned + ToSchema + 'static>() -> Self {
+impl NonlinearEntry {
+    fn of<A: NonlinearAlgorithm + Default + Serialize + DeserializeOwned + ToSchema + 'static>()
+    -> Self {
         let decode = |choice: &Choice| {
             let algorithm: A = choice.decode()?;
             algorithm.check()?;
-            Ok(Box::new(Erased(algorithm)) as Box<dyn Method>)
+            Ok(Box::new(ErasedNonlinear(algorithm)) as Box<dyn Method>)
         };
         Self { info: A::INFO, decode, describe: Description::of::<A> }
     }
 }
 
-fn entries() -> [Entry; 6] {
+fn entries() -> [NonlinearEntry; 6] {
     [
-        Entry::of::<Newton>(),
-        Entry::of::<TrustRegion>(),
-        Entry::of::<Chord>(),
-        Entry::of::<Broyden>(),
-        Entry::of::<FixedPoint>(),
-        Entry::of::<Anderson>(),
+        NonlinearEntry::of::<Newton>(),
+        NonlinearEntry::of::<TrustRegion>(),
+        NonlinearEntry::of::<Chord>(),
+        NonlinearEntry::of::<Broyden>(),
+        NonlinearEntry::of::<FixedPoint>(),
+        NonlinearEntry::of::<Anderson>(),
     ]
 }
 
@@ -101,8 +102,8 @@ pub(crate) fn find(choice: &Choice) -> Result<Box<dyn Method>> {
 
 /// Every nonlinear method, for `/v1/methods`.
 pub(crate) fn describe() -> Vec<Description> {
-    let describe = |entry: Entry| {
-        let Info { name, summary, needs, source } = entry.info;
+    let describe = |entry: NonlinearEntry| {
+        let NonlinearInfo { name, summary, needs, source } = entry.info;
         Description {
             summary,
             needs,

@@ -96,14 +96,16 @@ impl Preconditioner<f64> for Secant {
 mod tests {
     use super::*;
     use crate::linalg::{Csr, random_vector};
-    use crate::precond::{self, Hints, Need, Subject};
+    use crate::precond::{self, AnalysedMatrix, Hints, Need};
 
     #[test]
     fn the_secant_condition_holds_after_each_update() {
         let (cx, n) = (Context::for_tests(), 30);
         let team = &cx.team;
-        let a =
-            Subject::new(Csr::from_diagonal((1..=n).map(|i| i as f64).collect()), Hints::default());
+        let a = AnalysedMatrix::new(
+            Csr::from_diagonal((1..=n).map(|i| i as f64).collect()),
+            Hints::default(),
+        );
         let mut p = Secant::new(precond::build(&"jacobi".into(), &a, Need::General, &cx).ok());
         for k in 0..8 {
             let [s, y, q] = [0, 1, 2].map(|own| random_vector::<f64>(n, 3 * k + own));

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::model::LinearModel;
-use super::{Algorithm, Info, Monitor, Setting};
+use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
 use crate::base::Result;
 use crate::linalg::{Team, zeros};
 use crate::methods::{Halt, Patience, Run};
@@ -36,8 +36,8 @@ impl Default for TrustRegion {
     }
 }
 
-impl Algorithm for TrustRegion {
-    const INFO: Info = Info {
+impl NonlinearAlgorithm for TrustRegion {
+    const INFO: NonlinearInfo = NonlinearInfo {
         name: "trust_region",
         summary: "Levenberg–Marquardt: for a singular Jacobian, a far start, or more equations \
                   than unknowns.",
@@ -58,7 +58,7 @@ impl Algorithm for TrustRegion {
     fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
         let (team, len) = (&setting.cx.team, monitor.f.len() + monitor.u.len());
         let _memory = setting.cx.reserve_vectors::<f64>(5, len, "the trust region")?;
-        let (mut damping, mut scales) = (FIRST_DAMPING, None::<Scales>);
+        let (mut damping, mut scales) = (FIRST_DAMPING, None::<RegionScales>);
         let mut last_gain = (0, f64::INFINITY);
         loop {
             let jacobian = monitor.linearise()?;
@@ -81,7 +81,7 @@ impl Algorithm for TrustRegion {
             let (columns, first) = (model.columns.clone(), kept.map_or(merit, |old| old.first));
             hold_at_bounds(&mut model, monitor, team);
             step(&model, &mut damping, setting, monitor)?;
-            scales = Some(Scales { rows: model.rows, columns, first });
+            scales = Some(RegionScales { rows: model.rows, columns, first });
         }
     }
 }
@@ -89,7 +89,7 @@ impl Algorithm for TrustRegion {
 const LOCAL_MINIMUM: &str = "‖F‖ came to a local minimum that is not a root";
 
 /// The scales of the last model, and ‖W·F‖ when its rows were chosen.
-struct Scales {
+struct RegionScales {
     rows: Vec<f64>,
     columns: Vec<f64>,
     first: f64,

@@ -22,7 +22,7 @@ struct Recompute {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Broyden {
+struct BroydenUpdate {
     restart: Option<u64>,
 }
 
@@ -40,7 +40,7 @@ impl Update {
             "recompute" => {
                 scheduled(choice.decode::<Recompute>()?.every.or(Some(1)), false, "/every")
             }
-            "broyden" => scheduled(choice.decode::<Broyden>()?.restart, true, "/restart"),
+            "broyden" => scheduled(choice.decode::<BroydenUpdate>()?.restart, true, "/restart"),
             other => Err(json::unknown_name(
                 "update",
                 other,

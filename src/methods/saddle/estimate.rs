@@ -6,7 +6,7 @@ use super::inner::{self, BlockSolver};
 use crate::base::{Result, lock};
 use crate::linalg::{Operator, Scalar, Team, random_vector, zeros};
 use crate::methods::{Goal, Halt, System, unfit};
-use crate::precond::{Preconditioner, Subject, spectrum};
+use crate::precond::{AnalysedMatrix, Preconditioner, spectrum};
 
 /// The accuracy of the solves, and the most iterations of one.
 const RTOL: f64 = 1e-5;
@@ -17,7 +17,7 @@ const POWER_STEPS: u32 = 2;
 pub(super) struct Complement<'a, T: Scalar> {
     /// The whole system, with the preconditioner of A.
     system: System<'a, T>,
-    a: &'a Subject<T>,
+    a: &'a AnalysedMatrix<T>,
     cg: BlockSolver<T>,
     work: Mutex<Work<T>>,
 }
@@ -30,7 +30,7 @@ struct Work<T> {
 }
 
 impl<'a, T: Scalar> Complement<'a, T> {
-    pub(super) fn new(system: System<'a, T>, a: &'a Subject<T>) -> Result<Self> {
+    pub(super) fn new(system: System<'a, T>, a: &'a AnalysedMatrix<T>) -> Result<Self> {
         let [x, image] = system.vectors();
         let work = Mutex::new(Work { x, image, halt: None });
         let cg = BlockSolver::new(&"cg".into(), a, system.m, &system.b[..a.rows()], system.cx)?;

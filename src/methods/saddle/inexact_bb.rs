@@ -8,7 +8,7 @@ use super::nested::{Options, Prepared, StepEstimate, VECTORS};
 use crate::base::{Choice, Result, json};
 use crate::linalg::{Context, Scalar};
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, System};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 /// The first step need only be of the right size.
 const FIRST: StepEstimate = StepEstimate { lanczos_steps: 1, length: |_, greatest| 1.0 / greatest };
@@ -66,7 +66,7 @@ impl Algorithm for InexactBb {
         self.options().check()
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         self.options().accepts(a, cx)
     }
 

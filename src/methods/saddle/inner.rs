@@ -3,7 +3,7 @@
 use crate::base::{Choice, Error, Result};
 use crate::linalg::{Context, Scalar};
 use crate::methods::{self, Class, Goal, Halt, Method, Reason, unfit};
-use crate::precond::{Need, Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Need, Preconditioner};
 use crate::solve::{InnerCall, LinearSolver};
 
 pub(super) const NOT_DEFINITE: &str = "the block A is not positive definite";
@@ -34,7 +34,7 @@ impl<T: Scalar> BlockSolver<T> {
     /// `m` is the job's preconditioner, and `b` a typical right-hand side.
     pub(super) fn new(
         choice: &Choice,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         m: &dyn Preconditioner<T>,
         b: &[T],
         cx: &Context,

@@ -6,10 +6,10 @@ use super::estimate::Complement;
 use super::inner::{self, BlockSolver, NOT_DEFINITE};
 use super::stepper::Stepper;
 use crate::base::{Choice, Code, Error, Reservation, Result, json};
+use crate::compose::schur::{Partition, SaddleBlocks, complement, in_block_a};
 use crate::linalg::{Context, Scalar, zeros};
 use crate::methods::{self, Estimate, Goal, Halt, Monitor, Run, System, unfit};
-use crate::precond::block::{Blocks, Partition, complement, in_block_a};
-use crate::precond::{self, Built, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Built, Need};
 
 /// The work vectors of [`Prepared::run`], and of the estimates before it.
 pub(super) const VECTORS: usize = 5;
@@ -70,7 +70,7 @@ impl Options {
         precond::check_options(&self.complement).map_err(|error| error.under("/complement"))
     }
 
-    pub(super) fn accepts<T: Scalar>(&self, whole: &Subject<T>, cx: &Context) -> Result<()> {
+    pub(super) fn accepts<T: Scalar>(&self, whole: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         let (blocks, _memory) = blocks(whole, cx)?;
         let inner = inner::find::<T>(&self.inner)?;
         methods::check_fit(&*inner, &blocks.a, cx).map_err(|e| in_block_a(e).under("/inner"))?;
@@ -116,7 +116,10 @@ impl Options {
 }
 
 /// The blocks of `whole`, unless a glance shows that these methods do not fit it.
-fn blocks<T: Scalar>(whole: &Subject<T>, cx: &Context) -> Result<(Blocks<T>, Reservation)> {
+fn blocks<T: Scalar>(
+    whole: &AnalysedMatrix<T>,
+    cx: &Context,
+) -> Result<(SaddleBlocks<T>, Reservation)> {
     let split = whole.hints.split.ok_or_else(|| {
         unfit(
             "this method needs the blocks of a `saddle_point` or `stokes` problem; for a whole \
@@ -141,8 +144,8 @@ fn blocks<T: Scalar>(whole: &Subject<T>, cx: &Context) -> Result<(Blocks<T>, Res
         };
         return Err(unfit(format!("{name}; use `auto`, or `fgmres` with `schur`")));
     }
-    let memory = cx.reserve(Blocks::bytes(whole), "the blocks of this system")?;
-    Ok((Blocks::new(&cx.team, whole, &partition), memory))
+    let memory = cx.reserve(SaddleBlocks::bytes(whole), "the blocks of this system")?;
+    Ok((SaddleBlocks::new(&cx.team, whole, &partition), memory))
 }
 
 impl Prepared {

@@ -7,7 +7,7 @@ use super::nested::{Options, Prepared, StepEstimate, VECTORS};
 use crate::base::{Choice, Result};
 use crate::linalg::{Context, Scalar};
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, System};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 /// The optimal step, a little shortened: Lanczos finds λmax from below, and too long a step diverges.
 const OPTIMAL: StepEstimate = StepEstimate {
@@ -64,7 +64,7 @@ impl Algorithm for Uzawa {
         self.options().check()
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         self.options().accepts(a, cx)
     }
 

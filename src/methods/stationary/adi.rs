@@ -9,7 +9,7 @@ use crate::base::{Code, Result, json};
 use crate::linalg::{Context, Scalar};
 use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System, unfit};
 use crate::precond::classical::Directions;
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 const LONGEST_CYCLE: usize = 64;
 
@@ -67,7 +67,7 @@ impl Algorithm for Adi {
         json::require(agrees, "/cycle", "left out, or the number of shifts in `gamma`")
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         Directions::of(a, cx).map(drop).map_err(|error| match error.code {
             Code::UnfitPreconditioner => unfit(error.detail),
             _ => error,

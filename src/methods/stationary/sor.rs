@@ -8,7 +8,7 @@ use crate::base::Result;
 use crate::linalg::{Context, Factors, Scalar};
 use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System, unfit};
 use crate::precond::classical::{Sweeps, check_diagonal, check_omega, point_factors};
-use crate::precond::{InverseDiagonal, Need, Subject};
+use crate::precond::{AnalysedMatrix, InverseDiagonal, Need};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -36,7 +36,7 @@ impl Algorithm for Sor {
         check_omega(self.omega)
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         check_diagonal(Self::INFO.name, a, Need::General, cx).map_err(|error| unfit(error.detail))
     }
 

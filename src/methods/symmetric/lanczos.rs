@@ -23,7 +23,7 @@ pub(super) struct Lanczos<'a, T> {
 
 /// Column j of the tridiagonal matrix.
 #[derive(Clone, Copy)]
-pub(super) struct Column {
+pub(super) struct TridiagonalColumn {
     pub(super) alpha: f64,
     /// βⱼ₊₁, which is zero when the Krylov space is exhausted.
     pub(super) beta: f64,
@@ -44,7 +44,7 @@ impl<'a, T: Scalar> Lanczos<'a, T> {
         Ok((Self { system: *system, w_old, w, z, z_old, beta_old, beta, largest: 0.0 }, beta))
     }
 
-    pub(super) fn step(&mut self, monitor: &mut Monitor<T>) -> Result<Column, Halt> {
+    pub(super) fn step(&mut self, monitor: &mut Monitor<T>) -> Result<TridiagonalColumn, Halt> {
         let System { team, a, m, .. } = self.system;
         let (beta, is_plain) = (self.beta, self.system.is_plain());
         if beta == 0.0 {
@@ -74,7 +74,7 @@ impl<'a, T: Scalar> Lanczos<'a, T> {
         monitor.lanczos().push(alpha, beta);
         (self.beta_old, self.beta) = (beta, next);
         self.largest = self.largest.max(alpha.abs()).max(next);
-        Ok(Column { alpha, beta: next, remainder })
+        Ok(TridiagonalColumn { alpha, beta: next, remainder })
     }
 
     /// The vⱼ of the last step, as a vector and the factor that it lacks.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::SINGULAR;
-use super::lanczos::{Column, Lanczos};
+use super::lanczos::{Lanczos, TridiagonalColumn};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System, divisor};
 use crate::precond::Need;
@@ -35,7 +35,7 @@ impl Algorithm for Minres {
         let mut r = (!system.is_plain()).then(|| team.cloned(b));
         let (mut c, mut s, mut delta_bar, mut epsilon) = (-1.0, 0.0, 0.0, 0.0);
         loop {
-            let Column { alpha, beta, .. } = lanczos.step(monitor)?;
+            let TridiagonalColumn { alpha, beta, .. } = lanczos.step(monitor)?;
             let (delta, gamma_bar) = (c * delta_bar + s * alpha, s * delta_bar - c * alpha);
             let gamma = divisor(f64::hypot(gamma_bar, beta), 8.0 * lanczos.largest(), SINGULAR)?;
             let (v, length) = lanczos.v();

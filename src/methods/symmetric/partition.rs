@@ -3,12 +3,12 @@
 use crate::base::Result;
 use crate::linalg::{Context, Csr, Scalar};
 use crate::methods::unfit;
-use crate::precond::Subject;
+use crate::precond::AnalysedMatrix;
 
 /// For each unknown, whether it is kept.
-pub(super) struct Partition(pub(super) Vec<bool>);
+pub(super) struct KeptUnknowns(pub(super) Vec<bool>);
 
-impl Partition {
+impl KeptUnknowns {
     /// Keeps every second level of a breadth-first search, and gives an entry that joins two
     /// unknowns of one level if there is any. If there is none, this is a two-colouring.
     pub(super) fn by_levels<T: Scalar>(a: &Csr<T>) -> (Self, Option<(usize, usize)>) {
@@ -52,16 +52,16 @@ impl Partition {
 /// The two-colouring of `a`, or the refusal of the method `name`, which needs one.
 pub(super) fn two_colouring<T: Scalar>(
     name: &str,
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     cx: &Context,
-) -> Result<Partition> {
+) -> Result<KeptUnknowns> {
     if a.analysis(&cx.team).positive_diagonals < a.rows() {
         return Err(unfit(format!(
             "`{name}` needs a definite matrix, and the diagonal of this one is not all of one \
              sign; use `minres`"
         )));
     }
-    match Partition::by_levels(&a.matrix) {
+    match KeptUnknowns::by_levels(&a.matrix) {
         (colours, None) => Ok(colours),
         (_, Some((i, j))) => Err(unfit(format!(
             "`{name}` needs a two-cyclic matrix, whose unknowns take two colours with no coupling \

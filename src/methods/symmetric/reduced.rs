@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::partition::Partition;
+use super::partition::KeptUnknowns;
 use crate::base::{Reservation, Result};
 use crate::linalg::{Csr, Operator, Scalar, Team, Tuned, zeros};
 use crate::methods::{Estimate, Halt, Monitor, Run, System};
@@ -39,7 +39,7 @@ impl<'a, T: Scalar> Reduced<'a, T> {
     /// The system scaled to a unit diagonal, its right-hand side, and the diagonal of S before.
     pub(super) fn scaled(
         system: &System<'a, T>,
-        colours: &Partition,
+        colours: &KeptUnknowns,
     ) -> Result<(Self, Vec<T>, Vec<T>)> {
         let (diagonal, sets) = (system.entries()?.matrix.diagonal(system.team), colours.sets());
         let weights = diagonal.iter().map(|d| 1.0 / d.re().sqrt()).collect();

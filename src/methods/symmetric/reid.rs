@@ -11,7 +11,7 @@ use super::reduced::Reduced;
 use crate::base::Result;
 use crate::linalg::{Context, Operator, Scalar, zeros};
 use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System, curvature};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -30,7 +30,7 @@ impl Algorithm for Reid {
         MethodProperties { keeps_numbering: true, ..MethodProperties::default() }
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         two_colouring(Self::INFO.name, a, cx).map(drop)
     }
 

@@ -10,7 +10,7 @@ use super::reduced::Reduced;
 use crate::base::Result;
 use crate::linalg::{Context, Scalar, zeros};
 use crate::methods::{Algorithm, Class, Info, Monitor, Run, System, curvature};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -25,7 +25,7 @@ impl Algorithm for Rpcg {
         need: Need::Nothing,
     };
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         two_colouring(Self::INFO.name, a, cx).map(drop)
     }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::SINGULAR;
-use super::lanczos::{Column, Lanczos};
+use super::lanczos::{Lanczos, TridiagonalColumn};
 use crate::linalg::Scalar;
 use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System, divisor};
 use crate::precond::Need;
@@ -38,7 +38,7 @@ impl Algorithm for Symmlq {
         // `sines` is β₁ times the sines of all rotations so far.
         let (mut zeta, mut carried, mut sines, mut steps) = (0.0, beta_1, beta_1, 0);
         loop {
-            let Column { alpha, beta, remainder } = lanczos.step(monitor)?;
+            let TridiagonalColumn { alpha, beta, remainder } = lanczos.step(monitor)?;
             let (v, length) = lanczos.v();
             team.update([x, &mut w_bar], [v], move |[x, w], [v]| {
                 let v = v * length;

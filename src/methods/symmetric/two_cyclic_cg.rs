@@ -6,14 +6,14 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::partition::Partition;
+use super::partition::KeptUnknowns;
 use super::reduced::{Diagonal, Reduced};
 use crate::base::{Code, Result};
 use crate::linalg::{Context, Scalar, zeros};
 use crate::methods::{Algorithm, Class, Halt, Info, MethodProperties, Monitor, Run, System};
 use crate::methods::{INDEFINITE, curvature, unfit};
 use crate::precond::classical::Blocks;
-use crate::precond::{Need, Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Need, Preconditioner};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -35,7 +35,7 @@ enum Layers {
 
 impl TwoCyclicCg {
     /// The unknowns in a layer, or `None` for levels.
-    fn layer<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<Option<usize>> {
+    fn layer<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<Option<usize>> {
         let grid = a.grid(&cx.team).map(|grid| (grid.dimensions(), grid.sides()));
         match (self.partition, grid) {
             (None | Some(Layers::Levels), _) => Ok(None),
@@ -63,7 +63,7 @@ impl Algorithm for TwoCyclicCg {
         MethodProperties { keeps_numbering: true, ..MethodProperties::default() }
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         self.layer(a, cx).map(drop)
     }
 
@@ -73,7 +73,7 @@ impl Algorithm for TwoCyclicCg {
 
     fn prepare<T: Scalar>(&mut self, system: &System<T>) -> Result<()> {
         let a = system.entries()?;
-        let is_two_cyclic = || Partition::by_levels(&a.matrix).1.is_none();
+        let is_two_cyclic = || KeptUnknowns::by_levels(&a.matrix).1.is_none();
         self.partition.get_or_insert_with(|| match a.grid(system.team).map(|g| g.dimensions()) {
             Some(2) if !is_two_cyclic() => Layers::Lines,
             Some(3) if !is_two_cyclic() => Layers::Planes,
@@ -85,8 +85,8 @@ impl Algorithm for TwoCyclicCg {
     fn run<T: Scalar>(&self, system: &System<T>, x: &mut [T], monitor: &mut Monitor<T>) -> Run {
         let (System { cx, team, .. }, a) = (*system, system.entries()?);
         let sets = match self.layer(a, cx)? {
-            Some(len) => Partition::by_runs(a.rows(), len).sets(),
-            None => Partition::by_levels(&a.matrix).0.sets(),
+            Some(len) => KeptUnknowns::by_runs(a.rows(), len).sets(),
+            None => KeptUnknowns::by_levels(&a.matrix).0.sets(),
         };
         let factor = |set: &[u32]| {
             let _memory = cx.reserve(a.matrix.bytes(), "a block of `two_cyclic_cg`")?;

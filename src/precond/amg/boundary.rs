@@ -5,7 +5,7 @@
 
 use crate::base::{Reservation, Result};
 use crate::linalg::{Context, Scalar, Scratch, Team};
-use crate::precond::{Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Preconditioner};
 
 pub(super) struct BoundaryRows<T> {
     /// Each such row, with the inverse of its one entry.
@@ -17,9 +17,9 @@ pub(super) struct BoundaryRows<T> {
 impl<T: Scalar> BoundaryRows<T> {
     /// The rows, and the matrix without their columns, if they are what spoils its symmetry.
     pub(super) fn split_off(
-        subject: &Subject<T>,
+        subject: &AnalysedMatrix<T>,
         cx: &Context,
-    ) -> Result<Option<(Self, Subject<T>, Reservation)>> {
+    ) -> Result<Option<(Self, AnalysedMatrix<T>, Reservation)>> {
         let (team, a) = (&cx.team, &*subject.matrix);
         if subject.analysis(team).self_adjoint {
             return Ok(None);
@@ -54,7 +54,7 @@ impl<T: Scalar> BoundaryRows<T> {
             true => (i == j).then_some(stand_in),
             false => Some(value),
         });
-        let rest = Subject::new(rest, subject.hints.clone());
+        let rest = AnalysedMatrix::new(rest, subject.hints.clone());
         Ok(Some((Self { rows, couplings: couplings.concat() }, rest, memory)))
     }
 
@@ -81,7 +81,8 @@ impl<T: Scalar> Bordered<T> {
             self.inner.apply_adjoint(team, rest, z);
             rows.iter().for_each(|&(i, inverse)| z[i as usize] = r[i as usize] * inverse.conj());
             for &(i, j, value) in couplings {
-                z[j as usize] = z[j as usize] - value.conj() * z[i as usize];
+                let term = value.conj() * z[i as usize];
+                z[j as usize] -= term;
             }
         } else {
             couplings.iter().for_each(|&(i, j, value)| rest[i as usize] -= value * r[j as usize]);

@@ -2,7 +2,7 @@
 
 use super::coarsest::Coarsest;
 use super::hierarchy::Hierarchy;
-use super::stage::{Stage, after_product, each};
+use super::packed::{PackedLevel, after_product, each};
 use super::{Coarsening, Cycle, Settings};
 use crate::base::Result;
 use crate::linalg::{Context, Lane, Scalar, Scratch, Team, power_of_two_near, zeros};
@@ -15,19 +15,19 @@ const STRETCH: f64 = 1.3;
 const SHRINK: f64 = 0.8;
 
 pub(super) struct Multigrid<T, X> {
-    stages: Vec<Stage<T, X>>,
+    stages: Vec<PackedLevel<T, X>>,
     coarsest: Option<Coarsest<T>>,
     /// The factor on each coarse correction.
     stretch: f64,
     /// The stages hold this multiple of the matrix, which keeps single precision in range.
     scale: f64,
     /// The fine right-hand side, and the vectors of each stage.
-    work: Scratch<(Vec<X>, Vec<Work<X>>)>,
+    work: Scratch<(Vec<X>, Vec<LevelVectors<X>>)>,
     bytes: u64,
     traffic: u64,
 }
 
-struct Work<X> {
+struct LevelVectors<X> {
     x: Vec<X>,
     spare: Vec<X>,
     coarse_b: Vec<X>,
@@ -56,14 +56,14 @@ impl<T: Scalar, X: Lane> Multigrid<T, X> {
                 && 2.0 * visits * entries[k + 1] <= fine_entries * SHRINK.powi(k as i32 + 1);
             let twice = settings.cycle != Cycle::V && is_affordable;
             shapes.push((rows, coarse, twice));
-            let stage = Stage::new(team, level, scale, settings.self_adjoint);
+            let stage = PackedLevel::new(team, level, scale, settings.self_adjoint);
             let [held, moved] = stage.costs();
             (bytes, traffic) = (bytes + held, traffic + visits as u64 * moved);
             visits *= if twice { 2.0 } else { 1.0 };
             stages.push(stage);
         }
         let work = Scratch::new(move |team| {
-            let level = |&(rows, coarse, twice): &(usize, usize, bool)| Work {
+            let level = |&(rows, coarse, twice): &(usize, usize, bool)| LevelVectors {
                 x: team.zeros(rows),
                 spare: team.zeros(rows),
                 coarse_b: zeros(coarse),
@@ -111,14 +111,14 @@ impl<T: Scalar, X: Lane> Pass<'_, T, X> {
         k: usize,
         b: &[X],
         out: &mut [V],
-        work: &mut [Work<X>],
+        work: &mut [LevelVectors<X>],
         convert: impl Fn(X) -> V + Sync + Copy,
     ) {
         let (team, stage) = (self.team, &self.multigrid.stages[k]);
         let (matrix, weights) = (stage.matrix(team, self.adjoint), &stage.weights);
         let (own, deeper) = work.split_at_mut(1);
         let own = &mut own[0];
-        let smooth = |own: &mut Work<X>| {
+        let smooth = |own: &mut LevelVectors<X>| {
             for &weight in &weights[1..] {
                 matrix.step(team, weight, b, [&mut own.x, &mut own.spare]);
             }
@@ -139,8 +139,8 @@ impl<T: Scalar, X: Lane> Pass<'_, T, X> {
     }
 
     /// Solves level `k` roughly, from `coarse_b` to `coarse_x` of the level above.
-    fn correct(&self, k: usize, above: &mut Work<X>, work: &mut [Work<X>]) {
-        let Work { coarse_b: b, coarse_x: x, second: [r, y], .. } = above;
+    fn correct(&self, k: usize, above: &mut LevelVectors<X>, work: &mut [LevelVectors<X>]) {
+        let LevelVectors { coarse_b: b, coarse_x: x, second: [r, y], .. } = above;
         let (team, multigrid) = (self.team, self.multigrid);
         let Some(stage) = multigrid.stages.get(k) else {
             return multigrid

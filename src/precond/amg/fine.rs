@@ -13,7 +13,7 @@ use crate::base::{Choice, Reservation, Result};
 use crate::linalg::analysis::{ABSENT, Nodes, Vertices};
 use crate::linalg::ordering::local_order;
 use crate::linalg::{Bsr, Context, Csr, Pattern, Scalar, Team, zeros};
-use crate::precond::{Built, Geometry, Need, Subject};
+use crate::precond::{AnalysedMatrix, Built, Geometry, Need};
 
 const WHAT: &str = "the `amg` hierarchy";
 /// For each fine entry, the operations that factors of the vertices are worth: with translations
@@ -33,7 +33,7 @@ pub(super) struct FineLevel<T> {
 impl<T: Scalar> FineLevel<T> {
     /// `size` is the number of unknowns at a node, if the user has given it.
     pub(super) fn new(
-        subject: &Subject<T>,
+        subject: &AnalysedMatrix<T>,
         size: Option<usize>,
         seeks_vertices: bool,
         cx: &Context,
@@ -87,7 +87,7 @@ impl<T: Scalar> FineLevel<T> {
         }
     }
 
-    fn of_points(subject: &Subject<T>, seeks_vertices: bool, cx: &Context) -> Result<Self> {
+    fn of_points(subject: &AnalysedMatrix<T>, seeks_vertices: bool, cx: &Context) -> Result<Self> {
         let (team, a, hints) = (&cx.team, &*subject.matrix, &subject.hints);
         let memory = vec![cx.reserve_vectors::<T>(3, a.rows(), "the modes of `amg`")?];
         let sizes = team.tabulate(a.rows(), |i| a.get(i, i).abs());
@@ -125,7 +125,7 @@ impl<T: Scalar> FineLevel<T> {
     /// Each node's unknowns are put together, and scaled to a unit diagonal so that fields of any
     /// units are alike. A component that a node lacks becomes an unknown that nothing is coupled to.
     fn of_nodes(
-        subject: &Subject<T>,
+        subject: &AnalysedMatrix<T>,
         mut nodes: Nodes,
         seeks_vertices: bool,
         cx: &Context,

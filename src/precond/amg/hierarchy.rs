@@ -7,11 +7,11 @@ use super::fine::FineLevel;
 use super::matrix::LevelMatrix::{self, Blocks, Entries};
 use super::modes::Modes;
 use super::nested::Nested;
-use super::smoother::{Jacobi, Relaxation};
+use super::smoother::{JacobiStep, Relaxation};
 use super::{Settings, nodal, prolong};
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::{Context, Csr, Scalar};
-use crate::precond::{Built, Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Built, Preconditioner};
 
 const MOST_LEVELS: usize = 25;
 
@@ -53,7 +53,7 @@ impl<T: Scalar> Hierarchy<T> {
     /// `coarse` solves the first level of at most `settings.coarse_size` rows, and is resolved.
     /// It may be `built` already.
     pub(super) fn build(
-        subject: &Subject<T>,
+        subject: &AnalysedMatrix<T>,
         fine: FineLevel<T>,
         settings: Settings,
         (coarse, built): (&mut Choice, Option<Built<T>>),
@@ -69,7 +69,7 @@ impl<T: Scalar> Hierarchy<T> {
         };
         while a.rows() > settings.coarse_size {
             let known = hierarchy.levels.is_empty().then_some(subject);
-            let jacobi = Jacobi::new(&a, known, &space.sizes, settings, cx)?;
+            let jacobi = JacobiStep::new(&a, known, &space.sizes, settings, cx)?;
             let transfer = match (&a, &jacobi.inverse) {
                 _ if to_vertices.is_some() => to_vertices.take(),
                 _ if hierarchy.levels.len() + 1 == MOST_LEVELS => None,
@@ -112,7 +112,7 @@ impl<T: Scalar> Hierarchy<T> {
 
     /// See [`two_level`](super::two_level).
     pub(super) fn of_two_levels(
-        subject: &Subject<T>,
+        subject: &AnalysedMatrix<T>,
         p: Csr<T>,
         coarse: Arc<dyn Preconditioner<T>>,
         settings: Settings,
@@ -120,7 +120,7 @@ impl<T: Scalar> Hierarchy<T> {
     ) -> Result<Self> {
         let (team, a, mut memory) = (&cx.team, Entries(Arc::clone(&subject.matrix)), Vec::new());
         let sizes = team.tabulate(a.rows(), |i| subject.matrix.get(i, i).abs());
-        let jacobi = Jacobi::new(&a, Some(subject), &sizes, settings, cx)?;
+        let jacobi = JacobiStep::new(&a, Some(subject), &sizes, settings, cx)?;
         let (relaxation, weights) = jacobi.smoother(&a, &sizes, settings, &mut memory, cx)?;
         let coarsest = Some(Coarsest::Nested(Nested::new(coarse, p.cols())));
         let r = p.adjoint_on(team);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::{Choice, Result};
 use crate::linalg::{Bsr, Context, Csr, Lane, Layout, Scalar, Team};
-use crate::precond::{self, Built, Hints, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Built, Hints, Need};
 
 pub(super) enum LevelMatrix<T> {
     Entries(Arc<Csr<T>>),
@@ -72,7 +72,7 @@ impl<T: Scalar> LevelMatrix<T> {
         sizes: &[f64],
         (self_adjoint, need): (bool, Need),
         cx: &Context,
-    ) -> Result<(Built<T>, Subject<T>)> {
+    ) -> Result<(Built<T>, AnalysedMatrix<T>)> {
         let team = &cx.team;
         let _memory =
             cx.reserve(4 * Csr::<T>::bytes_for(self.rows(), self.nnz()), "a level of `amg`")?;
@@ -87,7 +87,7 @@ impl<T: Scalar> LevelMatrix<T> {
             let stand_ins = Csr::from_diagonal(diagonal.iter().map(stand_in).collect());
             a = Arc::new(a.combine(team, T::ONE, &stand_ins, T::ONE));
         }
-        let subject = Subject::new(a, Hints::default());
+        let subject = AnalysedMatrix::new(a, Hints::default());
         Ok((precond::build(choice, &subject, need, cx)?, subject))
     }
 }

@@ -20,25 +20,25 @@ mod matrix;
 mod modes;
 mod nested;
 mod nodal;
+mod packed;
 mod pairwise;
 mod prolong;
 mod renumbered;
 mod smoother;
-mod stage;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Entry, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
+use super::{AnalysedMatrix, Entry, Family, Info, Need, Preconditioner, Properties, Recipe, unfit};
 use crate::base::{Choice, Result, json};
 use crate::linalg::{Context, Csr, Scalar, Symmetry};
 use boundary::BoundaryRows;
 use cycle::Multigrid;
 use fine::FineLevel;
 use hierarchy::Hierarchy;
-use renumbered::Renumbered;
+use renumbered::InNodeOrder;
 
 pub(crate) use galerkin::coarsen;
 
@@ -157,7 +157,7 @@ impl Recipe for Amg {
         super::check_options(&self.coarse).map_err(|error| error.under("/coarse"))
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         let (analysis, n) = (a.analysis(&cx.team), a.rows());
         let divides = self.block_size.is_none_or(|size| n.is_multiple_of(size));
         json::require(
@@ -193,13 +193,13 @@ impl Recipe for Amg {
         })
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         a.matrix.bytes() + (6 * a.rows() * size_of::<T>()) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -216,7 +216,7 @@ impl Recipe for Amg {
 impl Amg {
     fn multigrid<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -260,13 +260,13 @@ impl Amg {
             Precision::Double => Box::new(Multigrid::<T, T>::new(hierarchy, settings, cx)?),
         };
         Ok(match numbering {
-            Some(numbering) => Box::new(Renumbered::new(numbering, cycle)),
+            Some(numbering) => Box::new(InNodeOrder::new(numbering, cycle)),
             None => cycle,
         })
     }
 
     /// Decides the options that are still open.
-    fn settings<T: Scalar>(&mut self, a: &Subject<T>, need: Need, cx: &Context) -> Settings {
+    fn settings<T: Scalar>(&mut self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Settings {
         let analysis = a.analysis(&cx.team);
         let self_adjoint = analysis.self_adjoint;
         let coarsening = *self.coarsening.get_or_insert(Coarsening::Smoothed);
@@ -291,7 +291,7 @@ impl Amg {
 /// A cycle of two levels in double precision, for a self-adjoint matrix: a polynomial of this
 /// `degree` before and after the correction P·`coarse`·Pᴴ.
 pub(crate) fn two_level<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     p: Csr<T>,
     coarse: Arc<dyn Preconditioner<T>>,
     degree: usize,

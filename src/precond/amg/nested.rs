@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::stage::each;
+use super::packed::each;
 use crate::linalg::{Lane, Scalar, Scratch, Team};
 use crate::precond::Preconditioner;
 

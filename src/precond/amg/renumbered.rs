@@ -20,13 +20,13 @@ impl Numbering {
     }
 }
 
-pub(super) struct Renumbered<T> {
+pub(super) struct InNodeOrder<T> {
     numbering: Numbering,
     inner: Box<dyn Preconditioner<T>>,
     scratch: Scratch<[Vec<T>; 2]>,
 }
 
-impl<T: Scalar> Renumbered<T> {
+impl<T: Scalar> InNodeOrder<T> {
     pub(super) fn new(numbering: Numbering, inner: Box<dyn Preconditioner<T>>) -> Self {
         Self { scratch: Scratch::vectors(numbering.unknowns.len()), numbering, inner }
     }
@@ -54,7 +54,7 @@ impl<T: Scalar> Renumbered<T> {
     }
 }
 
-impl<T: Scalar> Preconditioner<T> for Renumbered<T> {
+impl<T: Scalar> Preconditioner<T> for InNodeOrder<T> {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
         self.solve(team, r, z, false);
     }

@@ -8,7 +8,7 @@ use super::{Settings, Smoother};
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::{Bsr, Context, Csr, Operator, Scalar, Team, random_vector};
 use crate::precond::spectrum::{extremes, extremes_of};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 /// The Lanczos steps that estimate a spectral radius, and the factor that makes it an upper one.
 const STEPS: usize = 8;
@@ -22,17 +22,17 @@ pub(super) enum Relaxation<T> {
 }
 
 /// D⁻¹, by points or by blocks as the matrix is, and an upper estimate of the radius of D⁻¹A.
-pub(super) struct Jacobi<T> {
+pub(super) struct JacobiStep<T> {
     pub(super) inverse: Relaxation<T>,
     pub(super) radius: f64,
 }
 
-impl<T: Scalar> Jacobi<T> {
+impl<T: Scalar> JacobiStep<T> {
     /// D⁻¹ is zero where D is lost in the rounding of entries of these `sizes`. A `subject` is the
     /// same matrix as `a`, unless that is in blocks.
     pub(super) fn new(
         a: &LevelMatrix<T>,
-        subject: Option<&Subject<T>>,
+        subject: Option<&AnalysedMatrix<T>>,
         sizes: &[f64],
         settings: Settings,
         cx: &Context,
@@ -47,7 +47,7 @@ impl<T: Scalar> Jacobi<T> {
     /// moduli. That changes nothing in a dominant row, and keeps the others from amplifying an error.
     fn of_points(
         a: &Csr<T>,
-        subject: Option<&Subject<T>>,
+        subject: Option<&AnalysedMatrix<T>>,
         sizes: &[f64],
         self_adjoint: bool,
         cx: &Context,
@@ -86,7 +86,7 @@ impl<T: Scalar> Jacobi<T> {
         Ok(Self { inverse: Relaxation::Points(inverse), radius })
     }
 
-    /// Unless the matrix is definite, each block is damped as an entry is in [`Jacobi::of_points`].
+    /// Unless the matrix is definite, each block is damped as an entry is in [`JacobiStep::of_points`].
     fn of_blocks(a: &Bsr<T>, sizes: &[f64], settings: Settings, cx: &Context) -> Result<Self> {
         let (team, size) = (&cx.team, a.shape()[0]);
         let _memory = cx.reserve_vectors::<T>(2 * size + 2, a.rows(), "the smoother of `amg`")?;

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::directions::{Directions, Shifted};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Scalar, Team};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject, unfit};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe, unfit};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -31,7 +31,7 @@ impl Recipe for Adi {
         json::require(self.gamma.is_none_or(|gamma| gamma > 0.0), "/gamma", "positive")
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         if Directions::of(a, cx)?.commute() || need == Need::General {
             return Ok(());
         }
@@ -42,13 +42,13 @@ impl Recipe for Adi {
         ))
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         Alternating::<T>::bytes_for(a.rows())
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

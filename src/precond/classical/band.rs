@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Pace;
+use super::Poller;
 use crate::base::Result;
 use crate::linalg::{Context, Csr, Scalar, zeros};
 
@@ -36,7 +36,7 @@ impl<T: Scalar> Band<T> {
         definite: bool,
         cx: &Context,
     ) -> Result<Result<Self, usize>> {
-        let (n, stride, mut pace) = (a.rows(), Self::stride(width, definite), Pace::new(cx));
+        let (n, stride, mut poller) = (a.rows(), Self::stride(width, definite), Poller::new(cx));
         let (entries, exchanges) = (zeros(n * stride), Vec::new());
         let mut band = Self { below: width, above: width, stride, entries, exchanges };
         for rows in (0..n).step_by(size).map(|start| start..n.min(start + size)) {
@@ -56,7 +56,7 @@ impl<T: Scalar> Band<T> {
                     return Ok(Err(k));
                 }
                 band.eliminate(k, rows.end);
-                pace.add(stride * (width + 1))?;
+                poller.add(stride * (width + 1))?;
             }
         }
         Ok(Ok(band))

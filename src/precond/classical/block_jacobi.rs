@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::blocks::{Block, BlockShape, Blocks};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe};
 
 /// The size of a block when nothing is known of the unknowns.
 const PLAIN_SIZE: usize = 8;
@@ -28,17 +28,17 @@ impl Recipe for BlockJacobi {
         symmetric: true,
     };
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, _: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, _: Need, cx: &Context) -> Result<()> {
         self.block.map_or(Ok(()), |block| block.size(a, &cx.team).map(drop))
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         (a.rows() * size_of::<T>()) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::band::Band;
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Csr, Scalar, Team};
-use crate::precond::{self, Hints, Need, Preconditioner, Subject, unfit};
+use crate::precond::{self, AnalysedMatrix, Hints, Need, Preconditioner, unfit};
 
 /// Blocks with a band this narrow are factored in band storage, and so are blocks this small.
 const NARROW: usize = 24;
@@ -54,7 +54,7 @@ impl<'de> Deserialize<'de> for Block {
 
 impl Block {
     /// The unknowns in a block of `a`. The last block may have fewer.
-    pub(super) fn size<T: Scalar>(self, a: &Subject<T>, team: &Team) -> Result<usize> {
+    pub(super) fn size<T: Scalar>(self, a: &AnalysedMatrix<T>, team: &Team) -> Result<usize> {
         let refusal = match (self, a.grid(team)) {
             (Self::Size(size), _) => return Ok(size.min(a.rows())),
             (Self::Shape(BlockShape::Point), _) => return Ok(1),
@@ -116,8 +116,10 @@ impl<T: Scalar> Blocks<T> {
             (crate::base::Choice::new("direct").with("precision", "double"), Vec::new());
         for rows in (0..n).step_by(size).map(block) {
             cx.poll()?;
-            let part =
-                Subject::new(a.block(&cx.team, rows.clone(), rows.clone()), Hints::default());
+            let part = AnalysedMatrix::new(
+                a.block(&cx.team, rows.clone(), rows.clone()),
+                Hints::default(),
+            );
             let factors = precond::build(&exact, &part, need, cx);
             built.push(factors.map_err(|error| match error.code {
                 Code::SetupFailed | Code::UnfitPreconditioner => failure(rows.start),

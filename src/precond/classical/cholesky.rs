@@ -3,10 +3,10 @@
 
 use std::borrow::Cow;
 
-use super::{Pace, fill};
+use super::{Poller, fill};
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Csr, Factors, Scalar, Symmetry, Team, zeros};
-use crate::precond::Subject;
+use crate::precond::AnalysedMatrix;
 
 /// A pivot below this share of its diagonal entry is rounding error.
 const LEAST_PIVOT: f64 = 1e-10;
@@ -27,14 +27,19 @@ pub(super) struct Elimination<T> {
 }
 
 /// The entries of U on the pattern, and those of D.
-struct Eliminated<T> {
+struct IncompleteFactor<T> {
     values: Vec<T>,
     pivots: Vec<T>,
 }
 
 impl<T: Scalar> Elimination<T> {
     /// A matrix with neither symmetry is replaced by its Hermitian part.
-    pub(super) fn new(name: &'static str, a: &Subject<T>, modified: bool, cx: &Context) -> Self {
+    pub(super) fn new(
+        name: &'static str,
+        a: &AnalysedMatrix<T>,
+        modified: bool,
+        cx: &Context,
+    ) -> Self {
         let (team, analysis) = (&cx.team, a.analysis(&cx.team));
         let hermitian = analysis.self_adjoint || analysis.symmetry != Symmetry::Symmetric;
         let mut matrix = Cow::Borrowed(&*a.matrix);
@@ -51,7 +56,7 @@ impl<T: Scalar> Elimination<T> {
     }
 
     /// The memory that a factorisation of `a` takes, with `fill` more entries in each triangle.
-    pub(super) fn bytes(a: &Subject<T>, fill: usize) -> u64 {
+    pub(super) fn bytes(a: &AnalysedMatrix<T>, fill: usize) -> u64 {
         fill::bytes::<T>(a.rows(), (a.matrix.nnz() / 2).saturating_add(fill))
     }
 
@@ -91,8 +96,8 @@ impl<T: Scalar> Elimination<T> {
         shift: f64,
         least: f64,
         cx: &Context,
-    ) -> Result<Result<Eliminated<T>, usize>> {
-        let (team, pattern, mut pace) = (&cx.team, &self.upper, Pace::new(cx));
+    ) -> Result<Result<IncompleteFactor<T>, usize>> {
+        let (team, pattern, mut poller) = (&cx.team, &self.upper, Poller::new(cx));
         let mirror = |value: T| if self.hermitian { value.conj() } else { value };
         let on_diagonal = |value: T| if self.hermitian { T::real(value.re()) } else { value };
         let mut values = team.cloned(pattern.values());
@@ -133,15 +138,19 @@ impl<T: Scalar> Elimination<T> {
                     let reached = targets.iter().take_while(|&&t| t <= columns[columns.len() - 1]);
                     reached.zip(target_values).for_each(|(&t, value)| update(t, value));
                 }
-                pace.add(4 + targets.len().min(LONG_ROW * tail.len()))?;
+                poller.add(4 + targets.len().min(LONG_ROW * tail.len()))?;
             }
             columns.iter().for_each(|&j| spread[j as usize] = T::ZERO);
             row.iter_mut().for_each(|value| *value *= inverse);
         }
-        Ok(Ok(Eliminated { values, pivots }))
+        Ok(Ok(IncompleteFactor { values, pivots }))
     }
 
-    fn finish(self, Eliminated { values, pivots }: Eliminated<T>, team: &Team) -> Factors<T> {
+    fn finish(
+        self,
+        IncompleteFactor { values, pivots }: IncompleteFactor<T>,
+        team: &Team,
+    ) -> Factors<T> {
         let mut upper = self.upper;
         upper.set_values(values);
         if upper.values().contains(&T::ZERO) {

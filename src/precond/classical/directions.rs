@@ -4,7 +4,7 @@
 use super::five_point::{Axis, FivePoint, solve_lines};
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Scalar, Team, Tridiagonal, zeros};
-use crate::precond::Subject;
+use crate::precond::AnalysedMatrix;
 
 /// The lines of each axis whose eigenvalues are worked out.
 const SAMPLED_LINES: usize = 7;
@@ -33,7 +33,7 @@ impl<T: Scalar> Directions<T> {
     ///
     /// A symmetric scheme weights the rows beside a zero-flux side by the width of their cells.
     /// Those weights are taken out first, if the parts then commute.
-    pub(crate) fn of(a: &Subject<T>, cx: &Context) -> Result<Self> {
+    pub(crate) fn of(a: &AnalysedMatrix<T>, cx: &Context) -> Result<Self> {
         let mut stencil = FivePoint::of("adi", a, cx)?;
         let scaled = stencil.level_sides();
         let directions = Self { scaled, ..Self::split(stencil) };

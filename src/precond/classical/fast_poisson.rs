@@ -6,12 +6,12 @@ use std::f64::consts::PI;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Pace;
+use super::Poller;
 use super::five_point::solve_lines;
-use super::transform::Transform;
+use super::transform::LineTransform;
 use crate::base::Result;
 use crate::linalg::{Context, Grid, Scalar, Team};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject, unfit};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe, unfit};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -26,36 +26,37 @@ impl Recipe for FastPoisson {
         symmetric: true,
     };
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, _: Need, cx: &Context) -> Result<()> {
-        Fit::of(a, cx).map(drop)
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, _: Need, cx: &Context) -> Result<()> {
+        PoissonFit::of(a, cx).map(drop)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         2 * (a.rows() * size_of::<T>()) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
-        let (fit, n) = (Fit::of(a, cx)?, a.rows());
+        let (fit, n) = (PoissonFit::of(a, cx)?, a.rows());
         let transformed = &fit.axes[..fit.axes.len() - 1];
-        let plans = transformed.iter().map(|axis| Transform::bytes(axis.len, n / axis.len)).sum();
+        let plans =
+            transformed.iter().map(|axis| LineTransform::bytes(axis.len, n / axis.len)).sum();
         let _memory = cx.reserve(plans, "the transforms of `fast_poisson`")?;
-        Ok(Box::new(Solver::new(&fit, size_of::<T>() / size_of::<f64>(), plans)))
+        Ok(Box::new(TransformSolver::new(&fit, size_of::<T>() / size_of::<f64>(), plans)))
     }
 }
 
 /// `sign`·A ≈ `shift`·I + the sum over the axes of `weight`·tridiag(−1, 2, −1).
-struct Fit {
-    axes: Vec<Axis>,
+struct PoissonFit {
+    axes: Vec<SpectralAxis>,
     shift: f64,
     sign: f64,
 }
 
-struct Axis {
+struct SpectralAxis {
     len: usize,
     weight: f64,
     /// Whether the low and the high side have zero flux.
@@ -64,14 +65,14 @@ struct Axis {
 
 /// Sums over some rows: their number, their entries, and their couplings along each axis.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct CouplingSums {
     rows: f64,
     excess: f64,
     couplings: [f64; 3],
 }
 
-impl Fit {
-    fn of<T: Scalar>(a: &Subject<T>, cx: &Context) -> Result<Self> {
+impl PoissonFit {
+    fn of<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> Result<Self> {
         let grid = a.grid(&cx.team).ok_or_else(|| {
             unfit(
                 "`fast_poisson` needs a grid, and none is seen in this matrix; give `grid` in the \
@@ -92,7 +93,7 @@ impl Fit {
                 let side = tallies[x][y][z];
                 side.rows > 0.0 && side.excess - shift * side.rows < 0.25 * side.couplings[k]
             });
-            Axis { len, weight: couplings / links.max(1) as f64, closed }
+            SpectralAxis { len, weight: couplings / links.max(1) as f64, closed }
         };
         let axes: Vec<_> = (0..grid.dimensions().max(1)).map(axis).collect();
         if axes.iter().any(|axis| axis.weight < 0.0) || axes.iter().all(|axis| axis.weight == 0.0) {
@@ -115,14 +116,14 @@ impl Fit {
 
 /// The sums over the rows at the low end, the inside and the high end of each axis.
 fn tally<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     grid: &Grid,
     sign: f64,
     cx: &Context,
-) -> Result<[[[Tally; 3]; 3]; 3]> {
-    let (sides, mut pace) = (grid.sides(), Pace::new(cx));
+) -> Result<[[[CouplingSums; 3]; 3]; 3]> {
+    let (sides, mut poller) = (grid.sides(), Poller::new(cx));
     let place = |i: usize| [i % sides[0], i / sides[0] % sides[1], i / sides[0] / sides[1]];
-    let mut tallies = [[[Tally::default(); 3]; 3]; 3];
+    let mut tallies = [[[CouplingSums::default(); 3]; 3]; 3];
     for i in 0..a.rows() {
         let here = place(i);
         let [x, y, z] = [0, 1, 2].map(|k| match sides[k] {
@@ -141,14 +142,14 @@ fn tally<T: Scalar>(
             }
         }
         (tally.rows, tally.excess) = (tally.rows + 1.0, tally.excess + excess);
-        pace.add(8 * a.matrix.span(i).len())?;
+        poller.add(8 * a.matrix.span(i).len())?;
     }
     Ok(tallies)
 }
 
 /// M is real, so a complex vector is solved as two interleaved real ones.
-struct Solver {
-    transforms: Vec<Transform>,
+struct TransformSolver {
+    transforms: Vec<LineTransform>,
     /// The lines of the last axis: their stride, their off-diagonal entry and their inverse pivots.
     stride: usize,
     coupling: f64,
@@ -158,12 +159,12 @@ struct Solver {
     plan_bytes: u64,
 }
 
-impl Solver {
-    fn new(fit: &Fit, lanes: usize, plan_bytes: u64) -> Self {
+impl TransformSolver {
+    fn new(fit: &PoissonFit, lanes: usize, plan_bytes: u64) -> Self {
         let (mut transforms, mut modes) = (Vec::new(), vec![0.0; lanes]);
         let (others, last) = (&fit.axes[..fit.axes.len() - 1], &fit.axes[fit.axes.len() - 1]);
         for axis in others {
-            let transform = Transform::new(axis.len, modes.len(), axis.closed);
+            let transform = LineTransform::new(axis.len, modes.len(), axis.closed);
             let sums = |value: f64| modes.iter().map(move |mode| mode + axis.weight * value);
             modes = transform.eigenvalues().flat_map(sums).collect();
             transforms.push(transform);
@@ -171,7 +172,7 @@ impl Solver {
         // A shift that would make M indefinite is left out.
         let (inverses, is_definite) = inverse_pivots(last, &modes, fit.shift);
         let inverses = if is_definite { inverses } else { inverse_pivots(last, &modes, 0.0).0 };
-        let factor = fit.sign / transforms.iter().map(Transform::gain).product::<f64>();
+        let factor = fit.sign / transforms.iter().map(LineTransform::gain).product::<f64>();
         let (stride, coupling) = (modes.len(), -last.weight);
         Self { transforms, stride, coupling, inverses, factor, plan_bytes }
     }
@@ -179,7 +180,7 @@ impl Solver {
 
 /// Factors the tridiagonal system of each mode along `axis`, and says if all were definite. A pivot
 /// that fails, as the constant's does when all sides are closed, is replaced by a safe one.
-fn inverse_pivots(axis: &Axis, modes: &[f64], shift: f64) -> (Vec<f64>, bool) {
+fn inverse_pivots(axis: &SpectralAxis, modes: &[f64], shift: f64) -> (Vec<f64>, bool) {
     let (weight, stride) = (axis.weight, modes.len());
     let safe = modes.iter().fold(weight, |most, &mode| most.max(mode));
     let (mut inverses, mut is_definite) = (Vec::<f64>::with_capacity(axis.len * stride), true);
@@ -197,7 +198,7 @@ fn inverse_pivots(axis: &Axis, modes: &[f64], shift: f64) -> (Vec<f64>, bool) {
     (inverses, is_definite)
 }
 
-impl<T: Scalar> Preconditioner<T> for Solver {
+impl<T: Scalar> Preconditioner<T> for TransformSolver {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
         team.scale_into(T::real(self.factor), r, z);
         let z: &mut [f64] = bytemuck::cast_slice_mut(z);

@@ -1,7 +1,7 @@
 //! The pattern of an incomplete Cholesky factor: the strict upper triangle of A, with zeros stored
 //! where fill is kept.
 
-use super::Pace;
+use super::Poller;
 use crate::base::{Reservation, Result};
 use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, Team};
 
@@ -45,7 +45,7 @@ pub(super) fn to_level<T: Scalar>(
     // Each finished row waits in the list of the next column that it reaches.
     let (mut first, mut next, mut cursor) = (vec![NONE; n], vec![NONE; n], vec![0u32; n]);
     let (mut level_of, mut columns) = (vec![NONE; n], Vec::<u32>::new());
-    let (mut memory, mut reserved, mut pace) = (Vec::new(), upper.nnz(), Pace::new(cx));
+    let (mut memory, mut reserved, mut poller) = (Vec::new(), upper.nnz(), Poller::new(cx));
     for i in 0..n {
         columns.extend_from_slice(upper.row(i).0);
         columns.iter().for_each(|&j| level_of[j as usize] = 0);
@@ -54,7 +54,7 @@ pub(super) fn to_level<T: Scalar>(
             let k = waiting as usize;
             let ((reached, depths), at) = (levels.row(k), cursor[k] as usize);
             if depths[at] < most {
-                pace.add(reached.len() - at)?;
+                poller.add(reached.len() - at)?;
                 for (&j, depth) in reached.iter().zip(depths).skip(at + 1) {
                     let level = depth.saturating_add(depths[at] + 1);
                     let known = &mut level_of[j as usize];
@@ -81,7 +81,7 @@ pub(super) fn to_level<T: Scalar>(
         if let Some(&j) = columns.first() {
             next[i] = std::mem::replace(&mut first[j as usize], i as u32);
         }
-        pace.add(columns.len() + 1)?;
+        poller.add(columns.len() + 1)?;
         let mut given = upper.entries(i).peekable();
         for j in columns.drain(..).map(|j| j as usize) {
             levels.push(j, std::mem::replace(&mut level_of[j], NONE));

@@ -2,7 +2,7 @@
 
 use crate::base::Result;
 use crate::linalg::{Context, Scalar, zeros};
-use crate::precond::{Subject, unfit};
+use crate::precond::{AnalysedMatrix, unfit};
 
 /// The couplings along one axis. They are zero across the sides of the grid.
 pub(super) struct Axis<T> {
@@ -26,7 +26,7 @@ impl<T: Scalar> FivePoint<T> {
     pub(super) const VECTORS: usize = 5;
 
     /// Reads `a`, or refuses it on behalf of `name`.
-    pub(super) fn of(name: &str, a: &Subject<T>, cx: &Context) -> Result<Self> {
+    pub(super) fn of(name: &str, a: &AnalysedMatrix<T>, cx: &Context) -> Result<Self> {
         let (n, analysis) = (a.rows(), a.analysis(&cx.team));
         let refusal = |fault: String| {
             let fitting = match analysis.self_adjoint {

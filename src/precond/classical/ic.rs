@@ -8,7 +8,7 @@ use super::cholesky::Elimination;
 use super::{check_diagonal, fill};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Scalar};
-use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Properties, Recipe};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -53,19 +53,19 @@ impl Recipe for Ic {
         json::require(self.shift.is_none_or(|s| (0.0..1e31).contains(&s)), "/shift", "0 to 1e30")
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         let fits = self.distances().last().is_none_or(|&widest| widest < a.rows());
         json::require(fits, "/offsets", &format!("below {}, the number of unknowns", a.rows()))?;
         check_diagonal(Self::INFO.name, a, need, cx)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         Elimination::bytes(a, self.distances().len().saturating_mul(a.rows()))
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

@@ -8,7 +8,7 @@ use super::check_diagonal;
 use super::cholesky::Elimination;
 use crate::base::{Result, json};
 use crate::linalg::{Context, Scalar};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -32,17 +32,17 @@ impl Recipe for Mic {
         json::require((0.0..1e31).contains(&self.alpha), "/alpha", "0 to 1e30")
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         check_diagonal(Self::INFO.name, a, need, cx)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         Elimination::bytes(a, 0)
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

@@ -11,7 +11,7 @@ mod fill;
 mod five_point;
 mod ic;
 mod mic;
-mod pace;
+mod poller;
 mod splitting;
 mod ssor;
 mod stone;
@@ -19,13 +19,13 @@ mod stone;
 mod tests;
 mod transform;
 
-use super::{Entry, Need, Subject, unfit};
+use super::{AnalysedMatrix, Entry, Need, unfit};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
 
 pub(crate) use blocks::Blocks;
 pub(crate) use directions::Directions;
-pub(super) use pace::Pace;
+pub(super) use poller::Poller;
 pub(crate) use splitting::{Sweeps, point_factors};
 pub(crate) use ssor::check_omega;
 
@@ -44,7 +44,7 @@ pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
 /// Refuses a diagonal that `name` cannot divide by, or that makes it indefinite against `need`.
 pub(crate) fn check_diagonal<T: Scalar>(
     name: &str,
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     need: Need,
     cx: &Context,
 ) -> Result<()> {

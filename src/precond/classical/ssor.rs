@@ -11,7 +11,7 @@ use super::check_diagonal;
 use super::splitting::{Splitting, Sweeps, point_factors};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Factors, Grid, Operator, Scalar, zeros};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe};
 
 /// The sweeps that smooth a vector of ones where there is no grid to take a smooth vector from.
 const SMOOTHING_SWEEPS: usize = 4;
@@ -39,14 +39,14 @@ impl Recipe for Ssor {
         check_omega(self.omega)
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         match self.block.size(a, &cx.team)? {
             1 => check_diagonal(Self::INFO.name, a, need, cx),
             _ => Ok(()),
         }
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         2 * a.matrix.bytes()
             + (4 * a.rows() * size_of::<T>()) as u64
             + Factors::<T>::padding(a.rows())
@@ -54,7 +54,7 @@ impl Recipe for Ssor {
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -90,7 +90,7 @@ pub(crate) fn check_omega(omega: Option<f64>) -> Result<()> {
 /// vᴴAv / vᴴDv. It assumes that D⁻¹L and D⁻¹U are no larger than ½. Where they are, as at jumps or
 /// in an irregular order, ‖(D + 2U)v‖² / ‖Dv‖² in the norm of D⁻¹ is the larger and better t.
 fn estimate_omega<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     splitting: &mut Splitting<T>,
     cx: &Context,
 ) -> Result<f64> {

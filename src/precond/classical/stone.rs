@@ -9,7 +9,7 @@ use super::check_diagonal;
 use super::five_point::FivePoint;
 use crate::base::{Code, Error, Result, json};
 use crate::linalg::{Context, Factors, RowWriter, Scalar, Team};
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject, unfit};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe, unfit};
 
 /// When `alpha` is open, a pivot may be this many times its diagonal entry. At a jump in the
 /// coefficients, the fill of the stiff side would otherwise swamp the rows of the soft side.
@@ -37,7 +37,7 @@ impl Recipe for Stone {
         json::require(self.alpha.is_none_or(|a| (0.0..=1.0).contains(&a)), "/alpha", "0 to 1")
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {
         FivePoint::of(Self::INFO.name, a, cx)?;
         if !a.analysis(&cx.team).self_adjoint {
             return Err(unfit("`stone` needs a symmetric or Hermitian matrix; use `ilu`"));
@@ -45,7 +45,7 @@ impl Recipe for Stone {
         check_diagonal(Self::INFO.name, a, need, cx)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         a.matrix.bytes()
             + ((FivePoint::<T>::VECTORS + 3) * a.rows() * size_of::<T>()) as u64
             + Factors::<T>::padding(a.rows())
@@ -53,7 +53,7 @@ impl Recipe for Stone {
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::base::json::decode;
 use crate::linalg::{C64, Context, Csr, Grid, Scalar, Team, Triplets, random_vector, zeros};
-use crate::precond::{self, Built, Hints, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Built, Hints, Need};
 
 /// A star stencil on a grid. `entry(i, j)` gives its values.
 fn star<T: Scalar>(sides: &[usize], entry: impl Fn(usize, usize) -> T) -> Csr<T> {
@@ -30,7 +30,7 @@ fn rough(sides: &[usize]) -> Csr<f64> {
 }
 
 fn build<T: Scalar>(choice: &Value, a: &Csr<T>, need: Need) -> Built<T> {
-    let subject = Subject::new(a.clone(), Hints::default());
+    let subject = AnalysedMatrix::new(a.clone(), Hints::default());
     precond::build(&decode(choice.clone()).unwrap(), &subject, need, &Context::for_tests()).unwrap()
 }
 

@@ -12,7 +12,7 @@ const MOST_BUFFERS: usize = 16;
 /// Transforms a line in place, given scratch space and whether to go back.
 type Kernel = dyn Fn(&mut [f64], &mut [f64], bool) + Send + Sync;
 
-pub(super) struct Transform {
+pub(super) struct LineTransform {
     len: usize,
     stride: usize,
     kernel: Box<Kernel>,
@@ -23,7 +23,7 @@ pub(super) struct Transform {
     buffer: Scratch<Vec<f64>>,
 }
 
-impl Transform {
+impl LineTransform {
     /// For lines of `len` entries `stride` apart. `closed` says whether the
     /// low and the high end have zero flux.
     ///

@@ -11,7 +11,7 @@ mod trial;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Entry, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit};
+use super::{AnalysedMatrix, Entry, Family, Info, Need, Preconditioner, Properties, Recipe, unfit};
 use crate::base::{Code, Error, Result, json};
 use crate::linalg::factor::Precision;
 use crate::linalg::{Context, Scalar, Symmetry};
@@ -82,7 +82,7 @@ impl Recipe for Direct {
         json::require(!is_single_qr, "/precision", "`double` with `qr`")
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, _: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, _: Need, cx: &Context) -> Result<()> {
         let analysis = || a.analysis(&cx.team);
         let fits = match self.factorisation {
             Some(Factorisation::Cholesky) => analysis().self_adjoint,
@@ -100,13 +100,13 @@ impl Recipe for Direct {
     }
 
     /// The scales and the vectors of a trial. Each factorisation reserves what it predicts.
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         (a.rows() * (48 + 6 * size_of::<T>())) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -167,7 +167,7 @@ impl Direct {
     fn climb<T: Scalar>(
         &self,
         ladder: &[(Factorisation, f64)],
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Candidate<T>> {

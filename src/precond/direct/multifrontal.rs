@@ -8,7 +8,7 @@ use crate::base::{Error, Result};
 use crate::linalg::factor::{Decomposition, Precision, Strategy, Symbolic};
 use crate::linalg::ordering::Transform;
 use crate::linalg::{Block, Context, Csr, Scalar, Scratch, Symmetry, Team};
-use crate::precond::{Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Preconditioner};
 
 /// Single precision saves half of a factorisation and costs about four solves. That pays from so
 /// many operations for each entry of the factors, and is worth noticing from so many in all.
@@ -33,7 +33,7 @@ enum DiagonalState {
 
 /// The factors of `a`, or `None` if they break down. An open `precision` is chosen here.
 pub(super) fn factor<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     kind: Factorisation,
     threshold: f64,
     precision: Option<Precision>,
@@ -52,7 +52,7 @@ pub(super) fn factor<T: Scalar>(
     let attempt = |precision, least_pivot| {
         let strategy = Strategy { symmetry, precision, threshold, delays, least_pivot, most_flops };
         let made = Decomposition::of(&a.matrix, &symbolic, &scaling, strategy, cx)?;
-        Ok::<_, Error>(made.map(|factors| Inverse::new(factors, &symbolic)))
+        Ok::<_, Error>(made.map(|factors| FactorSolve::new(factors, &symbolic)))
     };
     let candidate = |precision, has_delays: bool, factors| {
         let is_static = !has_delays && diagonal != DiagonalState::Weak;
@@ -93,7 +93,7 @@ pub(super) fn factor<T: Scalar>(
 
 /// The analysis of the pattern, which is kept for new values.
 fn analysed<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     matching: Option<&[u32]>,
     cx: &Context,
 ) -> Result<Arc<Symbolic>> {
@@ -142,7 +142,7 @@ fn is_nearly_mirrored<T: Scalar>(a: &Csr<T>) -> bool {
 }
 
 /// Solves with a decomposition, in the caller's workspace.
-struct Inverse<T> {
+struct FactorSolve<T> {
     factors: Decomposition,
     /// It grows at the first block of columns.
     workspace: Scratch<Vec<T>>,
@@ -150,7 +150,7 @@ struct Inverse<T> {
     analysis_bytes: u64,
 }
 
-impl<T: Scalar> Inverse<T> {
+impl<T: Scalar> FactorSolve<T> {
     fn new(factors: Decomposition, symbolic: &Symbolic) -> Self {
         Self {
             workspace: Scratch::vector(factors.workspace_len::<T>(1)),
@@ -164,7 +164,7 @@ impl<T: Scalar> Inverse<T> {
     }
 }
 
-impl<T: Scalar> Preconditioner<T> for Inverse<T> {
+impl<T: Scalar> Preconditioner<T> for FactorSolve<T> {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
         self.factors.solve(team, false, r, z, &mut self.workspace.borrow(team));
     }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::base::Choice;
 use crate::linalg::factor::Symbolic;
 use crate::linalg::{Context, Csr, Triplets, random_vector};
-use crate::precond::{self, Hints, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Hints, Need};
 
 /// Nodes of 40 unknowns on a cube, whose factors take some 3·10⁹ operations. One direction at each
 /// node is `softness` times as stiff as the others.
@@ -31,7 +31,7 @@ fn solid(softness: f64) -> Csr<f64> {
 }
 
 /// The resolved `factorisation` and `precision`, and the relative error of one solve.
-fn outcome(choice: &Choice, a: &Subject<f64>, need: Need) -> (Value, f64) {
+fn outcome(choice: &Choice, a: &AnalysedMatrix<f64>, need: Need) -> (Value, f64) {
     let cx = Context::for_tests();
     let built = precond::build(choice, a, need, &cx).unwrap();
     let exact = random_vector::<f64>(a.rows(), 7);
@@ -45,7 +45,8 @@ fn outcome(choice: &Choice, a: &Subject<f64>, need: Need) -> (Value, f64) {
 
 #[test]
 fn single_precision_is_taken_only_where_refinement_can_mend_it() {
-    let [firm, soft] = [0.5, 1e-9].map(|softness| Subject::new(solid(softness), Hints::default()));
+    let [firm, soft] =
+        [0.5, 1e-9].map(|softness| AnalysedMatrix::new(solid(softness), Hints::default()));
     let open = Choice::new("direct");
     for (choice, a, need, precision, most) in [
         (&open, &firm, Need::General, "single", 1e-5),
@@ -66,7 +67,7 @@ fn new_values_reuse_the_analysis_unless_they_need_another_matching() {
             entries.push(i, i, diagonal);
             entries.push(i, (i + 7) % 600, 1.0);
         }
-        Subject::new(entries.assemble(600, 600).unwrap(), Hints::default())
+        AnalysedMatrix::new(entries.assemble(600, 600).unwrap(), Hints::default())
     };
     let first = cycle(3.0);
     let analysis = |diagonal: f64| {

@@ -14,14 +14,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::allowance::Allowance;
 use super::check_drop;
+use super::fill_budget::FillBudget;
 use super::pivots::{Pivots, size};
 use crate::base::Result;
 use crate::linalg::{
     Accumulator, Context, Csr, Operator, RowWriter, Scalar, Scratch, Team, Tuned, zeros,
 };
-use crate::precond::{Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -51,21 +51,21 @@ impl Recipe for Ainv {
         check_drop(self.drop)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         2 * a.matrix.bytes() + 10 * (a.rows() * size_of::<T>()) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let (team, matrix, n) = (&cx.team, &*a.matrix, a.rows());
         let adjoint = (!a.analysis(team).self_adjoint).then(|| matrix.adjoint());
-        let mut allowance = Allowance::new(cx, "the fill of `ainv`", 4 * (4 + size_of::<T>()));
+        let mut fill_budget = FillBudget::new(cx, "the fill of `ainv`", 4 * (4 + size_of::<T>()));
         let (entries, mut pivots) = (matrix.diagonal(team), Pivots::new(Self::INFO.name));
-        let mut column = Column::new(self.drop, adjoint.is_none(), scales(matrix, &entries));
+        let mut column = FactorColumn::new(self.drop, adjoint.is_none(), scales(matrix, &entries));
         // Row j of each holds column j of the factor.
         let (mut z, mut w) = (RowWriter::new(), RowWriter::new());
         let (mut inverses, mut w_inverses) = (Vec::with_capacity(n), Vec::new());
@@ -75,14 +75,14 @@ impl Recipe for Ainv {
                 adjoint.as_ref().unwrap_or(matrix),
                 &mut z,
                 &inverses,
-                &mut allowance,
+                &mut fill_budget,
             )?;
             inverses.push(pivots.guard(matrix, j, entry, pivot)?.recip());
             if adjoint.is_some() {
-                let pivot = column.append(matrix, &mut w, &w_inverses, &mut allowance)?;
+                let pivot = column.append(matrix, &mut w, &w_inverses, &mut fill_budget)?;
                 w_inverses.push(w_pivots.guard(matrix, j, entry, pivot)?.recip());
             }
-            allowance.hold(z.nnz() + w.nnz())?;
+            fill_budget.hold(z.nnz() + w.nnz())?;
         }
         let z = z.finish(n);
         let mut first = if adjoint.is_some() { w.finish(n) } else { z.clone() };
@@ -93,7 +93,7 @@ impl Recipe for Ainv {
         pivots.check_finite(&z)?;
         pivots.check_finite(&first)?;
         pivots.warn(cx);
-        Ok(Box::new(Inverse {
+        Ok(Box::new(ApproximateInverse {
             bytes: first.bytes() + z.bytes() + (n * size_of::<T>()) as u64,
             is_definite: inverses.iter().all(|inverse| inverse.re() > 0.0),
             factors: [first, z.transpose()].map(|factor| Tuned::new(team, Arc::new(factor), false)),
@@ -112,7 +112,7 @@ fn scales<T: Scalar>(a: &Csr<T>, diagonal: &[T]) -> Vec<f64> {
 }
 
 /// A column z of a factor in the making, and its image under the matrix.
-struct Column<T> {
+struct FactorColumn<T> {
     drop: f64,
     is_hermitian: bool,
     scales: Vec<f64>,
@@ -127,7 +127,7 @@ struct Column<T> {
     pending: BinaryHeap<Reverse<u32>>,
 }
 
-impl<T: Scalar> Column<T> {
+impl<T: Scalar> FactorColumn<T> {
     fn new(drop: f64, is_hermitian: bool, scales: Vec<f64>) -> Self {
         let n = scales.len();
         Self {
@@ -150,7 +150,7 @@ impl<T: Scalar> Column<T> {
         adjoint: &Csr<T>,
         factor: &mut RowWriter<T>,
         inverses: &[T],
-        allowance: &mut Allowance,
+        fill_budget: &mut FillBudget,
     ) -> Result<T> {
         let j = inverses.len();
         let least = self.drop * self.scales[j];
@@ -169,7 +169,7 @@ impl<T: Scalar> Column<T> {
                     work += self.add_image(adjoint, k, term, i + 1..j);
                 }
             }
-            allowance.spend(work)?;
+            fill_budget.spend(work)?;
         }
         self.clear_image();
         self.entries.drain(|k, value| {
@@ -182,7 +182,7 @@ impl<T: Scalar> Column<T> {
 
         let (places, values) = factor.row(j);
         for (&k, &value) in places.iter().zip(values) {
-            allowance.spend(self.add_image(adjoint, k as usize, value, 0..0))?;
+            fill_budget.spend(self.add_image(adjoint, k as usize, value, 0..0))?;
         }
         let pivot = self.image_along(factor, j);
         self.clear_image();
@@ -226,7 +226,7 @@ impl<T: Scalar> Column<T> {
     }
 }
 
-struct Inverse<T> {
+struct ApproximateInverse<T> {
     /// D⁻¹Wᴴ and Z.
     factors: [Tuned<T>; 2],
     between: Scratch<Vec<T>>,
@@ -234,7 +234,7 @@ struct Inverse<T> {
     is_definite: bool,
 }
 
-impl<T: Scalar> Preconditioner<T> for Inverse<T> {
+impl<T: Scalar> Preconditioner<T> for ApproximateInverse<T> {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
         let mut between = self.between.borrow(team);
         self.factors[0].apply(team, r, &mut between);

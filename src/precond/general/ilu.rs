@@ -8,11 +8,11 @@ use std::collections::BinaryHeap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::allowance::Allowance;
+use super::fill_budget::FillBudget;
 use super::pivots::{Pivots, definite_if_needed};
 use crate::base::Result;
 use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, Team};
-use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Properties, Recipe};
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -34,7 +34,7 @@ impl Recipe for Ilu {
         Properties::default().renumbered_if(true)
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         2 * a.matrix.bytes()
             + 4 * (a.rows() * size_of::<T>()) as u64
             + Factors::<T>::padding(a.rows())
@@ -42,25 +42,31 @@ impl Recipe for Ilu {
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let (team, matrix) = (&cx.team, &*a.matrix);
-        let mut allowance = Allowance::new(cx, "the fill of `ilu`", 2 * (8 + size_of::<T>()));
+        let mut fill_budget = FillBudget::new(cx, "the fill of `ilu`", 2 * (8 + size_of::<T>()));
         let [mut lower, mut upper] = match self.level {
             0 => [matrix.strictly_lower(team), matrix.strictly_upper(team)],
-            level => pattern(matrix, level, &mut allowance)?.map(|levels| levels.map(|_| T::ZERO)),
+            level => {
+                pattern(matrix, level, &mut fill_budget)?.map(|levels| levels.map(|_| T::ZERO))
+            }
         };
         let diagonal = definite_if_needed(a, need, cx, Self::INFO.name, |shift, pivots| {
-            eliminate(team, matrix, shift, [&mut lower, &mut upper], pivots, &mut allowance)
+            eliminate(team, matrix, shift, [&mut lower, &mut upper], pivots, &mut fill_budget)
         })?;
         Ok(Box::new(Factors::incomplete(team, lower, &diagonal, upper)))
     }
 }
 
 /// The strictly lower and strictly upper entries of at most `most` levels, each with its level.
-fn pattern<T: Scalar>(a: &Csr<T>, most: u32, allowance: &mut Allowance) -> Result<[Csr<u32>; 2]> {
+fn pattern<T: Scalar>(
+    a: &Csr<T>,
+    most: u32,
+    fill_budget: &mut FillBudget,
+) -> Result<[Csr<u32>; 2]> {
     const ABSENT: u32 = u32::MAX;
     let (mut lower, mut upper) = (RowWriter::<u32>::new(), RowWriter::<u32>::new());
     let mut levels = vec![ABSENT; a.rows()];
@@ -84,12 +90,12 @@ fn pattern<T: Scalar>(a: &Csr<T>, most: u32, allowance: &mut Allowance) -> Resul
                 for (&j, &other) in columns.iter().zip(others).filter(|e| *e.1 < most - level) {
                     enter(j, level + other + 1, &mut left, &mut levels);
                 }
-                allowance.spend(columns.len())?;
+                fill_budget.spend(columns.len())?;
             }
         }
         levels[i] = ABSENT;
         right.sort_unstable();
-        allowance.hold(lower.nnz() + upper.nnz() + right.len())?;
+        fill_budget.hold(lower.nnz() + upper.nnz() + right.len())?;
         for j in right.drain(..).map(|j| j as usize) {
             upper.push(j, std::mem::replace(&mut levels[j], ABSENT));
         }
@@ -106,7 +112,7 @@ fn eliminate<T: Scalar>(
     shift: f64,
     [lower, upper]: [&mut Csr<T>; 2],
     pivots: &mut Pivots,
-    allowance: &mut Allowance,
+    fill_budget: &mut FillBudget,
 ) -> Result<Vec<T>> {
     let [mut row, mut diagonal, mut inverses] = [(); 3].map(|()| team.zeros::<T>(a.rows()));
     for i in 0..a.rows() {
@@ -139,7 +145,7 @@ fn eliminate<T: Scalar>(
         for at in upper.span(i) {
             upper.values_mut()[at] = row[upper.indices()[at] as usize] * inverses[i];
         }
-        allowance.spend(work)?;
+        fill_budget.spend(work)?;
     }
     pivots.check_finite(lower)?;
     pivots.check_finite(upper)?;

@@ -14,12 +14,12 @@ use std::collections::BinaryHeap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::allowance::Allowance;
 use super::check_drop;
+use super::fill_budget::FillBudget;
 use super::pivots::{Pivots, size};
 use crate::base::{Result, json};
 use crate::linalg::{Context, Csr, Factors, RowWriter, Scalar, zeros};
-use crate::precond::{Info, Need, Preconditioner, Properties, Recipe, Subject};
+use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Properties, Recipe};
 
 /// The length of a row of U times the rows that read it may always come to this.
 const SMALL_WORK: f64 = 1e5;
@@ -59,13 +59,13 @@ impl Recipe for Ilut {
         json::require(self.fill >= 1.0, "/fill", "at least 1")
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         a.matrix.bytes() + 6 * (a.rows() * size_of::<T>()) as u64 + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
@@ -88,7 +88,7 @@ pub(crate) fn factor<T: Scalar>(
 impl Ilut {
     fn eliminate<T: Scalar>(&self, a: &Csr<T>, cx: &Context) -> Result<(Factors<T>, Pivots)> {
         let n = a.rows();
-        let mut allowance = Allowance::new(cx, "the fill of `ilut`", 2 * (4 + size_of::<T>()));
+        let mut fill_budget = FillBudget::new(cx, "the fill of `ilut`", 2 * (4 + size_of::<T>()));
         let mut pivots = Pivots::new(Self::INFO.name);
         let (mut lower, mut upper) = (RowWriter::<T>::new(), RowWriter::<T>::new());
         let [mut diagonal, mut inverses] = [(); 2].map(|()| zeros::<T>(n));
@@ -114,7 +114,7 @@ impl Ilut {
                 let (columns, values) = upper.row(k);
                 columns.iter().zip(values).for_each(|(&j, &u)| row.add(j as usize, -factor * u));
                 kept.push((k, factor));
-                allowance.spend(columns.len())?;
+                fill_budget.spend(columns.len())?;
             }
             diagonal[i] = pivots.guard(a, i, entry, row.take(i))?;
             inverses[i] = diagonal[i].recip();
@@ -126,13 +126,13 @@ impl Ilut {
                     kept.push((j as usize, value));
                 }
             }
-            allowance.spend(kept.len())?;
+            fill_budget.spend(kept.len())?;
             // Each side has half of the room, and what the other leaves of its half.
             let (left, right) = kept.split_at_mut(left);
             let left = largest(left, (most / 2).max(most.saturating_sub(right.len())));
             let affordable = (most_work / f64::from(readers[i].max(1))) as usize;
             let right = largest(right, (most - left.len()).min(affordable));
-            allowance.hold(lower.nnz() + upper.nnz() + left.len() + right.len())?;
+            fill_budget.hold(lower.nnz() + upper.nnz() + left.len() + right.len())?;
             left.iter().for_each(|&(k, value)| lower.push(k, value * inverses[k]));
             right.iter().for_each(|&(j, value)| upper.push(j, value * inverses[i]));
             spare += share - (left.len() + right.len()) as f64;

@@ -1,7 +1,7 @@
 //! Incomplete factors and approximate inverses for any square matrix.
 
 mod ainv;
-mod allowance;
+mod fill_budget;
 mod ilu;
 pub(crate) mod ilut;
 mod pivots;

@@ -2,7 +2,7 @@
 
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Csr, Scalar};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 /// A pivot that is this small a part of its diagonal entry is what cancellation left of it.
 const CANCELLED: f64 = 1e-13;
@@ -93,7 +93,7 @@ pub(super) fn size<T: Scalar>(value: T) -> f64 {
 /// The pivots that `factor` gives for A + shift·diag(A). The shift is zero, unless the method needs
 /// a definite M and a pivot is not positive: then it is raised until all are.
 pub(super) fn definite_if_needed<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     need: Need,
     cx: &Context,
     name: &'static str,

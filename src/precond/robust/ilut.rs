@@ -10,7 +10,7 @@ use crate::base::{Choice, Code, Result, json};
 use crate::linalg::ordering::{Transform, minimum_degree, reverse_cuthill_mckee};
 use crate::linalg::{Context, Csr, Factors, Scalar, random_vector, zeros};
 use crate::precond::general::ilut;
-use crate::precond::{self, Info, Need, Preconditioner, Recipe, Subject};
+use crate::precond::{self, AnalysedMatrix, Info, Need, Preconditioner, Recipe};
 
 /// The shifts that are tried in turn while the factors are unstable.
 const SHIFTS: [f64; 5] = [0.0, 1e-4, 1e-2, 1e-1, 1.0];
@@ -73,13 +73,13 @@ impl Recipe for RobustIlut {
         precond::check_options(&Choice::new("ilut").with("drop", self.drop).with("fill", self.fill))
     }
 
-    fn bytes<T: Scalar>(&self, a: &Subject<T>) -> u64 {
+    fn bytes<T: Scalar>(&self, a: &AnalysedMatrix<T>) -> u64 {
         4 * a.matrix.bytes() + 96 * a.rows() as u64 + Factors::<T>::padding(a.rows())
     }
 
     fn build<T: Scalar>(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         _: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {

@@ -24,14 +24,14 @@ pub(super) struct Lattice {
 
 /// Successive points of one line along x.
 #[derive(Clone, Copy)]
-pub(super) struct Run {
+pub(super) struct LineRun {
     /// The number of the first point, and its index on each axis.
     pub(super) start: usize,
     pub(super) index: [usize; 3],
     pub(super) len: usize,
 }
 
-impl Run {
+impl LineRun {
     /// Some of its points, counted from its first.
     pub(super) fn part(self, points: Range<usize>) -> Self {
         let [i, j, k] = self.index;
@@ -50,14 +50,14 @@ impl Lattice {
     }
 
     /// The runs that cover the points in `range`.
-    pub(super) fn runs(&self, mut range: Range<usize>) -> impl Iterator<Item = Run> {
+    pub(super) fn runs(&self, mut range: Range<usize>) -> impl Iterator<Item = LineRun> {
         let [nx, ny, _] = self.sizes;
         std::iter::from_fn(move || {
             let start = range.start;
             let index = [start % nx, start / nx % ny, start / (nx * ny)];
             let len = range.len().min(nx - index[0]).min(RUN);
             range.start += len;
-            (len > 0).then_some(Run { start, index, len })
+            (len > 0).then_some(LineRun { start, index, len })
         })
     }
 
@@ -96,7 +96,7 @@ impl<'a> Sampler<'a> {
     pub(super) fn sample(
         &mut self,
         coefficient: &Coefficient,
-        run: Run,
+        run: LineRun,
         halves: [isize; 3],
         out: &mut [f64],
     ) -> Result<()> {

@@ -120,8 +120,9 @@ impl Elliptic {
             }
             _ => self.coefficient(&or(&self.boundary, 0.0), "/boundary", cx)?,
         };
-        let axes = (diffusion.into_iter().zip(velocity).zip(self.closed_sides()?))
-            .map(|((diffusion, velocity), closed)| stencil::Axis { diffusion, velocity, closed });
+        let axes = (diffusion.into_iter().zip(velocity).zip(self.closed_sides()?)).map(
+            |((diffusion, velocity), closed)| stencil::AxisTerms { diffusion, velocity, closed },
+        );
         Ok(Stencil {
             lattice: Lattice::new(sizes),
             axes: axes.collect(),

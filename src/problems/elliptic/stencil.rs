@@ -7,12 +7,12 @@
 use std::ops::Range;
 
 use super::Scheme;
-use super::lattice::{Coefficient, Lattice, RUN, Run, Sampler};
+use super::lattice::{Coefficient, Lattice, LineRun, RUN, Sampler};
 use crate::base::Result;
 use crate::linalg::{Context, Csr, zeros};
 
 /// The terms of the equation along one axis.
-pub(super) struct Axis {
+pub(super) struct AxisTerms {
     pub(super) diffusion: Coefficient,
     pub(super) velocity: Coefficient,
     /// Whether the low and the high side have zero flux.
@@ -21,7 +21,7 @@ pub(super) struct Axis {
 
 pub(super) struct Stencil {
     pub(super) lattice: Lattice,
-    pub(super) axes: Vec<Axis>,
+    pub(super) axes: Vec<AxisTerms>,
     pub(super) reaction: Coefficient,
     pub(super) boundary: Coefficient,
     pub(super) scheme: Scheme,
@@ -38,7 +38,7 @@ struct Piece<'a> {
 }
 
 /// The equations of one run.
-struct Rows {
+struct RunEquations {
     centre: [f64; RUN],
     /// The entries for the low and the high neighbour on each axis.
     links: [[[f64; RUN]; 2]; 3],
@@ -78,13 +78,13 @@ impl Stencil {
 
     /// Whether the matrix is symmetric and fixes u only up to a constant.
     pub(super) fn is_floating(&self) -> bool {
-        let is_still = |axis: &Axis| axis.closed == [true; 2] && axis.velocity.field.is_zero();
+        let is_still = |axis: &AxisTerms| axis.closed == [true; 2] && axis.velocity.field.is_zero();
         self.reaction.field.is_zero() && self.axes.iter().all(is_still)
     }
 
     /// The entries in `rows`.
     fn count(&self, rows: Range<usize>) -> usize {
-        let in_run = |run: Run| {
+        let in_run = |run: LineRun| {
             let sides = (0..3).flat_map(|axis| [(axis, 0), (axis, 1)]);
             7 * run.len - sides.map(|(a, end)| self.beside(run, a, end).len()).sum::<usize>()
         };
@@ -92,7 +92,7 @@ impl Stencil {
     }
 
     /// The points of `run` whose neighbour towards `end` of `axis` lies on the side.
-    fn beside(&self, run: Run, axis: usize, end: usize) -> Range<usize> {
+    fn beside(&self, run: LineRun, axis: usize, end: usize) -> Range<usize> {
         let (index, last) = (run.index[axis], self.lattice.sizes[axis] - 1);
         match (axis, end) {
             (0, 0) if index == 0 => 0..1,
@@ -108,7 +108,7 @@ impl Stencil {
         let mut sampler = Sampler::new(&self.lattice, cx);
         let blank = [0.0; RUN];
         let mut rows =
-            Rows { centre: blank, links: [[blank; 2]; 3], volume: blank, scratch: blank };
+            RunEquations { centre: blank, links: [[blank; 2]; 3], volume: blank, scratch: blank };
         let mut at = 0;
         for run in self.lattice.runs(piece.rows.clone()) {
             let offset = run.start - piece.rows.start;
@@ -135,9 +135,9 @@ impl Stencil {
 
     fn equations(
         &self,
-        run: Run,
+        run: LineRun,
         at: &mut Sampler,
-        rows: &mut Rows,
+        rows: &mut RunEquations,
         rhs: &mut [f64],
     ) -> Result<()> {
         rows.volume[..run.len].fill(1.0);
@@ -166,19 +166,25 @@ impl Stencil {
     }
 
     /// The width along `axis` of the cell of each point of `run`, in steps.
-    fn width(&self, run: Run, axis: usize) -> impl Fn(usize) -> f64 {
+    fn width(&self, run: LineRun, axis: usize) -> impl Fn(usize) -> f64 {
         let [low, high] = [0, 1].map(|end| self.walled(run, axis, end));
         move |k| 1.0 + 0.5 * (f64::from(low.contains(&k)) + f64::from(high.contains(&k)))
     }
 
     /// As [`Stencil::beside`], but only for a side with zero flux.
-    fn walled(&self, run: Run, axis: usize, end: usize) -> Range<usize> {
+    fn walled(&self, run: LineRun, axis: usize, end: usize) -> Range<usize> {
         if self.axes[axis].closed[end] { self.beside(run, axis, end) } else { 0..0 }
     }
 
     /// Works out the entries for both neighbours on `axis`, and their share of the diagonal.
-    fn link(&self, run: Run, axis: usize, at: &mut Sampler, rows: &mut Rows) -> Result<()> {
-        let Axis { diffusion, velocity, .. } = &self.axes[axis];
+    fn link(
+        &self,
+        run: LineRun,
+        axis: usize,
+        at: &mut Sampler,
+        rows: &mut RunEquations,
+    ) -> Result<()> {
+        let AxisTerms { diffusion, velocity, .. } = &self.axes[axis];
         let (inverse_h, width) = ((self.lattice.sizes[axis] + 1) as f64, self.width(run, axis));
         at.sample(velocity, run, [0; 3], &mut rows.scratch)?;
         for (end, links) in rows.links[axis].iter_mut().enumerate() {

@@ -1,11 +1,11 @@
 //! The attempts of an iterative method: how it scales, and how far it goes.
 
-use super::column::Column;
 use super::heavy::unit;
 use super::operator::{Stacked, inverses};
 use super::shortest::shortest_units;
+use super::side::FittedSide;
 use super::state::LeastSquaresAttempts;
-use super::verdict::Verdict;
+use super::verdict::FitVerdict;
 use crate::base::Result;
 use crate::linalg::{Operator, Scalar, Team, zeros};
 use crate::methods::verifier::relative;
@@ -104,7 +104,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
                     break;
                 }
                 let verdict =
-                    Verdict::of(&self.a, &column.b, &column.x, outcome.measured, stop, cx);
+                    FitVerdict::of(&self.a, &column.b, &column.x, outcome.measured, stop, cx);
                 let verdict = match verdict {
                     Ok(verdict) => verdict,
                     Err(error) => {
@@ -140,7 +140,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
 /// value of the scaled matrix that the method came upon.
 fn error<T: Scalar>(
     a: &Stacked<T>,
-    column: &Column<T>,
+    column: &FittedSide<T>,
     scales: &Scales,
     condition: f64,
     team: &Team,

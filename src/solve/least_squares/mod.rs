@@ -2,13 +2,13 @@
 //! x where there are many.
 
 mod attempts;
-mod column;
 mod factored;
 mod heavy;
 mod iterative;
 mod operator;
 mod posed;
 mod shortest;
+mod side;
 mod state;
 mod summary;
 mod verdict;
@@ -20,7 +20,7 @@ use crate::linalg::{C64, Context, Scalar};
 use crate::methods::{self, Class, Criterion, Task};
 use crate::precond;
 use crate::spec::{JobSpec, LeastSquares};
-use posed::Posed;
+use posed::PosedFit;
 use state::LeastSquaresAttempts;
 
 pub(super) fn check(
@@ -30,7 +30,7 @@ pub(super) fn check(
     cx: &Context,
 ) -> Result<Demand> {
     first_approach(spec, 0)?;
-    let posed = Posed::new(problem, inputs, cx)?;
+    let posed = PosedFit::new(problem, inputs, cx)?;
     let (matrix, lsmr) = (&posed.matrix, methods::find::<f64>(&"lsmr".into())?);
     let doubles = if posed.is_complex() { 2 } else { 1 };
     let vectors = Task::bytes(&*lsmr, matrix.rows() + matrix.cols());
@@ -46,7 +46,7 @@ pub(super) fn check(
 }
 
 pub(super) fn solve(problem: &LeastSquares, job: &mut Job) -> Result<Solution> {
-    let posed = Posed::new(problem, job.inputs, job.cx)?;
+    let posed = PosedFit::new(problem, job.inputs, job.cx)?;
     let first = first_approach(job.spec, posed.matrix.nnz())?;
     let _memory = job.cx.reserve(posed.bytes(), "this least-squares problem")?;
     if posed.is_complex() {
@@ -78,7 +78,7 @@ fn check_method(method: &Choice) -> Result<()> {
     )))
 }
 
-fn solve_in<T: Scalar>(posed: &Posed, first: Approach, job: &mut Job) -> Result<Solution> {
+fn solve_in<T: Scalar>(posed: &PosedFit, first: Approach, job: &mut Job) -> Result<Solution> {
     let mut attempted = LeastSquaresAttempts::<T>::new(posed, first, job);
     let log = super::attempts::run(&mut attempted, job)?;
     let mut solution = attempted.finish(log, posed, job);

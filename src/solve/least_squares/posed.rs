@@ -7,7 +7,7 @@ use crate::solve::pose::inputs::{check_columns, mismatch, missing};
 use crate::spec::LeastSquares;
 
 /// The rows of `matrix` and `rhs` are multiplied by their weights.
-pub(super) struct Posed {
+pub(super) struct PosedFit {
     pub(super) matrix: Matrix,
     pub(super) rhs: Dense,
     /// One column, or one for each right-hand side.
@@ -15,7 +15,7 @@ pub(super) struct Posed {
     pub(super) damp: f64,
 }
 
-impl Posed {
+impl PosedFit {
     pub(super) fn new(problem: &LeastSquares, inputs: &Inputs, cx: &Context) -> Result<Self> {
         let damp = problem.damp;
         json::require(damp >= 0.0 && damp.is_finite(), "/problem/damp", "0 or more")?;

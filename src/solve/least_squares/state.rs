@@ -1,10 +1,10 @@
 //! What is known of one least-squares problem between its attempts, and an attempt by QR.
 
 use super::attempts::Agenda;
-use super::column::{Column, worst_reason};
 use super::factored::{self, Rank};
 use super::operator::Stacked;
-use super::posed::Posed;
+use super::posed::PosedFit;
+use super::side::{FittedSide, worst_reason};
 use crate::base::Result;
 use crate::linalg::{Operator, Scalar, zeros};
 use crate::methods::verifier::relative;
@@ -17,7 +17,7 @@ const FIRM_DAMPING: f64 = 1e-3;
 
 pub(super) struct LeastSquaresAttempts<T> {
     pub(super) a: Stacked<T>,
-    pub(super) columns: Vec<Column<T>>,
+    pub(super) columns: Vec<FittedSide<T>>,
     /// Whether the iterates are still the user's `x0`, which may have a part in the null space.
     holds_guess: bool,
     /// Whether the minimiser is unique, once that has been looked into.
@@ -30,7 +30,7 @@ pub(super) struct LeastSquaresAttempts<T> {
 }
 
 impl<T: Scalar> LeastSquaresAttempts<T> {
-    pub(super) fn new(posed: &Posed, first: Approach, job: &Job) -> Self {
+    pub(super) fn new(posed: &PosedFit, first: Approach, job: &Job) -> Self {
         let a = Stacked::<T>::new(&job.cx.team, &posed.matrix, posed.damp);
         let column = |k: usize| {
             let (mut b, mut x) = (zeros::<T>(a.rows()), zeros::<T>(a.cols()));
@@ -40,7 +40,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
                 // An unknown with no entries is zero in the shortest solution.
                 (0..x.len()).filter(|&j| a.columns[j] > 0.0).for_each(|j| x[j] = guess[j]);
             }
-            Column::new(b, x)
+            FittedSide::new(b, x)
         };
         let columns: Vec<_> = (0..posed.rhs.cols()).map(column).collect();
         let holds_guess = columns.iter().flat_map(|column| &column.x).any(|&x| x != T::ZERO);
@@ -68,7 +68,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
         job: &mut Job,
     ) -> Result<()> {
         let (cx, limit) = (job.cx, job.spec.stop.max_iterations);
-        let is_due = |column: &Column<T>| column.is_open() && column.iterations < limit;
+        let is_due = |column: &FittedSide<T>| column.is_open() && column.iterations < limit;
         let (rows, mut b) = (self.a.matrix.rows(), Vec::new());
         self.columns.iter().filter(|c| is_due(c)).for_each(|c| b.extend_from_slice(&c.b[..rows]));
         if b.is_empty() {

@@ -1,7 +1,7 @@
 //! The report of a least-squares solve, and its advice.
 
-use super::column::{Column, worst_reason};
-use super::posed::Posed;
+use super::posed::PosedFit;
+use super::side::{FittedSide, worst_reason};
 use super::state::LeastSquaresAttempts;
 use crate::linalg::{Dense, Operator, Scalar};
 use crate::methods::Reason;
@@ -15,7 +15,7 @@ const LARGE_ERROR: f64 = 1e-3;
 
 impl<T: Scalar> LeastSquaresAttempts<T> {
     /// The solution, with its figures recomputed from the user's own A and b.
-    pub(super) fn finish(mut self, log: AttemptLog, posed: &Posed, job: &Job) -> Solution {
+    pub(super) fn finish(mut self, log: AttemptLog, posed: &PosedFit, job: &Job) -> Solution {
         if let Some(reason) = log.interruption {
             self.columns.iter_mut().filter(|c| c.is_open()).for_each(|c| c.reason = reason);
         }
@@ -28,7 +28,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
         let raise =
             |worst: &mut Option<f64>, figure: f64| *worst = Some(worst.unwrap_or(0.0).max(figure));
         for (k, column) in self.columns.iter().enumerate() {
-            let (b, &Column { reason, iterations, .. }) = (posed.rhs.column::<T>(k), column);
+            let (b, &FittedSide { reason, iterations, .. }) = (posed.rhs.column::<T>(k), column);
             let Audit { residual, backward_error, .. } = Audit::of(team, &matrix, &b, &column.x);
             let relative_residual = relative(residual, team.norm(&b));
             report.iterations = report.iterations.max(iterations);

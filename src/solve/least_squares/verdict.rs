@@ -23,14 +23,14 @@ const MOST_FLOPS: f64 = 1e10;
 
 /// What the test found at one x.
 #[derive(Clone, Copy)]
-pub(super) struct Verdict {
+pub(super) struct FitVerdict {
     /// The distance from a best fit, as a multiple of what is allowed.
     pub(super) excess: f64,
     /// Whether the spec's criterion is met.
     pub(super) passes: bool,
 }
 
-impl Verdict {
+impl FitVerdict {
     /// `measured` is the textbook measurement of `x`.
     pub(super) fn of<T: Scalar>(
         a: &Stacked<T>,

@@ -10,9 +10,9 @@ use super::turn::Turn;
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
 use crate::methods::{Criterion, Reason};
-use crate::precond::{self, Subject};
+use crate::precond::{self, AnalysedMatrix};
 use crate::solve::attempts::{AttemptLog, Attempted};
-use crate::solve::policy::cost::CostModel;
+use crate::solve::policy::cost::{self, CostModel};
 use crate::solve::policy::linear::{Plan, worth_resuming};
 use crate::solve::policy::{Role, Step};
 use crate::solve::{Attempt, Job};
@@ -26,7 +26,7 @@ const REACHABLE_PART: &str =
 pub(super) struct LinearAttempts<'a, 's, T: Scalar> {
     solver: &'s mut LinearSolver<T>,
     /// The adjoint of the solver's system, if the solve is with that.
-    adjoint: Option<&'a Subject<T>>,
+    adjoint: Option<&'a AnalysedMatrix<T>>,
     plan: Plan,
     sides: Vec<RightHandSide<'a, T>>,
     tried: Vec<TriedStep>,
@@ -55,7 +55,7 @@ impl TriedStep {
 impl<'a, 's, T: Scalar> LinearAttempts<'a, 's, T> {
     pub(super) fn new(
         solver: &'s mut LinearSolver<T>,
-        adjoint: Option<&'a Subject<T>>,
+        adjoint: Option<&'a AnalysedMatrix<T>>,
         plan: Plan,
         sides: Vec<RightHandSide<'a, T>>,
         cx: &Context,
@@ -241,6 +241,10 @@ impl<T: Scalar> Attempted for LinearAttempts<'_, '_, T> {
         attempt.method = turn.pairing.method();
         let worst = advice::record(attempt, &ended);
         tried.blames_preconditioner = worst.is_some_and(|worst| worst.blames_preconditioner);
+        let iterations = ended.iter().map(|ended| ended.iterations).sum::<u64>() as f64;
+        let iterating = iterations * turn.pairing.iteration_cost(system.subject());
+        attempt.work =
+            cost::of_attempt(system.subject(), step, &attempt.preconditioner, iterating, job.cx);
         tried.has_yielded = ended.iter().any(|ended| ended.shortfall.is_some());
         Ok(())
     }

@@ -5,7 +5,7 @@
 use crate::base::{Choice, Error, Result};
 use crate::linalg::{Context, Csr, Scalar, Team, zeros};
 use crate::methods::verifier::Audit;
-use crate::precond::{self, Built, Need, Preconditioner, Subject};
+use crate::precond::{self, AnalysedMatrix, Built, Need, Preconditioner};
 
 /// A·y is zero to rounding if it is at most this against |A|·|y|.
 const NULL: f64 = 100.0 * f64::EPSILON;
@@ -30,7 +30,7 @@ fn defect<T: Scalar>(team: &Team, a: &Csr<T>, y: &[T]) -> f64 {
     if audit.residual == 0.0 { 0.0 } else { audit.residual / audit.rounding_floor * f64::EPSILON }
 }
 
-pub(super) fn check_nullspace<T: Scalar>(a: &Subject<T>, team: &Team) -> Result<()> {
+pub(super) fn check_nullspace<T: Scalar>(a: &AnalysedMatrix<T>, team: &Team) -> Result<()> {
     // Noise in an empty stretch of a null vector is all that |A|·|y| would hold.
     let is_null = |y: &Vec<T>| {
         let audit = Audit::of(team, &a.matrix, &zeros(a.rows()), y);
@@ -56,12 +56,12 @@ pub(super) struct Evident<T> {
 
 impl<T: Scalar> Evident<T> {
     /// Whether the analysis or the user suggests that there are any.
-    pub(super) fn is_likely(a: &Subject<T>, team: &Team) -> bool {
+    pub(super) fn is_likely(a: &AnalysedMatrix<T>, team: &Team) -> bool {
         let analysis = a.analysis(team);
         analysis.zero_row_sums || analysis.empty_rows > 0 || !a.hints.nullspace.is_empty()
     }
 
-    pub(super) fn of(a: &Subject<T>, team: &Team) -> Self {
+    pub(super) fn of(a: &AnalysedMatrix<T>, team: &Team) -> Self {
         let is_left_null =
             |y: &&Vec<T>| a.analysis(team).self_adjoint && defect(team, &a.matrix, y) <= NULL;
         let given: Vec<_> = a.hints.nullspace.iter().filter(is_left_null).cloned().collect();
@@ -147,7 +147,7 @@ pub(super) struct Prover<'a, T> {
 
 impl<'a, T: Scalar> Prover<'a, T> {
     /// `None` if the factorisation costs too much or is interrupted.
-    pub(super) fn new(a: &'a Subject<T>, cx: &Context) -> Option<Self> {
+    pub(super) fn new(a: &'a AnalysedMatrix<T>, cx: &Context) -> Option<Self> {
         if a.matrix.nnz() > MOST_ENTRIES {
             return None;
         }

@@ -7,7 +7,7 @@ use super::solver::LinearSolver;
 use crate::base::{Choice, Code, Error, Result};
 use crate::linalg::{Context, Operator, Scalar};
 use crate::methods::{Goal, Outcome, Silent};
-use crate::precond::{Preconditioner, Subject};
+use crate::precond::{AnalysedMatrix, Preconditioner};
 use crate::solve::policy::Step;
 
 /// One inner solve. Vectors are in the caller's numbering.
@@ -32,7 +32,7 @@ impl<T: Scalar> LinearSolver<T> {
     /// A solver that neither scales nor renumbers `a`, with the first step of its plan that can be
     /// set up. The options must have been checked.
     pub(crate) fn as_given(
-        a: Subject<T>,
+        a: AnalysedMatrix<T>,
         method: &Choice,
         preconditioner: &Choice,
         cx: &Context,
@@ -51,14 +51,18 @@ impl<T: Scalar> LinearSolver<T> {
     }
 
     /// A solver for a sequence of Jacobians, whose caller chooses the steps and when to set up.
-    pub(crate) fn for_jacobians(a: &Subject<T>, may_renumber: bool, cx: &Context) -> Result<Self> {
+    pub(crate) fn for_jacobians(
+        a: &AnalysedMatrix<T>,
+        may_renumber: bool,
+        cx: &Context,
+    ) -> Result<Self> {
         Self::new(Request::unscaled(a, may_renumber, &cx.team), None, cx)
     }
 
     /// Takes the next Jacobian. The preconditioner in hand stays, if it still applies.
     pub(crate) fn take_jacobian(
         &mut self,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         may_renumber: bool,
         cx: &Context,
     ) -> Result<()> {
@@ -83,7 +87,7 @@ impl<T: Scalar> LinearSolver<T> {
 
     /// Refuses a method and a preconditioner that do not fit `a`, and gives the memory that they need.
     pub(crate) fn check(
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         method: &Choice,
         preconditioner: &Choice,
         cx: &Context,
@@ -94,7 +98,7 @@ impl<T: Scalar> LinearSolver<T> {
     }
 
     /// The matrix that the steps run on.
-    pub(crate) fn matrix(&self) -> &Subject<T> {
+    pub(crate) fn matrix(&self) -> &AnalysedMatrix<T> {
         self.system.subject()
     }
 

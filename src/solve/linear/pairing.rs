@@ -9,7 +9,7 @@ use super::system::{BuiltSetUp, ScaledSystem};
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::{Block, Context, Operator, Scalar, Scratch, Team};
 use crate::methods::{self, Class, Criterion, Goal, Method, Outcome, Task, Trace, drive};
-use crate::precond::{self, Form, Preconditioner, Subject};
+use crate::precond::{self, AnalysedMatrix, Form, Preconditioner};
 use crate::solve::policy::reuse::{Ageing, SET_UP_ITERATIONS};
 use crate::solve::policy::{Step, cost};
 
@@ -34,7 +34,7 @@ pub(super) struct Pairing<T: Scalar> {
 pub(super) struct Target<'a, T> {
     pub(super) system: &'a ScaledSystem<T>,
     /// The adjoint of the system's matrix, for a run on that.
-    pub(super) adjoint: Option<&'a Subject<T>>,
+    pub(super) adjoint: Option<&'a AnalysedMatrix<T>>,
     /// What stands in for the matrix and for the preconditioner, if the caller has its own. The
     /// system is then not renumbered.
     pub(super) operator: Option<&'a dyn Operator<T>>,
@@ -93,7 +93,7 @@ impl<T: Scalar> Pairing<T> {
     }
 
     /// The cost of one iteration on `a`.
-    pub(super) fn iteration_cost(&self, a: &Subject<T>) -> f64 {
+    pub(super) fn iteration_cost(&self, a: &AnalysedMatrix<T>) -> f64 {
         let products = self.step.outlook.map_or(1.0, |outlook| outlook.products);
         cost::iteration(a, products, self.set_up.m.traffic(), self.method.vectors(a.rows()).min(30))
     }

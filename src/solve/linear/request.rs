@@ -2,10 +2,10 @@
 
 use super::consistency;
 use crate::base::{Choice, Error, Result};
+use crate::compose::schur::in_block_a;
 use crate::linalg::{Context, Scalar, Team};
 use crate::methods::{self, Class, Criterion, Info, Task};
-use crate::precond::block::in_block_a;
-use crate::precond::{self, Family, Hints, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Family, Hints, Need};
 use crate::solve::policy::linear::Plan;
 use crate::solve::pose::Posed;
 use crate::spec::JobSpec;
@@ -13,9 +13,9 @@ use crate::spec::JobSpec;
 /// A matrix, with a method and a preconditioner that fit it. Either may be `auto`.
 pub(super) struct Request<T> {
     /// The user's own matrix.
-    pub(super) original: Subject<T>,
+    pub(super) original: AnalysedMatrix<T>,
     /// The multiple of it that the steps run on.
-    pub(super) scaled: Subject<T>,
+    pub(super) scaled: AnalysedMatrix<T>,
     pub(super) method: Choice,
     pub(super) preconditioner: Choice,
     /// Whether renumbering the unknowns leaves the meaning of the choices as it is.
@@ -54,7 +54,7 @@ impl<T: Scalar> Request<T> {
 
     /// The options must have passed [`check_options`].
     pub(super) fn new(
-        a: Subject<T>,
+        a: AnalysedMatrix<T>,
         method: &Choice,
         preconditioner: &Choice,
         cx: &Context,
@@ -82,7 +82,7 @@ impl<T: Scalar> Request<T> {
     }
 
     /// `a` as it is, with both choices open.
-    pub(super) fn unscaled(a: &Subject<T>, may_renumber: bool, team: &Team) -> Self {
+    pub(super) fn unscaled(a: &AnalysedMatrix<T>, may_renumber: bool, team: &Team) -> Self {
         let [original, scaled] = [(); 2].map(|()| a.with_hints(team, a.hints.clone()));
         Self {
             original,
@@ -136,17 +136,17 @@ pub(in crate::solve) fn system_bytes<T: Scalar>(posed: &Posed) -> u64 {
 
 /// The block A of a saddle-point matrix, if `method` has its preconditioner built from that.
 pub(super) fn block_for<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     method: &Choice,
     team: &Team,
-) -> Option<Subject<T>> {
+) -> Option<AnalysedMatrix<T>> {
     let is_for_block = |info: Info| info.class == Class::SaddlePoint;
     let split = a
         .hints
         .split
         .filter(|_| methods::find::<T>(method).is_ok_and(|m| is_for_block(m.info())))?;
     let hints = a.hints.of_block(team, &(0..split as u32).collect::<Vec<_>>());
-    Some(Subject::new(a.matrix.block(team, 0..split, 0..split), hints))
+    Some(AnalysedMatrix::new(a.matrix.block(team, 0..split, 0..split), hints))
 }
 
 fn check_criterion(posed: &Posed, spec: &JobSpec) -> Result<()> {

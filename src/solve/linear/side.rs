@@ -6,7 +6,7 @@ use super::{consistency, rounding};
 use crate::linalg::{Dense, Scalar, Team, power_of_two_near, zeros};
 use crate::methods::verifier::{Audit, relative};
 use crate::methods::{Criterion, Reason};
-use crate::precond::Subject;
+use crate::precond::AnalysedMatrix;
 use crate::solve::Job;
 use crate::solve::policy::Start;
 use crate::solve::pose::Posed;
@@ -22,7 +22,7 @@ const HEAD_START: f64 = 1e-2;
 
 /// A·x = b with the user's own A. All vectors are the user's times `unit`, a power of two.
 pub(super) struct RightHandSide<'a, T: Scalar> {
-    pub(super) a: &'a Subject<T>,
+    pub(super) a: &'a AnalysedMatrix<T>,
     pub(super) b: Cow<'a, [T]>,
     pub(super) b_norm: f64,
     pub(super) unit: f64,
@@ -82,7 +82,7 @@ impl<'a, T: Scalar> RightHandSide<'a, T> {
     pub(super) fn new(
         posed: &'a Posed,
         k: usize,
-        a: &'a Subject<T>,
+        a: &'a AnalysedMatrix<T>,
         (is_conjugated, is_plain): (bool, bool),
         job: &Job,
     ) -> Self {

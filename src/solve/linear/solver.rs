@@ -13,7 +13,7 @@ use crate::base::{Choice, Reservation, Result};
 use crate::linalg::factor::Precision;
 use crate::linalg::{Analysis, Context, Scalar};
 use crate::methods::{self, Reason};
-use crate::precond::{self, Family, Subject};
+use crate::precond::{self, AnalysedMatrix, Family};
 use crate::solve::policy::cost::CostModel;
 use crate::solve::policy::linear::Plan;
 use crate::solve::policy::reuse::{BackOff, Payback};
@@ -26,7 +26,7 @@ use crate::spec::{JobSpec, Transpose};
 /// job, the public [`Solver`](crate::Solver), and every solve that runs inside another method.
 pub(crate) struct LinearSolver<T: Scalar> {
     /// The user's own matrix.
-    pub(super) original: Arc<Subject<T>>,
+    pub(super) original: Arc<AnalysedMatrix<T>>,
     pub(super) system: ScaledSystem<T>,
     /// The adjoints of those two, from the first transposed solve on.
     pub(super) adjoint: Option<Arc<Adjoints<T>>>,
@@ -45,8 +45,8 @@ pub(crate) struct LinearSolver<T: Scalar> {
 }
 
 pub(super) struct Adjoints<T> {
-    original: Subject<T>,
-    pub(super) scaled: Subject<T>,
+    original: AnalysedMatrix<T>,
+    pub(super) scaled: AnalysedMatrix<T>,
     _memory: Option<Reservation>,
 }
 
@@ -111,7 +111,7 @@ impl<T: Scalar> LinearSolver<T> {
     /// Says whether the new matrix is so like the old one that the old pairing applies to it.
     pub(super) fn replace_matrix(&mut self, request: Request<T>, cx: &Context) -> Result<bool> {
         let Request { original, scaled, may_renumber, .. } = request;
-        let kind = |a: &Subject<T>| {
+        let kind = |a: &AnalysedMatrix<T>| {
             let Analysis { symmetry, positive_diagonals, zero_diagonals, .. } =
                 *a.analysis(&cx.team);
             (symmetry, positive_diagonals == a.rows(), zero_diagonals > 0)

@@ -9,14 +9,14 @@ use super::{advice, penalty};
 use crate::linalg::{Dense, Scalar, Team, zeros};
 use crate::methods::verifier::{chosen_norm, relative};
 use crate::methods::{Criterion, Reason};
-use crate::precond::Subject;
+use crate::precond::AnalysedMatrix;
 use crate::solve::attempts::AttemptLog;
 use crate::solve::pose::Posed;
 use crate::solve::{ColumnReport, Job, Report, Solution};
 
 pub(super) fn solution<T: Scalar>(
     solver: Option<&mut LinearSolver<T>>,
-    adjoint: Option<&Subject<T>>,
+    adjoint: Option<&AnalysedMatrix<T>>,
     sides: &mut [RightHandSide<T>],
     (AttemptLog { attempts: log, interruption }, tried): (AttemptLog, Vec<TriedStep>),
     posed: &Posed,

@@ -7,12 +7,12 @@ use serde_json::Value;
 
 use super::request::block_for;
 use crate::base::{Choice, Code, Error, Reservation, Result};
+use crate::compose::schur::in_block_a;
 use crate::linalg::ordering::local_order;
 use crate::linalg::{Analysis, Context, Scalar, Team, zeros};
 use crate::methods::Class;
 use crate::methods::Info;
-use crate::precond::block::in_block_a;
-use crate::precond::{self, Hints, Preconditioner, Subject};
+use crate::precond::{self, AnalysedMatrix, Hints, Preconditioner};
 use crate::solve::cache::Key;
 use crate::solve::policy::Step;
 use crate::solve::pose::Posed;
@@ -27,7 +27,7 @@ pub(super) struct ScaledSystem<T> {
 }
 
 struct Renumbered<T> {
-    subject: Subject<T>,
+    subject: AnalysedMatrix<T>,
     order: Option<Arc<Renumbering>>,
 }
 
@@ -77,7 +77,7 @@ impl CacheAccess {
 
 impl<T: Scalar> ScaledSystem<T> {
     pub(super) fn new(
-        scaled: Subject<T>,
+        scaled: AnalysedMatrix<T>,
         may_renumber: bool,
         mut cache: Option<CacheAccess>,
         cx: &Context,
@@ -105,7 +105,7 @@ impl<T: Scalar> ScaledSystem<T> {
     }
 
     /// The system of a matrix with this one's pattern, in its numbering and with its analyses.
-    pub(super) fn with_values(&self, scaled: Subject<T>, cx: &Context) -> Result<Self> {
+    pub(super) fn with_values(&self, scaled: AnalysedMatrix<T>, cx: &Context) -> Result<Self> {
         let order = self.shared.order.clone();
         let bytes = copies(&scaled, order.is_some()) * scaled.matrix.bytes();
         let memory = Some(cx.reserve(bytes, "a working copy of the matrix")?);
@@ -114,7 +114,7 @@ impl<T: Scalar> ScaledSystem<T> {
         Ok(Self { shared: Arc::new(renumbered), cache: None, memory })
     }
 
-    pub(super) fn subject(&self) -> &Subject<T> {
+    pub(super) fn subject(&self) -> &AnalysedMatrix<T> {
         &self.shared.subject
     }
 
@@ -176,7 +176,7 @@ impl<T: Scalar> ScaledSystem<T> {
 }
 
 /// How many copies of its matrix a system holds beside the user's.
-fn copies<T>(scaled: &Subject<T>, is_renumbered: bool) -> u64 {
+fn copies<T>(scaled: &AnalysedMatrix<T>, is_renumbered: bool) -> u64 {
     u64::from(is_renumbered) + u64::from(scaled.hints.scale != 1.0)
 }
 
@@ -189,7 +189,7 @@ impl Renumbering {
 }
 
 impl<T: Scalar> Renumbered<T> {
-    fn new(subject: Subject<T>, order: Option<Arc<Renumbering>>, team: &Team) -> Self {
+    fn new(subject: AnalysedMatrix<T>, order: Option<Arc<Renumbering>>, team: &Team) -> Self {
         let Some(Renumbering { old, .. }) = order.as_deref() else {
             return Self { subject, order };
         };
@@ -205,12 +205,12 @@ impl<T: Scalar> Renumbered<T> {
             *vector = gather(team, old, vector);
         }
         hints.geometry = hints.geometry.select(team, old);
-        Self { subject: Subject::new(matrix, hints).analysed(Arc::new(analysis)), order }
+        Self { subject: AnalysedMatrix::new(matrix, hints).analysed(Arc::new(analysis)), order }
     }
 }
 
 /// An order that makes products faster and keeps the unknowns of each node together.
-fn better_order<T: Scalar>(a: &Subject<T>, cx: &Context) -> Option<Vec<u32>> {
+fn better_order<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> Option<Vec<u32>> {
     if a.grid(&cx.team).is_some() || a.hints.split.is_some() {
         return None;
     }

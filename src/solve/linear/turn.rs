@@ -93,7 +93,7 @@ impl<T: Scalar> Turn<'_, T> {
         goal.rival = match self.step.role {
             _ if goal.criterion != Criterion::Residual => None,
             Role::AgedSetUp => Some(&new_set_up),
-            _ => self.step.outlook.map(|_| &factorisation as _),
+            _ => self.step.has_rival.then_some(&factorisation as _),
         };
         goal.estimates_error = !self.pairing.is_exact();
         let (mut margins, mut spent) = (MARGINS.iter(), side.spent);
@@ -205,7 +205,7 @@ impl<T: Scalar> Turn<'_, T> {
         self.pairing.prepare(self.target, order.b, cx)?;
         job.history.begin(self.attempt, self.has_columns.then_some(place.column), spent.iterations);
         let ran = job.iterate(|history| {
-            self.pairing.run(self.target, order, cx, &mut Placed(history, place))
+            self.pairing.run(self.target, order, cx, &mut PlacedTrace(history, place))
         });
         let (x, outcome) = ran?;
         spent.iterations += outcome.iterations;
@@ -218,9 +218,9 @@ impl<T: Scalar> Turn<'_, T> {
 }
 
 /// Passes the samples of a run on to the history, as its [`HistoryPlace`] says.
-struct Placed<'a>(&'a mut dyn Trace, HistoryPlace);
+struct PlacedTrace<'a>(&'a mut dyn Trace, HistoryPlace);
 
-impl Trace for Placed<'_> {
+impl Trace for PlacedTrace<'_> {
     fn record(&mut self, sample: Sample) {
         let HistoryPlace { is_sequel, share, unseen, .. } = self.1;
         if sample.iteration > 0 || !is_sequel {

@@ -62,7 +62,7 @@ impl NonlinearAttempts {
         warnings.extend(own);
         warnings.extend(advice::warning(&ending));
         let report = Report {
-            iterations: iterations,
+            iterations,
             relative_residual: relative(ending.norm, reference),
             residual_norm: ending.norm,
             error_estimate: ending.accuracy.error,

@@ -3,9 +3,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::linalg::factor::{Cost, Precision};
+use super::first_choice::is_large;
+use super::{Role, Step};
+use crate::base::Choice;
+use crate::linalg::factor::{Cost, Precision, Symbolic};
 use crate::linalg::{Context, Scalar, Symmetry};
-use crate::precond::Subject;
+use crate::precond::{self, AnalysedMatrix};
 
 /// An operation in a dense block of doubles takes as long as moving this many bytes.
 const BYTES_PER_FLOP: f64 = 0.7;
@@ -19,19 +22,41 @@ const REFINING_SOLVES: f64 = 6.0;
 const BLOCK_SHARE: f64 = 0.3;
 
 /// The bytes that a product with `a` moves.
-pub(crate) fn product<T: Scalar>(a: &Subject<T>) -> f64 {
+pub(crate) fn product<T: Scalar>(a: &AnalysedMatrix<T>) -> f64 {
     (a.matrix.nnz() * (size_of::<T>() + 3) + 2 * a.rows() * size_of::<T>()) as f64
 }
 
 /// One iteration, with `products` products and as many applications of a preconditioner that moves
 /// `traffic` bytes, by a method that keeps `vectors` vectors.
 pub(crate) fn iteration<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     products: f64,
     traffic: u64,
     vectors: usize,
 ) -> f64 {
     products * (product(a) + traffic as f64) + ((6 + vectors) * a.rows() * size_of::<T>()) as f64
+}
+
+/// What `step` has cost on a large matrix, in products: the set-up that it `built`, and `iterating`.
+pub(crate) fn of_attempt<T: Scalar>(
+    a: &AnalysedMatrix<T>,
+    step: &Step,
+    built: &Choice,
+    iterating: f64,
+    cx: &Context,
+) -> Option<f64> {
+    if !is_large(a.rows(), a.matrix.nnz()) {
+        return None;
+    }
+    let set_up = if step.role == Role::Factorisation {
+        a.of_pattern.get::<Symbolic>()?;
+        let is_rounded = precond::properties(built).is_rounded;
+        let precision = if is_rounded { Precision::Single } else { Precision::Double };
+        CostModel::new(a, cx).factoring()?.set_up(precision) / product(a)
+    } else {
+        step.outlook?.set_up
+    };
+    Some((set_up + iterating / product(a)).round())
 }
 
 /// The predicted cost of complete factors.
@@ -73,13 +98,13 @@ impl Factoring {
 /// Predicts the cost of factoring one matrix, at the first call that needs it. That takes some
 /// passes over the pattern, which an iteration that is going well should not pay for.
 pub(crate) struct CostModel<'a, T> {
-    pub(crate) a: &'a Subject<T>,
+    pub(crate) a: &'a AnalysedMatrix<T>,
     cx: &'a Context<'a>,
     factoring: OnceLock<Option<Factoring>>,
 }
 
 impl<'a, T: Scalar> CostModel<'a, T> {
-    pub(crate) fn new(a: &'a Subject<T>, cx: &'a Context<'a>) -> Self {
+    pub(crate) fn new(a: &'a AnalysedMatrix<T>, cx: &'a Context<'a>) -> Self {
         Self { a, cx, factoring: OnceLock::new() }
     }
 
@@ -87,11 +112,12 @@ impl<'a, T: Scalar> CostModel<'a, T> {
     pub(crate) fn factoring(&self) -> Option<Factoring> {
         *self.factoring.get_or_init(|| {
             let Self { a, cx, .. } = *self;
-            if let Some(known) = a.of_pattern.get::<Factoring>() {
-                return Some(*known);
-            }
             let symmetry = a.analysis(&cx.team).symmetry;
-            let cost = Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?;
+            let cost = match (a.of_pattern.get::<Symbolic>(), a.of_pattern.get::<Factoring>()) {
+                (Some(analysed), _) => analysed.cost::<T>(symmetry, Precision::Double),
+                (None, Some(known)) => return Some(*known),
+                _ => Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?,
+            };
             let factors = cost.entries * size_of::<T>() as f64;
             let is_mirrored = matches!(symmetry, Symmetry::Symmetric | Symmetry::Hermitian);
             let factoring = Factoring {

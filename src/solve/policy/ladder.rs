@@ -9,7 +9,7 @@ use super::{Outlook, Role, Start, Step};
 use crate::base::Choice;
 use crate::linalg::{Context, Scalar, Symmetry};
 use crate::methods::Patience;
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 /// A factorisation of this many operations, plus so many for each entry of the matrix, is about
 /// as quick as an iteration that goes well.
@@ -22,7 +22,9 @@ const NARROW_BAND: usize = 8;
 /// For a preconditioner that should converge in some tens of iterations.
 pub(super) const STRONG: Patience = Patience { window: 60, factor: 0.5 };
 /// For one that takes hundreds, each of them cheap.
-const WEAK: Patience = Patience { window: 400, factor: 0.6 };
+pub(super) const WEAK: Patience = Patience { window: 400, factor: 0.6 };
+/// For the refinement of complete factors.
+pub(super) const EXACT: Patience = Patience { window: 12, factor: 0.5 };
 /// For a guess that is worth only a few iterations.
 const GLANCE: Patience = Patience { window: 40, factor: 0.1 };
 
@@ -42,7 +44,7 @@ const UNCERTAIN: Outlook = Outlook { set_up: 1500.0, solve: 1500.0, products: 1.
 /// For what takes thousands of iterations if it works.
 const SLOW: Outlook = Outlook { set_up: 0.0, solve: 8000.0, products: 1.0 };
 
-pub(super) fn steps<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
+pub(super) fn steps<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> Vec<Step> {
     let (analysis, n, entries) = (a.analysis(&cx.team), a.rows(), a.matrix.nnz());
     let (is_large, first) = (is_large(n, entries), first_choice(analysis, n));
     let mut steps = Vec::new();
@@ -89,7 +91,11 @@ pub(super) fn steps<T: Scalar>(a: &Subject<T>, cx: &Context) -> Vec<Step> {
 }
 
 /// The iterations that the form of the matrix suggests.
-fn by_structure<T: Scalar>(a: &Subject<T>, first: Option<FirstChoice>, cx: &Context) -> Vec<Step> {
+fn by_structure<T: Scalar>(
+    a: &AnalysedMatrix<T>,
+    first: Option<FirstChoice>,
+    cx: &Context,
+) -> Vec<Step> {
     let analysis = a.analysis(&cx.team);
     let has_both_signs = analysis.positive_diagonals.min(analysis.negative_diagonals) > 0;
     let fgmres = Choice::new("fgmres").with("restart", 50);
@@ -142,7 +148,7 @@ fn by_first_choice(first: FirstChoice, is_self_adjoint: bool, is_diffusive: bool
 }
 
 fn by_diagonal<T: Scalar>(
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     why: &'static str,
     patience: Patience,
     cx: &Context,
@@ -163,9 +169,7 @@ fn step(method: impl Into<Choice>, (preconditioner, why): Candidate, patience: P
 pub(super) fn factorisation(most_flops: Option<f64>, why: &str) -> Step {
     let unbounded = Choice::new("direct");
     let factors = most_flops.map_or(unbounded.clone(), |most| unbounded.with("max_flops", most));
-    Step::new("direct", factors, why)
-        .with_patience(Patience { window: 12, factor: 0.5 })
-        .in_role(Role::Factorisation)
+    Step::new("direct", factors, why).with_patience(EXACT).in_role(Role::Factorisation)
 }
 
 /// What follows a factorisation that did not solve the system.

@@ -10,7 +10,7 @@ use super::{Outlook, Role, Step};
 use crate::base::{Choice, Code, Result, human_bytes};
 use crate::linalg::{Context, Scalar};
 use crate::methods::{self, Patience, Reason, direct};
-use crate::precond::{self, Family, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Family, Need};
 use crate::solve::Attempt;
 
 /// An iteration that is expected to take fewer products than this starts at once, since even
@@ -52,7 +52,7 @@ impl Plan {
     pub(in crate::solve) fn new<T: Scalar>(
         method: &Choice,
         given: &Choice,
-        a: &Subject<T>,
+        a: &AnalysedMatrix<T>,
         cx: &Context,
     ) -> Result<Self> {
         let known = precond::properties(given);
@@ -96,10 +96,9 @@ impl Plan {
     ) -> Option<Step> {
         let mut step = self.steps.pop_front()?;
         // Only a factorisation that is still to come can be a rival.
-        step.outlook = step
-            .outlook
-            .filter(|_| self.steps.iter().any(|later| later.role == Role::Factorisation));
-        if let Some(outlook) = step.outlook {
+        step.has_rival = step.outlook.is_some()
+            && self.steps.iter().any(|later| later.role == Role::Factorisation);
+        if let Some(outlook) = step.outlook.filter(|_| step.has_rival) {
             match self.weigh(outlook, model, columns, allowed) {
                 Preference::Iterate(prediction) => step.why += &prediction,
                 Preference::Factor(why) => {
@@ -239,14 +238,19 @@ fn method_or_direct(method: &Choice) -> Choice {
     if method.is_auto() { "direct".into() } else { method.clone() }
 }
 
-fn for_method<T: Scalar>(method: &Choice, need: Need, a: &Subject<T>, cx: &Context) -> Vec<Step> {
+fn for_method<T: Scalar>(
+    method: &Choice,
+    need: Need,
+    a: &AnalysedMatrix<T>,
+    cx: &Context,
+) -> Vec<Step> {
     // Only the general preconditioners get stronger down the list, so only they are left early.
     let patience = (need == Need::General).then_some(Patience { window: 100, ..STRONG });
     let step = |(m, why): Candidate| Step { patience, ..Step::new(method.clone(), m, why) };
     preconditioner::candidates(a, need, cx).into_iter().map(step).collect()
 }
 
-fn for_preconditioner<T: Scalar>(given: &Choice, a: &Subject<T>, cx: &Context) -> Vec<Step> {
+fn for_preconditioner<T: Scalar>(given: &Choice, a: &AnalysedMatrix<T>, cx: &Context) -> Vec<Step> {
     let (analysis, known) = (a.analysis(&cx.team), precond::properties(given));
     if known.varies {
         let why = "The preconditioner iterates inside, which only a flexible method allows for.";

@@ -12,7 +12,7 @@ pub(crate) mod nonlinear;
 pub(crate) mod preconditioner;
 pub(super) mod race;
 pub(crate) mod reuse;
+pub(super) mod spread;
 mod step;
 
-pub(super) use first_choice::{FirstChoice, first_choice};
 pub(crate) use step::{Outlook, Role, Start, Step};

@@ -5,7 +5,7 @@ use crate::base::{Choice, Result};
 use crate::linalg::{Bounds, Team, random_vector};
 use crate::methods::nonlinear::Ending;
 use crate::methods::{self, Patience, Reason, direct};
-use crate::precond::{self, Subject};
+use crate::precond::{self, AnalysedMatrix};
 use crate::problems::nonlinear::Compiled;
 use crate::spec::JobSpec;
 
@@ -99,7 +99,7 @@ const RESCUE_FLOPS: f64 = 5e10;
 /// left the method to `auto`.
 pub(crate) fn linear_steps(
     (linear, given): (&Choice, &Choice),
-    jacobian: &Subject<f64>,
+    jacobian: &AnalysedMatrix<f64>,
     (is_whole, may_factor): (bool, bool),
     team: &Team,
 ) -> Result<Vec<Step>> {

@@ -3,13 +3,13 @@
 use super::first_choice::{first_choice, is_large};
 use crate::base::Choice;
 use crate::linalg::{Context, Scalar};
-use crate::precond::{self, Geometry, Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Geometry, Need};
 
 /// A preconditioner, and why it is worth trying.
 pub(crate) type Candidate = (Choice, &'static str);
 
 /// The first of the [`candidates`] that accepts the matrix.
-pub(crate) fn choose<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Choice {
+pub(crate) fn choose<T: Scalar>(a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Choice {
     let mut choices = candidates(a, need, cx).into_iter().map(|candidate| candidate.0);
     choices
         .find(|choice| precond::check(choice, a, need, cx).is_ok())
@@ -17,7 +17,11 @@ pub(crate) fn choose<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Cho
 }
 
 /// What to try, in order. None is a complete factorisation, and the last cannot fail to build.
-pub(crate) fn candidates<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Vec<Candidate> {
+pub(crate) fn candidates<T: Scalar>(
+    a: &AnalysedMatrix<T>,
+    need: Need,
+    cx: &Context,
+) -> Vec<Candidate> {
     if need == Need::Nothing {
         return vec![("none".into(), "The method takes no preconditioner.")];
     }
@@ -41,7 +45,7 @@ pub(crate) fn candidates<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) ->
 }
 
 /// Whether the matrix has the form [A Bᴴ; B −C], as given or as detected.
-pub(crate) fn is_saddle_point<T: Scalar>(a: &Subject<T>, cx: &Context) -> bool {
+pub(crate) fn is_saddle_point<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> bool {
     let analysis = a.analysis(&cx.team);
     // The rows of a zero block may lie anywhere. `schur` refuses them if they are coupled.
     let zeros = analysis.zero_diagonals;
@@ -51,7 +55,10 @@ pub(crate) fn is_saddle_point<T: Scalar>(a: &Subject<T>, cx: &Context) -> bool {
 }
 
 /// `ams`, if the problem has the `gradient` that it needs.
-pub(crate) fn auxiliary_spaces<T: Scalar>(a: &Subject<T>, cx: &Context) -> Option<Candidate> {
+pub(crate) fn auxiliary_spaces<T: Scalar>(
+    a: &AnalysedMatrix<T>,
+    cx: &Context,
+) -> Option<Candidate> {
     let why =
         "The unknowns lie on edges, and their gradient gives multigrid nodal spaces to work in.";
     let has_edges = matches!(a.hints.geometry, Geometry::Edges { .. });
@@ -88,7 +95,7 @@ pub(crate) fn incomplete_lu(is_large: bool) -> Vec<Candidate> {
     }
 }
 
-pub(crate) fn diagonal<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> Candidate {
+pub(crate) fn diagonal<T: Scalar>(a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Candidate {
     let analysis = a.analysis(&cx.team);
     let is_indefinite = need == Need::Definite && analysis.positive_diagonals < a.rows();
     let jacobi =
@@ -98,7 +105,7 @@ pub(crate) fn diagonal<T: Scalar>(a: &Subject<T>, need: Need, cx: &Context) -> C
 
 /// The preconditioner for one block of a saddle-point matrix. Each step of the outer method applies
 /// it once, so multigrid is taken at any size: its quality does not fall as the mesh is refined.
-pub(crate) fn for_block<T: Scalar>(block: &Subject<T>, need: Need, cx: &Context) -> Choice {
+pub(crate) fn for_block<T: Scalar>(block: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Choice {
     /// With off-diagonal sums below this part of the diagonal, a block needs only its diagonal.
     const NEARLY_DIAGONAL: f64 = 0.3;
     let analysis = block.analysis(&cx.team);

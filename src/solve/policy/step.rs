@@ -14,8 +14,9 @@ pub(crate) struct Step {
     /// Without it, the step runs for as long as the limits allow.
     pub(crate) patience: Option<Patience>,
     pub(crate) start: Start,
-    /// With it, the step runs only while it looks cheaper than a factorisation.
     pub(crate) outlook: Option<Outlook>,
+    /// Whether it runs only while it looks cheaper than a factorisation.
+    pub(crate) has_rival: bool,
 }
 
 /// What an iteration is expected to cost on matrices of its kind, in products with the matrix.
@@ -69,6 +70,7 @@ impl Step {
             patience: None,
             start: Start::Best,
             outlook: None,
+            has_rival: false,
         }
     }
 

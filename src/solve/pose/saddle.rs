@@ -4,8 +4,8 @@ use super::geometry::Mesh;
 use super::inputs::{check_columns, mismatch, missing};
 use super::{Inputs, Posed};
 use crate::base::{Code, Result};
+use crate::compose::schur;
 use crate::linalg::{C64, Context, Csr, Dense, Matrix, Scalar, zeros};
-use crate::precond::block;
 use crate::spec::SaddlePoint;
 
 /// A sum of entries is zero if it is at most this against the sum of their moduli. It allows for
@@ -128,5 +128,5 @@ fn assemble<T: Scalar>(
         );
     }
     let c = c.map_or_else(|| Csr::zero(m, m).into(), Matrix::csr);
-    Ok(Matrix::from_csr(block::assemble::<T>(&cx.team, &a.csr(), &b.csr(), &c)))
+    Ok(Matrix::from_csr(schur::assemble::<T>(&cx.team, &a.csr(), &b.csr(), &c)))
 }

@@ -7,7 +7,7 @@ use crate::base::{Code, Error, Result, json};
 use crate::linalg::{
     C64, Context, Dense, Grid, Matrix, Scalar, Team, orthonormal, power_of_two_near, zeros,
 };
-use crate::precond::{Hints, Subject};
+use crate::precond::{AnalysedMatrix, Hints};
 use crate::problems::Assembled;
 use crate::spec::{Linear, Transpose};
 
@@ -95,7 +95,7 @@ impl Posed {
     }
 
     /// The matrix in the field `T`, with all hints.
-    pub(in crate::solve) fn subject<T: Scalar>(&self, team: &Team) -> Subject<T> {
+    pub(in crate::solve) fn subject<T: Scalar>(&self, team: &Team) -> AnalysedMatrix<T> {
         let columns = |block: &Option<Dense>| -> Vec<Vec<T>> {
             block
                 .iter()
@@ -112,7 +112,7 @@ impl Posed {
             model: self.model,
             scale: 1.0,
         };
-        Subject::of(team, &self.matrix, hints)
+        AnalysedMatrix::of(team, &self.matrix, hints)
     }
 }
 

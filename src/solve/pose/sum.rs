@@ -9,7 +9,7 @@ use crate::linalg::{C64, Context, Csr, Matrix, Scalar};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Term {
+struct SumTerm {
     matrix: Value,
     times: Option<Value>,
 }
@@ -17,7 +17,7 @@ struct Term {
 /// Adds up the terms. Errors point relative to their list.
 pub(super) fn matrix(terms: &Value, cx: &Context) -> Result<Matrix> {
     let mut decoded = Vec::new();
-    for (k, term) in json::decode::<Vec<Term>>(terms.clone())?.into_iter().enumerate() {
+    for (k, term) in json::decode::<Vec<SumTerm>>(terms.clone())?.into_iter().enumerate() {
         decoded.push(term.decode(cx).map_err(|error| error.under(&format!("/{k}")))?);
     }
     let matrices = || decoded.iter().filter_map(|term| term.0.as_ref());
@@ -41,7 +41,7 @@ pub(super) fn matrix(terms: &Value, cx: &Context) -> Result<Matrix> {
     }
 }
 
-impl Term {
+impl SumTerm {
     /// The matrix, which is `None` for the identity, and its factor.
     fn decode(self, cx: &Context) -> Result<(Option<Matrix>, C64)> {
         let not_a_number = || Error::invalid("/times", "expected a number, or {\"re\", \"im\"}");

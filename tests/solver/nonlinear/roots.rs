@@ -48,7 +48,7 @@ fn roots_at_zero_multiple_roots_and_starts_at_the_root_converge() {
         ("x*x - 1e-30", 1.0, 1e-15, 1e-25),
         ("x*(x - 1)", 1e6, 1.0, 1e-12),
         ("x*x - 2", 2f64.sqrt(), 2f64.sqrt(), 0.0),
-        ("x*x - 2", 1.414_213_562, 2f64.sqrt(), 1e-15),
+        ("x*x - 2", 2f64.sqrt() - 4e-10, 2f64.sqrt(), 1e-15),
     ] {
         let solution = solve(scalar(equation, start));
         let report = &solution.report;

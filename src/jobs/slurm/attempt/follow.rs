@@ -9,7 +9,7 @@ use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
 use tokio::time::{Instant, sleep};
 
-use super::{Attempt, Fate};
+use super::{Fate, SlurmRun};
 use crate::base::Code;
 use crate::jobs::live::{Summary, cancelled};
 use crate::jobs::slurm::commands::{self, Listed};
@@ -39,7 +39,7 @@ struct Heard {
     ending: Option<Outcome<Summary>>,
 }
 
-impl Attempt {
+impl SlurmRun {
     pub(super) async fn follow(&mut self, rows_known: usize) -> Outcome<Fate> {
         let fate = self.await_fate(rows_known).await;
         if fate.is_err() || self.plan.nodes() > 1 && self.slot.job.cancelling.is_cancelled() {

@@ -14,14 +14,14 @@ use std::sync::Arc;
 use tokio::sync::watch;
 use tokio::task::spawn_blocking;
 
-use super::shared::{self, SOLUTION, TASK, Task};
+use super::shared::{self, NodeTask, SOLUTION, TASK};
 use super::{Cluster, Snapshot};
 use crate::jobs::live::{JobEnding, Summary};
 use crate::jobs::operands::block_on;
 use crate::jobs::scheduler::JobSlot;
 use crate::store::{Admission, Event, Fault, Folder, Kind, Outcome, Role, encode};
 
-struct Attempt {
+struct SlurmRun {
     slot: Arc<JobSlot>,
     cluster: Arc<Cluster>,
     /// Its name in Slurm.
@@ -51,7 +51,7 @@ pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> J
     let mut rows_known = Event::history(&job.subscribe().borrow().events).len();
     let losses = |number: u32| number.saturating_sub(plan.placement.moves) + 1;
     loop {
-        let mut attempt = Attempt {
+        let mut attempt = SlurmRun {
             name: format!("krylovd-{}-{number}", job.id),
             plan: plan.clone(),
             folder: cluster.shared.job(&job.id).join(number.to_string()),
@@ -90,20 +90,20 @@ fn export(slot: &JobSlot, cluster: &Cluster) -> Outcome<()> {
     if folder.join(number.to_string()).exists() {
         return Ok(());
     }
-    let task = Task {
+    let task = NodeTask {
         seconds: plan.seconds,
         expression_depth: slot.jobs.limits.max_expression_depth.into(),
         launch: cluster.launch_for(&plan)?,
         nodes: plan.nodes(),
         earlier: plan.placement.earlier,
-        ..Task::read(&folder).or_else(|_| export_inputs(slot, cluster))?
+        ..NodeTask::read(&folder).or_else(|_| export_inputs(slot, cluster))?
     };
     Folder::make(&folder)?;
     Ok(shared::put(&folder.join(TASK), &mut encode(&task).as_bytes())?)
 }
 
-fn export_inputs(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<Task> {
-    let mut task = Task::default();
+fn export_inputs(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outcome<NodeTask> {
+    let mut task = NodeTask::default();
     for held in block_on(jobs.store.holdings(&job.id))? {
         let digest = cluster.shared.add_input(|| block_on(jobs.store.open_blob(&held.key)))?;
         match held.role {
@@ -115,7 +115,7 @@ fn export_inputs(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outc
     Ok(task)
 }
 
-impl Attempt {
+impl SlurmRun {
     /// Copies the node's solution into the data folder.
     fn import(&self, summary: Summary) -> JobEnding {
         let (path, JobSlot { jobs, job, .. }) = (self.folder.join(SOLUTION), &*self.slot);

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::Attempt;
+use super::SlurmRun;
 use crate::jobs::slurm::refusal::{self, Refusal};
-use crate::jobs::slurm::resources::Request;
+use crate::jobs::slurm::resources::ResourceRequest;
 use crate::jobs::slurm::shared::{self, CLAIM, LOG, MESSAGES, SCRIPT, WANTED};
 use crate::jobs::slurm::{Snapshot, commands};
 use crate::store::{Fault, Folder, Kind, Outcome};
@@ -19,7 +19,7 @@ const MOST_REFUSALS: u32 = 3;
 /// The pause after a passing refusal grows to this many periods of polling.
 const LONGEST_PAUSE: u32 = 12;
 
-impl Attempt {
+impl SlurmRun {
     /// Returns once Slurm has the attempt, or has had it.
     pub(super) async fn submit(&mut self) -> Outcome<()> {
         let (mut refusals, mut pauses, mut refused_since) = (0, 0, None);
@@ -62,7 +62,7 @@ impl Attempt {
             }
             Err(fault) => return Ok(Some((Refusal::Away, fault))),
         };
-        let request = Request::of(&self.plan, &nodes, &self.cluster.site)?;
+        let request = ResourceRequest::of(&self.plan, &nodes, &self.cluster.site)?;
         let script = tokio::task::block_in_place(|| self.write_script())?;
         let id = commands::sbatch(&self.options(&request), script).await;
         let refusal = id.map(|id| self.note(Some(id), None)).err();
@@ -123,7 +123,7 @@ impl Attempt {
     }
 
     /// Of a repeated option the last counts, so the operator can override just the resources.
-    fn options(&self, request: &Request) -> Vec<String> {
+    fn options(&self, request: &ResourceRequest) -> Vec<String> {
         let site = &self.cluster.site;
         let mut options = request.options(site);
         options.extend(self.cluster.options.for_sbatch());

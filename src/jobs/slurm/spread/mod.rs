@@ -8,7 +8,7 @@ mod ranks;
 
 use super::Cluster;
 use super::inventory::Node;
-use super::resources::{self, PROGRAM_BYTES, Request};
+use super::resources::{self, PROGRAM_BYTES, ResourceRequest};
 use crate::base::{Code, lock};
 use crate::jobs::live::JobEnding;
 use crate::linalg::{C64, Csr};
@@ -84,7 +84,7 @@ impl Cluster {
             }
         }
         let nodes = self.known_nodes();
-        let had = match Request::of(plan, &nodes, &self.site) {
+        let had = match ResourceRequest::of(plan, &nodes, &self.site) {
             _ if !plan.on_cluster => local,
             request => request.map_or(0, |request| request.budget().unwrap_or(u64::MAX)),
         };

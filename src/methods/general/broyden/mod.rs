@@ -14,7 +14,7 @@ use super::check_restart;
 use crate::base::{Error, Result, VectorSpec};
 use crate::linalg::{Context, Scalar};
 use crate::methods::{Algorithm, Class, Info, MethodProperties, Monitor, Run, System};
-use crate::precond::{Need, Subject};
+use crate::precond::{AnalysedMatrix, Need};
 
 /// Δ, q, z, r and the weights.
 const WORK_VECTORS: usize = 5;
@@ -92,7 +92,7 @@ impl Algorithm for GoodBroyden {
         check_restart(self.0.restart)
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         self.0.weights::<T>(a.rows(), cx).map(drop)
     }
 
@@ -126,7 +126,7 @@ impl Algorithm for BadBroyden {
         check_restart(self.0.restart)
     }
 
-    fn accepts<T: Scalar>(&self, a: &Subject<T>, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, cx: &Context) -> Result<()> {
         self.0.weights::<T>(a.rows(), cx).map(drop)
     }
 
@@ -142,9 +142,9 @@ impl Algorithm for BadBroyden {
 
 impl BroydenOptions {
     /// Without restarts either method ends within 2n steps, so more updates are of no use.
-    fn plan(&self, is_good: bool, n: usize) -> secant::Plan {
+    fn plan(&self, is_good: bool, n: usize) -> secant::SecantSettings {
         let most = self.restart.min(2 * n);
-        secant::Plan { is_good, most, step: self.step, storage: self.storage }
+        secant::SecantSettings { is_good, most, step: self.step, storage: self.storage }
     }
 
     /// The weights, scaled so that the largest is 1.

@@ -16,7 +16,7 @@ const LEAST_CHANGE: f64 = 1e-12;
 
 /// The options, fitted to the size of the system.
 #[derive(Clone, Copy)]
-pub(super) struct Plan {
+pub(super) struct SecantSettings {
     pub(super) is_good: bool,
     /// The most updates to hold.
     pub(super) most: usize,
@@ -24,7 +24,7 @@ pub(super) struct Plan {
     pub(super) storage: UpdateStorage,
 }
 
-impl Plan {
+impl SecantSettings {
     /// An update is two vectors. For (A) they are successive directions, so neighbours share one,
     /// unless a moving window has Δ computed afresh in between.
     fn stride(self) -> usize {
@@ -38,7 +38,7 @@ impl Plan {
 }
 
 pub(super) fn iterate<T: Scalar>(
-    plan: Plan,
+    plan: SecantSettings,
     weights: Option<&[T]>,
     system: &System<T>,
     x: &mut [T],
@@ -46,7 +46,7 @@ pub(super) fn iterate<T: Scalar>(
 ) -> Run {
     let System { team, a, b, .. } = *system;
     let ([mut delta, mut q, mut z], mut r) = (system.vectors(), team.cloned(b));
-    let mut h = Inverse {
+    let mut h = SecantInverse {
         plan,
         system,
         weights,
@@ -102,8 +102,8 @@ fn first_factor<T: Scalar>(system: &System<T>, image: &mut [T]) -> f64 {
 }
 
 /// H: the preconditioner and the updates.
-struct Inverse<'a, T> {
-    plan: Plan,
+struct SecantInverse<'a, T> {
+    plan: SecantSettings,
     system: &'a System<'a, T>,
     weights: Option<&'a [T]>,
     /// H starts as this multiple of M⁻¹.
@@ -115,7 +115,7 @@ struct Inverse<'a, T> {
     updates: Vec<(f64, T)>,
 }
 
-impl<T: Scalar> Inverse<'_, T> {
+impl<T: Scalar> SecantInverse<'_, T> {
     fn team(&self) -> &Team {
         self.system.team
     }

@@ -2,7 +2,7 @@
 
 use super::Monitor;
 use crate::base::Result;
-use crate::methods::nonlinear::root::{Point, ROUNDING, Root, Stage};
+use crate::methods::nonlinear::root::{Point, ROUNDING, Root, Scrutiny};
 use crate::methods::verifier::chosen_norm;
 
 /// From a start near the root, ‖F‖ cannot fall by `rtol`. Rounding level then does instead, unless
@@ -32,10 +32,10 @@ impl Monitor<'_> {
             root = self.test.extrapolate(&point, &self.s, &self.y);
         }
         if root.is_none() && (passes || (point.is_rounding() && self.rule.rtol >= LEAST_RTOL)) {
-            root = self.test.judge(self.equations, &point, Stage::Running)?;
+            root = self.test.judge(self.equations, &point, Scrutiny::Running)?;
         }
         if root.is_none() && passes {
-            root = self.test.try_zeros(self.equations, &self.u, &self.s, Stage::Running)?;
+            root = self.test.try_zeros(self.equations, &self.u, &self.s, Scrutiny::Running)?;
             self.remaining = self.test.remaining(&point);
         }
         let (is_rounding, mut noise) = (point.is_rounding(), point.sizes);
@@ -63,12 +63,12 @@ impl Monitor<'_> {
             let (passes, is_stalled) = (self.passes(norm), point.imbalance <= STALLED);
             let mut root = None;
             if passes || (is_stalled && self.rule.rtol >= LEAST_RTOL) {
-                root = self.test.judge(self.equations, &point, Stage::Ended)?;
+                root = self.test.judge(self.equations, &point, Scrutiny::Ended)?;
             } else {
                 self.is_at_rounding |= is_stalled;
             }
             if root.is_none() && passes {
-                root = self.test.try_zeros(self.equations, &point.u, &self.s, Stage::Ended)?;
+                root = self.test.try_zeros(self.equations, &point.u, &self.s, Scrutiny::Ended)?;
             }
             if let Some(root) = root {
                 (self.u, self.norm) = (point.u.into_owned(), norm);
@@ -86,11 +86,12 @@ impl Monitor<'_> {
         let mut root =
             self.test.extrapolate(&point, &self.s, &self.y).filter(|_| self.is_newton_step);
         if root.is_none() {
-            root = self.test.judge(self.equations, &point, Stage::Audit)?;
+            root = self.test.judge(self.equations, &point, Scrutiny::Audit)?;
         }
         if let Some(root) = root {
             self.accuracy = root.accuracy;
-        } else if self.test.try_zeros(self.equations, &self.u, &self.s, Stage::Audit)?.is_none() {
+        } else if self.test.try_zeros(self.equations, &self.u, &self.s, Scrutiny::Audit)?.is_none()
+        {
             self.is_doubtful = true;
             self.accuracy = self.test.accuracy(self.equations, &point)?;
         }

@@ -2,7 +2,7 @@
 
 use super::correction::Correction;
 use super::point::{Point, ROUNDING};
-use super::{Accuracy, RootTest, Stage};
+use super::{Accuracy, RootTest, Scrutiny};
 use crate::base::Result;
 use crate::linalg::Csr;
 use crate::methods::nonlinear::Equations;
@@ -36,15 +36,15 @@ impl RootTest<'_> {
         &self,
         equations: &mut dyn Equations,
         point: &Point,
-        stage: Stage,
+        stage: Scrutiny,
     ) -> Result<Finding> {
         let (cx, team, u) = (self.cx, &self.cx.team, &*point.u);
         let _memory = cx.reserve_vectors::<f64>(10, point.f.len(), "the test of the answer")?;
         let (tolerance, is_square) = (self.tolerance(stage), point.f.len() == u.len());
         let is_balanced = point.imbalance <= tolerance;
         // Without a correction to go by, the equations must hold all but exactly.
-        let is_exact =
-            point.is_rounding() || (stage != Stage::Running && point.imbalance <= 1e-4 * tolerance);
+        let is_exact = point.is_rounding()
+            || (stage != Scrutiny::Running && point.imbalance <= 1e-4 * tolerance);
         let jacobian = equations.linearise(cx, u)?;
         let stored = &jacobian.stored;
         if !team.norm(stored.values()).is_finite() {
@@ -94,7 +94,7 @@ impl RootTest<'_> {
 
     /// The correction that each unknown may have. One near zero is measured by its reach: the
     /// least change in it that would shift an equation by the size of its terms.
-    fn allowed(&self, stored: &Csr<f64>, point: &Point, stage: Stage) -> Vec<f64> {
+    fn allowed(&self, stored: &Csr<f64>, point: &Point, stage: Scrutiny) -> Vec<f64> {
         let mut reaches = vec![f64::INFINITY; stored.cols()];
         for (i, &size) in point.sizes.iter().enumerate().filter(|(_, size)| **size > 0.0) {
             stored
@@ -103,8 +103,8 @@ impl RootTest<'_> {
         }
         let (team, tolerance) = (&self.cx.team, self.tolerance(stage));
         let widest = match stage {
-            Stage::Running if self.is_small() => 0.0,
-            Stage::Running => team.modulus_range(&point.u).1,
+            Scrutiny::Running if self.is_small() => 0.0,
+            Scrutiny::Running => team.modulus_range(&point.u).1,
             _ => team.modulus_range(&self.peaks).1,
         };
         let allowed = |(u, reach): (&f64, f64)| {

@@ -36,7 +36,7 @@ pub(crate) struct Accuracy {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Stage {
+pub(super) enum Scrutiny {
     /// The method could take more steps.
     Running,
     /// It has given up, or reached its limit.
@@ -84,24 +84,24 @@ impl<'a> RootTest<'a> {
         self.cx.team.update([&mut self.peaks], [u], |[peak], [u]| *peak = peak.max(u.abs()));
     }
 
-    fn tolerance(&self, stage: Stage) -> f64 {
+    fn tolerance(&self, stage: Scrutiny) -> f64 {
         let asked = match self.rtol {
             0.0 => USUAL,
             rtol => (MARGIN * rtol).clamp(1e-10, 0.01).max(rtol),
         };
-        if stage == Stage::Running { asked } else { asked.max(SUFFICIENT) }
+        if stage == Scrutiny::Running { asked } else { asked.max(SUFFICIENT) }
     }
 
     /// The factor by which F has yet to fall at `point`, as far as is known.
     pub(super) fn remaining(&self, point: &Point) -> f64 {
-        (0.1 * self.tolerance(Stage::Running).min(self.due) / point.imbalance).min(0.01)
+        (0.1 * self.tolerance(Scrutiny::Running).min(self.due) / point.imbalance).min(0.01)
     }
 
     /// Passes `point` if the Newton step `s` that led to it, and changed F by `y`, shows fast
     /// convergence: the next step would be shorter by the factor that F fell by. This spares a
     /// large system the linear solve.
     pub(super) fn extrapolate(&self, point: &Point, s: &[f64], y: &[f64]) -> Option<Root> {
-        let (team, tolerance) = (&self.cx.team, self.tolerance(Stage::Running));
+        let (team, tolerance) = (&self.cx.team, self.tolerance(Scrutiny::Running));
         if self.is_small() || point.imbalance > tolerance || point.has_underflow {
             return None;
         }
@@ -117,9 +117,9 @@ impl<'a> RootTest<'a> {
         &mut self,
         equations: &mut dyn Equations,
         point: &Point,
-        stage: Stage,
+        stage: Scrutiny,
     ) -> Result<Option<Root>> {
-        let is_early = stage == Stage::Running && point.imbalance > self.due;
+        let is_early = stage == Scrutiny::Running && point.imbalance > self.due;
         if is_early || point.imbalance > self.tolerance(stage) {
             return Ok(None);
         }
@@ -129,11 +129,11 @@ impl<'a> RootTest<'a> {
             return Ok(None);
         }
         let mut root = Root { accuracy: finding.accuracy, better: None };
-        if stage == Stage::Audit {
+        if stage == Scrutiny::Audit {
             return Ok(Some(root));
         }
         if let Some(corrected) = finding.corrected {
-            let again = self.examine(equations, &corrected, Stage::Ended)?;
+            let again = self.examine(equations, &corrected, Scrutiny::Ended)?;
             if again.is_root {
                 root = Root { accuracy: again.accuracy, better: Some(corrected) };
             }
@@ -151,17 +151,17 @@ impl<'a> RootTest<'a> {
         equations: &mut dyn Equations,
         u: &[f64],
         s: &[f64],
-        stage: Stage,
+        stage: Scrutiny,
     ) -> Result<Option<Root>> {
         let dust = f64::EPSILON * self.cx.team.modulus_range(u).1;
         let is_below = |j: usize, share: f64| u[j].abs() <= dust.max(share * self.peaks[j]);
         let is_moving = |j: usize| s[j].abs() >= 1e-4 * u[j].abs();
         let share = match stage {
-            Stage::Running => {
+            Scrutiny::Running => {
                 return self.with_zeros(equations, u, |j| is_below(j, SHRUNK) && is_moving(j));
             }
-            Stage::Ended => DWINDLED,
-            Stage::Audit => self.tolerance(stage),
+            Scrutiny::Ended => DWINDLED,
+            Scrutiny::Audit => self.tolerance(stage),
         };
         match self.with_zeros(equations, u, |j| is_below(j, share) && is_moving(j))? {
             None => self.with_zeros(equations, u, |j| is_below(j, share)),
@@ -175,7 +175,7 @@ impl<'a> RootTest<'a> {
         equations: &mut dyn Equations,
         point: &Point,
     ) -> Result<Accuracy> {
-        Ok(self.examine(equations, point, Stage::Audit)?.accuracy)
+        Ok(self.examine(equations, point, Scrutiny::Audit)?.accuracy)
     }
 
     fn with_zeros(
@@ -193,10 +193,10 @@ impl<'a> RootTest<'a> {
             (0..u.len()).map(|j| if is_zero(j) { 0.0 } else { u[j] }).collect();
         self.bounds.clamp(&mut zeroed);
         let point = Point::at(equations, zeroed, self.cx)?;
-        if point.imbalance > self.tolerance(Stage::Running) {
+        if point.imbalance > self.tolerance(Scrutiny::Running) {
             return Ok(None);
         }
-        let finding = self.examine(equations, &point, Stage::Running)?;
+        let finding = self.examine(equations, &point, Scrutiny::Running)?;
         // A multiple root at zero is singular, and yet known exactly.
         let accuracy = Accuracy { is_singular: false, ..finding.accuracy };
         let better = Some(finding.corrected.unwrap_or(point));

@@ -6,7 +6,7 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::cholesky::simplicial::EliminationTreeRef;
 use faer::sparse::linalg::{colamd, qr};
 
-use super::allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
+use super::budget::{FLOPS_PER_ENTRY, QrBudget, too_large, with_stack};
 use crate::base::Result;
 use crate::linalg::Csr;
 
@@ -31,9 +31,9 @@ pub(super) struct Columns {
 }
 
 impl Columns {
-    pub(super) fn of(matrix: Csr<f64>, allowance: Allowance) -> Result<Self> {
+    pub(super) fn of(matrix: Csr<f64>, budget: QrBudget) -> Result<Self> {
         let work = FLOPS_PER_ENTRY * matrix.nnz() as f64;
-        allowance.run(work, || Self::analyse(matrix))?.ok_or_else(too_large)
+        budget.run(work, || Self::analyse(matrix))?.ok_or_else(too_large)
     }
 
     pub(super) fn permutation(&self) -> PermRef<'_, u32> {

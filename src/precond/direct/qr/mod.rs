@@ -2,7 +2,7 @@
 //!
 //! It is faer's, and works on real matrices: a complex one becomes a real one of twice the order.
 
-mod allowance;
+mod budget;
 mod columns;
 mod embedded;
 mod panels;
@@ -18,7 +18,7 @@ use crate::linalg::ordering::Transform;
 use crate::linalg::{Context, Csr, RowWriter, Scalar, Scratch, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
 use crate::precond::robust::Transformed;
-use allowance::{Allowance, FLOPS_PER_ENTRY, too_large, with_stack};
+use budget::{FLOPS_PER_ENTRY, QrBudget, too_large, with_stack};
 use columns::{Columns, columns_of};
 use embedded::Embedded;
 use panels::Panels;
@@ -49,15 +49,15 @@ pub(crate) fn least_squares<T: Scalar>(
     most_flops: f64,
     cx: &Context,
 ) -> Result<Option<Fit<T>>> {
-    let (team, allowance) = (&cx.team, Allowance { cx, most_flops });
+    let (team, budget) = (&cx.team, QrBudget { cx, most_flops });
     let vectors = 2 * (b.len() / a.rows()) * (a.rows() + a.cols()) * size_of::<T>();
-    let _memory = allowance.reserve(embedded::working_bytes(a) as f64 + vectors as f64)?;
+    let _memory = budget.reserve(embedded::working_bytes(a) as f64 + vectors as f64)?;
     let (a, b) = (embedded::real(a, cx)?, bytemuck::cast_slice::<T, f64>(b));
     let (m, n) = (a.rows(), a.cols());
     let transposed = (m < n).then(|| a.transpose());
     let factored = match &transposed {
-        Some(tall) => Normal::factor(tall, damp, &[], allowance),
-        None => Normal::factor(&a, damp, b, allowance),
+        Some(tall) => Normal::factor(tall, damp, &[], budget),
+        None => Normal::factor(&a, damp, b, budget),
     };
     let (normal, mut x) = match factored {
         Err(error) if error.code == Code::LimitExceeded && most_flops.is_finite() => {
@@ -100,12 +100,7 @@ struct Normal {
 
 impl Normal {
     /// Also gives the least-squares solution for each column of `b`, while Q is at hand.
-    fn factor(
-        a: &Csr<f64>,
-        damp: f64,
-        b: &[f64],
-        allowance: Allowance,
-    ) -> Result<(Self, Vec<f64>)> {
+    fn factor(a: &Csr<f64>, damp: f64, b: &[f64], budget: QrBudget) -> Result<(Self, Vec<f64>)> {
         let (m, n) = (a.rows(), a.cols());
         Csr::<f64>::check_size((m + n) as u64, n as u64, (a.nnz() + n) as u64)?;
         let mut scale = vec![damp; n];
@@ -129,15 +124,15 @@ impl Normal {
         for (side, b) in sides.chunks_mut(height).zip(b.chunks(m)) {
             side.iter_mut().zip(&used).for_each(|(entry, &i)| *entry = b[i]);
         }
-        let columns = Columns::of(stacked.finish(n), allowance)?;
-        allowance.admit(columns.entries, columns.flops)?;
+        let columns = Columns::of(stacked.finish(n), budget)?;
+        budget.admit(columns.entries, columns.flops)?;
         let analyse = move || (symbolic(&columns), columns);
-        let (symbolic, columns) = allowance.run(FLOPS_PER_ENTRY * a.nnz() as f64, analyse)?;
+        let (symbolic, columns) = budget.run(FLOPS_PER_ENTRY * a.nnz() as f64, analyse)?;
         let (symbolic, order) = (symbolic.ok_or_else(too_large)?, columns.order.clone());
         let h = symbolic.householder();
         let values = symbolic.R_adjoint().len_val() + h.len_householder_val() + h.len_tau_val();
-        let _memory = allowance.reserve((8 * values + 20 * h.len_householder_row_idx()) as f64)?;
-        let (factor, sides) = allowance.run(columns.flops + 10.0 * values as f64, move || {
+        let _memory = budget.reserve((8 * values + 20 * h.len_householder_row_idx()) as f64)?;
+        let (factor, sides) = budget.run(columns.flops + 10.0 * values as f64, move || {
             (Panels::new(symbolic.R_adjoint(), numeric(&columns, &symbolic, &mut sides)), sides)
         })?;
         let mut x = zeros(sides.len() / height * n);
@@ -216,12 +211,12 @@ pub(super) fn damped<T: Scalar>(
     most_flops: f64,
     cx: &Context,
 ) -> Result<Box<dyn Preconditioner<T>>> {
-    let allowance = Allowance { cx, most_flops };
-    let _memory = allowance.reserve(embedded::working_bytes(a) as f64)?;
+    let budget = QrBudget { cx, most_flops };
+    let _memory = budget.reserve(embedded::working_bytes(a) as f64)?;
     let a = embedded::real(a, cx)?;
     let transform = Transform::equilibrating(&a, cx)?;
     let a = transform.matrix(&a, cx)?;
-    let (normal, _) = Normal::factor(&a, SINGULAR_DAMPING, &[], allowance)?;
+    let (normal, _) = Normal::factor(&a, SINGULAR_DAMPING, &[], budget)?;
     let damped =
         Damped { normal, transposed: a.transpose(), scratch: Scratch::vector(a.rows()), a };
     Ok(Box::new(Embedded(Transformed::new(transform, Arc::new(damped)))))

@@ -5,13 +5,13 @@ use std::ops::Range;
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 
 /// A column of Rᵀ from its diagonal entry down, which lies at these starts in the two lists.
-struct Column {
+struct PanelColumn {
     rows: Range<usize>,
     values: usize,
 }
 
 pub(super) struct Panels {
-    columns: Vec<Column>,
+    columns: Vec<PanelColumn>,
     rows: Vec<u32>,
     values: Vec<f64>,
 }
@@ -24,7 +24,7 @@ impl Panels {
             rows.extend(supernode.start() as u32..end);
             rows.extend(supernode.pattern());
             for k in 0..end as usize - supernode.start() {
-                columns.push(Column { rows: top + k..rows.len(), values: stored + k });
+                columns.push(PanelColumn { rows: top + k..rows.len(), values: stored + k });
                 stored += rows.len() - top;
             }
         }
@@ -38,7 +38,7 @@ impl Panels {
 
     /// `x = (RᵀR)⁻¹x`.
     pub(super) fn solve(&self, x: &mut [f64]) {
-        let below = |column: &Column| {
+        let below = |column: &PanelColumn| {
             let entries = self.rows[column.rows.clone()].iter().zip(&self.values[column.values..]);
             entries.skip(1).map(|(&i, &value)| (i as usize, value))
         };

@@ -2,19 +2,19 @@
 
 use std::collections::VecDeque;
 
-use super::plan::{self, SpreadStep};
 use super::ranks::ColumnGoal;
-use super::translate::{self, Multigrid};
+use super::translate;
 use super::{RankNews, RankOrder, Spread};
 use crate::base::{Code, Result};
 use crate::linalg::{Dense, Scalar, Symmetry, Team, orthonormal, zeros};
 use crate::methods::{Reason, Sample, Trace};
-use crate::precond::Subject;
+use crate::precond::AnalysedMatrix;
 use crate::solve::attempts::Attempted;
 use crate::solve::linear::attempts::{CORRECTING, TriedStep, must_correct};
 use crate::solve::linear::side::RightHandSide;
 use crate::solve::linear::turn::Ended;
 use crate::solve::linear::{advice, penalty};
+use crate::solve::policy::spread::{self as plan, MultigridLibrary, SpreadStep};
 use crate::solve::policy::{Role, Start, Step};
 use crate::solve::pose::Posed;
 use crate::solve::{Attempt, Job};
@@ -25,13 +25,13 @@ pub(super) struct SpreadAttempts<'a, 'r, T: Scalar> {
     pub(super) tried: Vec<TriedStep>,
     plan: VecDeque<SpreadStep>,
     /// That of the latest step.
-    multigrid: Multigrid,
+    multigrid: MultigridLibrary,
     /// All that the order of every run has in common.
     order: RankOrder,
 }
 
 /// One right-hand side's part in a run.
-struct Correction<T> {
+struct ColumnCorrection<T> {
     column: usize,
     /// The iterate to be corrected.
     x: Vec<T>,
@@ -43,7 +43,7 @@ impl<'a, 'r, T: Scalar> SpreadAttempts<'a, 'r, T> {
     /// `scaled` is the multiple of the matrix that the ranks are to work with.
     pub(super) fn new(
         posed: &Posed,
-        scaled: &Subject<T>,
+        scaled: &AnalysedMatrix<T>,
         sides: Vec<RightHandSide<'a, T>>,
         spread: Spread<'r>,
         job: &Job,
@@ -61,7 +61,14 @@ impl<'a, 'r, T: Scalar> SpreadAttempts<'a, 'r, T> {
             ..RankOrder::default()
         };
         let plan = plan::steps(job.spec, scaled, &spread.earlier, team);
-        Ok(Self { spread, sides, tried: Vec::new(), plan, multigrid: Multigrid::Gamg, order })
+        Ok(Self {
+            spread,
+            sides,
+            tried: Vec::new(),
+            plan,
+            multigrid: MultigridLibrary::Gamg,
+            order,
+        })
     }
 
     fn choose(&mut self, log: &[Attempt], job: &Job) -> Option<Step> {
@@ -106,7 +113,7 @@ impl<'a, 'r, T: Scalar> SpreadAttempts<'a, 'r, T> {
                 }
                 let iterations = job.spec.stop.max_iterations.saturating_sub(side.spent.iterations);
                 order.goals.push(ColumnGoal { rtol, iterations });
-                corrections.push(Correction { column, x, norm });
+                corrections.push(ColumnCorrection { column, x, norm });
                 residuals.extend(r);
             }
         }
@@ -116,10 +123,12 @@ impl<'a, 'r, T: Scalar> SpreadAttempts<'a, 'r, T> {
 
         let (Spread { ranks, earlier, .. }, sides) = (&mut self.spread, &self.sides);
         let (mut claims, mut share) = (Vec::new(), 1.0);
-        let (found, _) = job.iterate(|history| {
+        let found = job.iterate(|history| {
             ranks.finish(cx, &mut |news| match news {
                 RankNews::Begun(k) => {
-                    let Some(&Correction { column, norm, .. }) = corrections.get(k) else { return };
+                    let Some(&ColumnCorrection { column, norm, .. }) = corrections.get(k) else {
+                        return;
+                    };
                     let (side, shown) = (&sides[column], (sides.len() > 1).then_some(column));
                     history.begin(earlier.len() + index, shown, side.spent.iterations);
                     share = side.relative(norm);
@@ -134,7 +143,8 @@ impl<'a, 'r, T: Scalar> SpreadAttempts<'a, 'r, T> {
         let interruption = cx.poll().err().and_then(|error| Reason::of_interruption(error).ok());
         let mut ended = Vec::new();
         for ((correction, doubles), claim) in corrections.into_iter().zip(found?).zip(claims) {
-            let (Correction { column, mut x, norm }, (claim, iterations)) = (correction, claim);
+            let (ColumnCorrection { column, mut x, norm }, (claim, iterations)) =
+                (correction, claim);
             let side = &mut self.sides[column];
             team.axpy(T::real(norm), bytemuck::cast_slice(&doubles), &mut x);
             // The ranks are told to stop, but not why.

@@ -4,7 +4,6 @@
 //! best iterate, and judges the sum as it would any other iterate.
 
 mod attempts;
-mod plan;
 mod ranks;
 mod translate;
 

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::RankOrder;
 use crate::base::{Choice, Code, Error, Result, json};
+use crate::solve::policy::spread::MultigridLibrary;
 
 /// Our name, PETSc's, and the options that carry over.
 type Translation = (&'static str, &'static str, &'static [&'static str]);
@@ -51,13 +52,6 @@ pub(super) enum PetscValue {
 
 pub(super) type PetscOptions = BTreeMap<&'static str, PetscValue>;
 
-/// The library that stands in for `amg`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Multigrid {
-    Hypre,
-    Gamg,
-}
-
 pub(super) fn check(method: &Choice, preconditioner: &Choice) -> Result<()> {
     find(method, &METHODS, Code::UnfitMethod).map_err(|error| error.under("/method"))?;
     find(preconditioner, &PRECONDITIONERS, Code::UnfitPreconditioner)
@@ -92,7 +86,7 @@ fn find(choice: &Choice, table: &[Translation], code: Code) -> Result<&'static s
 /// The options for a pairing that has passed [`check`], on the matrix that `order` describes.
 pub(super) fn options(
     (method, preconditioner): (&Choice, &Choice),
-    multigrid: Multigrid,
+    multigrid: MultigridLibrary,
     order: &RankOrder,
 ) -> Result<PetscOptions> {
     use PetscValue::{Count, Number, Word};
@@ -132,7 +126,7 @@ pub(super) fn options(
             ("sub_pc_type", Word(if name == "ic" && order.symmetric { "icc" } else { "ilu" })),
             ("sub_pc_factor_levels", count(preconditioner, "level", 0)),
         ],
-        "amg" if multigrid == Multigrid::Hypre => vec![
+        "amg" if multigrid == MultigridLibrary::Hypre => vec![
             ("pc_type", Word("hypre")),
             // Its defaults are for two dimensions, and fill the coarse levels in three.
             ("pc_hypre_boomeramg_coarsen_type", Word("HMIS")),
@@ -177,7 +171,7 @@ mod tests {
     fn options_carry_over_as_numbers_and_no_text_does() {
         let method = Choice::new("gmres").with("restart", 50.0).with("side", "left -help");
         let pairing = (&method, &Choice::new("ilu").with("level", "1 -info"));
-        let options = options(pairing, Multigrid::Gamg, &RankOrder::default()).unwrap();
+        let options = options(pairing, MultigridLibrary::Gamg, &RankOrder::default()).unwrap();
         let expected = serde_json::json!({
             "ksp_type": "gmres", "ksp_gmres_restart": 50, "ksp_pc_side": "right",
             "pc_type": "bjacobi", "sub_pc_type": "ilu", "sub_pc_factor_levels": 0,

@@ -6,12 +6,12 @@ use crate::linalg::Context;
 /// The entries touched between two polls: a millisecond or so.
 const BETWEEN_POLLS: usize = 1 << 18;
 
-pub(in crate::precond) struct Pace<'a> {
+pub(in crate::precond) struct Poller<'a> {
     cx: &'a Context<'a>,
     work: usize,
 }
 
-impl<'a> Pace<'a> {
+impl<'a> Poller<'a> {
     pub(in crate::precond) fn new(cx: &'a Context<'a>) -> Self {
         Self { cx, work: 0 }
     }

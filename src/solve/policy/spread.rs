@@ -2,36 +2,38 @@
 
 use std::collections::VecDeque;
 
-use super::translate::Multigrid;
+use super::Step;
+use super::first_choice::{FirstChoice, first_choice};
+use super::ladder::{EXACT, STRONG, WEAK};
 use crate::base::Choice;
 use crate::linalg::{Analysis, Scalar, Team};
 use crate::methods::{self, Patience, Reason};
-use crate::precond::{Need, Subject};
+use crate::precond::{self, AnalysedMatrix, Family, Need};
 use crate::solve::Attempt;
-use crate::solve::policy::{FirstChoice, Step, first_choice};
 use crate::spec::JobSpec;
 
-/// For a preconditioner that should converge in some tens of iterations.
-const STRONG: Patience = Patience { window: 60, factor: 0.5 };
-/// For one that takes hundreds.
-const WEAK: Patience = Patience { window: 400, factor: 0.6 };
-/// For the refinement of complete factors.
-const EXACT: Patience = Patience { window: 12, factor: 0.5 };
+/// The library that stands in for `amg`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MultigridLibrary {
+    Hypre,
+    Gamg,
+}
 
 /// A step, and the library that it means if it has `amg`.
-pub(super) type SpreadStep = (Step, Multigrid);
+pub(in crate::solve) type SpreadStep = (Step, MultigridLibrary);
 
 /// There is at least one step, and the last runs for as long as the limits allow.
-pub(super) fn steps<T: Scalar>(
+pub(in crate::solve) fn steps<T: Scalar>(
     spec: &JobSpec,
-    a: &Subject<T>,
+    a: &AnalysedMatrix<T>,
     earlier: &[Attempt],
     team: &Team,
 ) -> VecDeque<SpreadStep> {
     let (analysis, given) = (a.analysis(team), &spec.preconditioner);
     let is_direct = methods::properties(&spec.method).is_direct;
-    let mut steps = if is_direct || spec.method.is_auto() && given.name() == "direct" {
-        let factors = if given.name() == "direct" { given.clone() } else { "direct".into() };
+    let mut steps = if is_direct || spec.method.is_auto() && family(given) == Family::Factors {
+        let factors =
+            if family(given) == Family::Factors { given.clone() } else { "direct".into() };
         let step = Step::new("direct", factors, "The spec asks for complete factors.");
         vec![step.with_patience(EXACT)]
     } else if !given.is_auto() {
@@ -41,33 +43,34 @@ pub(super) fn steps<T: Scalar>(
     } else {
         automatic(analysis, a.rows(), earlier)
     };
-    if let Some(last) = steps.last_mut().filter(|step| step.method.name() != "direct") {
+    if let Some(last) = steps.last_mut().filter(|step| !methods::properties(&step.method).is_direct)
+    {
         last.patience = None;
     }
     // hypre is the quicker on scalar equations, but is real only, and takes no near null space.
     let is_scalar = block_size(a, team) == 1 && a.hints.near_nullspace.is_empty();
     let mut plan = VecDeque::new();
     for step in steps {
-        if step.preconditioner.name() == "amg" && is_scalar && !T::COMPLEX {
+        if family(&step.preconditioner) == Family::Multigrid && is_scalar && !T::COMPLEX {
             let patience = step.patience.or(Some(STRONG));
-            plan.push_back((Step { patience, ..step.clone() }, Multigrid::Hypre));
+            plan.push_back((Step { patience, ..step.clone() }, MultigridLibrary::Hypre));
         }
-        plan.push_back((step, Multigrid::Gamg));
+        plan.push_back((step, MultigridLibrary::Gamg));
     }
     plan
 }
 
-pub(super) fn block_size<T: Scalar>(a: &Subject<T>, team: &Team) -> usize {
+pub(in crate::solve) fn block_size<T: Scalar>(a: &AnalysedMatrix<T>, team: &Team) -> usize {
     let size = a.hints.block_size.unwrap_or(a.analysis(team).block_size);
     if a.rows().is_multiple_of(size) { size } else { 1 }
 }
 
 /// Who does the work of a step, for its `why`.
-pub(super) fn library((step, multigrid): &SpreadStep) -> &'static str {
-    match (step.preconditioner.name(), multigrid) {
-        ("amg", Multigrid::Hypre) => "PETSc with hypre's BoomerAMG",
-        ("amg", Multigrid::Gamg) => "PETSc with GAMG",
-        ("direct", _) => "PETSc with MUMPS",
+pub(in crate::solve) fn library((step, multigrid): &SpreadStep) -> &'static str {
+    match (family(&step.preconditioner), multigrid) {
+        (Family::Multigrid, MultigridLibrary::Hypre) => "PETSc with hypre's BoomerAMG",
+        (Family::Multigrid, MultigridLibrary::Gamg) => "PETSc with GAMG",
+        (Family::Factors, _) => "PETSc with MUMPS",
         _ => "PETSc",
     }
 }
@@ -75,7 +78,8 @@ pub(super) fn library((step, multigrid): &SpreadStep) -> &'static str {
 fn automatic(analysis: &Analysis, rows: usize, earlier: &[Attempt]) -> Vec<Step> {
     // An iteration that had its chance on one node would do no better on several.
     let has_run = |first: &FirstChoice| {
-        let is_same = |tried: &&Attempt| tried.preconditioner.name() == first.preconditioner.name();
+        let is_same =
+            |tried: &&Attempt| family(&tried.preconditioner) == family(&first.preconditioner);
         let fell_short = |tried: &Attempt| tried.reason.is_some_and(|it| it != Reason::Converged);
         earlier.iter().filter(is_same).any(fell_short)
     };
@@ -136,4 +140,8 @@ fn by_diagonal(method: Choice) -> Step {
 
 fn gmres() -> Choice {
     Choice::new("gmres").with("restart", 60)
+}
+
+fn family(preconditioner: &Choice) -> Family {
+    precond::properties(preconditioner).family
 }

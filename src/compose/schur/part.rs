@@ -2,12 +2,12 @@
 
 use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::linalg::{Context, Scalar};
-use crate::precond::{self, Built, Hints, Need, Subject, unfit};
+use crate::precond::{self, AnalysedMatrix, Built, Hints, Need, unfit};
 use crate::solve::policy::preconditioner::for_block;
 
 /// The matrix that a nested choice gives in its option `matrix`.
 pub(super) struct Given<T> {
-    pub(super) subject: Subject<T>,
+    pub(super) subject: AnalysedMatrix<T>,
     _memory: Reservation,
 }
 
@@ -35,7 +35,7 @@ impl<T: Scalar> Given<T> {
         let scale = if is_negative { -scale.abs() } else { scale.abs() };
         let scaled = matrix.csr::<T>().map(|value| value * scale);
         Ok(Some(Self {
-            subject: Subject::new(scaled, Hints { scale, ..Hints::default() }),
+            subject: AnalysedMatrix::new(scaled, Hints { scale, ..Hints::default() }),
             _memory,
         }))
     }
@@ -47,13 +47,18 @@ pub(super) fn is_open(choice: &Choice) -> bool {
 }
 
 /// `choice` without its `matrix`, and with `auto` decided.
-fn resolve<T: Scalar>(choice: &Choice, block: &Subject<T>, need: Need, cx: &Context) -> Choice {
+fn resolve<T: Scalar>(
+    choice: &Choice,
+    block: &AnalysedMatrix<T>,
+    need: Need,
+    cx: &Context,
+) -> Choice {
     if choice.is_auto() { for_block(block, need, cx) } else { choice.without("matrix") }
 }
 
 pub(super) fn check<T: Scalar>(
     choice: &Choice,
-    block: &Subject<T>,
+    block: &AnalysedMatrix<T>,
     need: Need,
     cx: &Context,
 ) -> Result<()> {
@@ -63,7 +68,7 @@ pub(super) fn check<T: Scalar>(
 /// Builds `choice` from `block`, which is the choice's [`Given`] matrix if it has one.
 pub(super) fn build<T: Scalar>(
     choice: &Choice,
-    block: &Subject<T>,
+    block: &AnalysedMatrix<T>,
     need: Need,
     cx: &Context,
 ) -> Result<Built<T>> {

@@ -2,28 +2,35 @@
 
 use crate::base::{Reservation, Result};
 use crate::linalg::{Context, Csr};
-use crate::precond::classical::Pace;
+use crate::precond::classical::Poller;
 
 /// Polls by the work done, and reserves memory ahead of the entries stored.
-pub(super) struct Allowance<'a> {
+pub(super) struct FillBudget<'a> {
     cx: &'a Context<'a>,
     what: &'a str,
     entry_bytes: usize,
-    pace: Pace<'a>,
+    poller: Poller<'a>,
     entries: usize,
     reservations: Vec<Reservation>,
 }
 
-impl<'a> Allowance<'a> {
+impl<'a> FillBudget<'a> {
     /// `entry_bytes` is the most memory that one entry of `what` comes to take.
     pub(super) fn new(cx: &'a Context<'a>, what: &'a str, entry_bytes: usize) -> Self {
-        Self { cx, what, entry_bytes, pace: Pace::new(cx), entries: 0, reservations: Vec::new() }
+        Self {
+            cx,
+            what,
+            entry_bytes,
+            poller: Poller::new(cx),
+            entries: 0,
+            reservations: Vec::new(),
+        }
     }
 
     /// Counts `work` more entries as visited.
     #[inline]
     pub(super) fn spend(&mut self, work: usize) -> Result<()> {
-        self.pace.add(work + 1)
+        self.poller.add(work + 1)
     }
 
     /// Makes sure of the memory for `entries` in all.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Partition;
 use crate::linalg::{Csr, Scalar, Team};
-use crate::precond::{Hints, Subject};
+use crate::precond::{AnalysedMatrix, Hints};
 
 /// [A Bᵀ; B −C]. The shapes must agree, and the size must have been checked.
 pub(crate) fn assemble<T: Scalar>(team: &Team, a: &Csr<T>, b: &Csr<T>, c: &Csr<T>) -> Csr<T> {
@@ -21,22 +21,22 @@ pub(crate) fn assemble<T: Scalar>(team: &Team, a: &Csr<T>, b: &Csr<T>, c: &Csr<T
 }
 
 /// The matrix [`sign`·`a`, `upper`; `lower`, `corner`].
-pub(crate) struct Blocks<T> {
+pub(crate) struct SaddleBlocks<T> {
     /// The block A, negated if its whole diagonal is negative.
-    pub(crate) a: Subject<T>,
+    pub(crate) a: AnalysedMatrix<T>,
     pub(super) sign: f64,
     pub(super) upper: Csr<T>,
     pub(super) lower: Csr<T>,
     pub(super) corner: Csr<T>,
 }
 
-impl<T: Scalar> Blocks<T> {
+impl<T: Scalar> SaddleBlocks<T> {
     /// The memory for the blocks of `whole`, and for their layouts.
-    pub(crate) fn bytes(whole: &Subject<T>) -> u64 {
+    pub(crate) fn bytes(whole: &AnalysedMatrix<T>) -> u64 {
         2 * whole.matrix.bytes()
     }
 
-    pub(crate) fn new(team: &Team, whole: &Subject<T>, partition: &Partition) -> Self {
+    pub(crate) fn new(team: &Team, whole: &AnalysedMatrix<T>, partition: &Partition) -> Self {
         let (first, second) = (0..partition.split, partition.split..whole.rows());
         let cut = |rows: &Range<usize>, cols: &Range<usize>| match &partition.order {
             Some(order) => whole.matrix.select(team, &order[rows.clone()], &order[cols.clone()]),
@@ -55,6 +55,6 @@ impl<T: Scalar> Blocks<T> {
         // Products of these two are then self-adjoint to the last bit.
         let is_self_adjoint = whole.analysis(team).self_adjoint;
         let upper = if is_self_adjoint { lower.adjoint_on(team) } else { cut(&first, &second) };
-        Self { a: Subject::new(a, hints), sign, upper, lower, corner: cut(&second, &second) }
+        Self { a: AnalysedMatrix::new(a, hints), sign, upper, lower, corner: cut(&second, &second) }
     }
 }

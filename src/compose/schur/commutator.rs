@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::Blocks;
+use super::SaddleBlocks;
 use crate::linalg::{Operator, Scalar, Scratch, Team, Tuned};
 use crate::precond::Preconditioner;
 
@@ -22,7 +22,7 @@ impl<T: Scalar> Commutator<T> {
     /// `inverse` is D⁻¹, and `laplacian` is for `sign`·L.
     pub(super) fn new(
         team: &Team,
-        Blocks { a, upper, lower, .. }: &Blocks<T>,
+        SaddleBlocks { a, upper, lower, .. }: &SaddleBlocks<T>,
         (inverse, sign): (&[T], f64),
         laplacian: Arc<dyn Preconditioner<T>>,
     ) -> Self {

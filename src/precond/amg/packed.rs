@@ -9,7 +9,7 @@ use super::nested::Nested;
 use super::smoother::Relaxation;
 use crate::linalg::{Bsr, Lane, Layout, Scalar, Team, conjugate, vectorised};
 
-pub(super) struct Stage<T, X> {
+pub(super) struct PackedLevel<T, X> {
     forward: Smoothed<T, X>,
     backward: Option<Backward<T, X>>,
     pub(super) weights: Vec<f64>,
@@ -28,18 +28,18 @@ struct Backward<T, X> {
 /// A matrix, the M⁻¹ of its smoother, and its way to the next level.
 pub(super) struct Smoothed<T, X> {
     a: Layout<X>,
-    inverse: Inverse<T, X>,
+    inverse: PackedRelaxation<T, X>,
     /// The prolongator and the restriction.
     pub(super) transfer: Option<[Layout<X>; 2]>,
 }
 
-enum Inverse<T, X> {
+enum PackedRelaxation<T, X> {
     Points(Vec<X>),
     Blocks(Layout<X>),
     Factors { m: Arc<Nested<T>>, adjoint: bool },
 }
 
-impl<T: Scalar, X: Lane> Stage<T, X> {
+impl<T: Scalar, X: Lane> PackedLevel<T, X> {
     /// Holds `scale` times the level's matrix.
     pub(super) fn new(team: &Team, level: Level<T>, scale: f64, self_adjoint: bool) -> Self {
         let Level { a, relaxation, weights, transfer } = level;
@@ -47,14 +47,15 @@ impl<T: Scalar, X: Lane> Stage<T, X> {
             Relaxation::Points(given) => {
                 let mut inverse = team.zeros::<X>(a.rows());
                 each(team, &mut inverse, [&given], |d, [given]| *d = X::narrow(given / scale));
-                (Inverse::Points(inverse), None)
+                (PackedRelaxation::Points(inverse), None)
             }
-            Relaxation::Blocks(given) => {
-                (Inverse::Blocks(Layout::of_blocks(team, &given, 1.0 / scale, false)), Some(given))
-            }
+            Relaxation::Blocks(given) => (
+                PackedRelaxation::Blocks(Layout::of_blocks(team, &given, 1.0 / scale, false)),
+                Some(given),
+            ),
             Relaxation::Factors(mut m) => {
                 m.scale(scale);
-                (Inverse::Factors { m: Arc::new(m), adjoint: false }, None)
+                (PackedRelaxation::Factors { m: Arc::new(m), adjoint: false }, None)
             }
         };
         // What the adjoint cycle will not need is freed at once, so that its pages are used again.
@@ -80,9 +81,9 @@ impl<T: Scalar, X: Lane> Stage<T, X> {
                 matrices.chain(inverse_blocks.iter().map(Bsr::bytes)).sum()
             });
         let [held, moved] = match inverse {
-            Inverse::Points(inverse) => [size_of_val(&inverse[..]) as u64; 2],
-            Inverse::Blocks(inverse) => [inverse.bytes(); 2],
-            Inverse::Factors { m, .. } => m.costs(),
+            PackedRelaxation::Points(inverse) => [size_of_val(&inverse[..]) as u64; 2],
+            PackedRelaxation::Blocks(inverse) => [inverse.bytes(); 2],
+            PackedRelaxation::Factors { m, .. } => m.costs(),
         };
         let transfer: u64 = transfer.iter().flatten().map(Layout::bytes).sum();
         let (vector, steps) = ((self.rows * size_of::<X>()) as u64, 2 * self.weights.len() as u64);
@@ -102,13 +103,15 @@ impl<T: Scalar, X: Lane> Stage<T, X> {
         built.get_or_init(|| Smoothed {
             a: turned(a, *scale),
             inverse: match (&self.forward.inverse, inverse_blocks) {
-                (Inverse::Points(inverse), _) => {
-                    Inverse::Points(inverse.iter().map(|&d| conjugate(d)).collect())
+                (PackedRelaxation::Points(inverse), _) => {
+                    PackedRelaxation::Points(inverse.iter().map(|&d| conjugate(d)).collect())
                 }
-                (Inverse::Factors { m, .. }, _) => Inverse::Factors { m: Arc::clone(m), adjoint },
-                (Inverse::Blocks(_), blocks) => {
+                (PackedRelaxation::Factors { m, .. }, _) => {
+                    PackedRelaxation::Factors { m: Arc::clone(m), adjoint }
+                }
+                (PackedRelaxation::Blocks(_), blocks) => {
                     let blocks = blocks.as_ref().expect("blocks are kept for this").adjoint(team);
-                    Inverse::Blocks(Layout::of_blocks(team, &blocks, 1.0 / scale, false))
+                    PackedRelaxation::Blocks(Layout::of_blocks(team, &blocks, 1.0 / scale, false))
                 }
             },
             transfer: transfer.as_ref().map(|[p, r]| [turned(r, 1.0), turned(p, 1.0)]),
@@ -121,13 +124,13 @@ impl<T: Scalar, X: Lane> Smoothed<T, X> {
     pub(super) fn start(&self, team: &Team, weight: f64, b: &[X], x: &mut [X]) {
         let weight = X::narrow(weight);
         match &self.inverse {
-            Inverse::Points(inverse) => {
+            PackedRelaxation::Points(inverse) => {
                 each(team, x, [inverse, b], move |x, [d, b]| *x = weight * d * b)
             }
-            Inverse::Blocks(inverse) => {
+            PackedRelaxation::Blocks(inverse) => {
                 after_product(team, inverse, b, x, [], move |x, z, []| *x = weight * z)
             }
-            Inverse::Factors { m, adjoint } => {
+            PackedRelaxation::Factors { m, adjoint } => {
                 m.solve(team, b, x, *adjoint, move |_, z| weight * z)
             }
         }
@@ -137,7 +140,7 @@ impl<T: Scalar, X: Lane> Smoothed<T, X> {
     pub(super) fn step(&self, team: &Team, weight: f64, b: &[X], [x, spare]: [&mut Vec<X>; 2]) {
         let weight = X::narrow(weight);
         match &self.inverse {
-            Inverse::Points(inverse) => {
+            PackedRelaxation::Points(inverse) => {
                 after_product(
                     team,
                     &self.a,
@@ -150,11 +153,11 @@ impl<T: Scalar, X: Lane> Smoothed<T, X> {
                 );
                 std::mem::swap(x, spare);
             }
-            Inverse::Blocks(inverse) => {
+            PackedRelaxation::Blocks(inverse) => {
                 self.residual(team, b, x, spare);
                 after_product(team, inverse, spare, x, [], move |x, z, []| *x = *x + weight * z);
             }
-            Inverse::Factors { m, adjoint } => {
+            PackedRelaxation::Factors { m, adjoint } => {
                 self.residual(team, b, x, spare);
                 m.solve(team, spare, x, *adjoint, move |x, z| x + weight * z);
             }
@@ -171,7 +174,7 @@ impl<T: Scalar, X: Lane> Smoothed<T, X> {
         out: &mut [V],
         convert: impl Fn(X) -> V + Sync + Copy,
     ) {
-        let Inverse::Points(inverse) = &self.inverse else {
+        let PackedRelaxation::Points(inverse) = &self.inverse else {
             self.step(team, weight, b, [x, spare]);
             return each(team, out, [x], move |out, [x]| *out = convert(x));
         };

@@ -6,13 +6,13 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::factored::Factored;
+use super::factored::BlockFactors;
 use super::part::{self, Given};
-use super::{Blocks, Partition, complement, in_block_a};
+use super::{Partition, SaddleBlocks, complement, in_block_a};
 use crate::base::{Choice, Result, json};
 use crate::linalg::{Context, Scalar, Team};
 use crate::precond::{
-    self, Family, Info, Need, Preconditioner, Properties, Recipe, Subject, unfit,
+    self, AnalysedMatrix, Family, Info, Need, Preconditioner, Properties, Recipe, unfit,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -24,7 +24,7 @@ enum BlockForm {
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct Schur {
+pub(crate) struct Schur {
     /// By default `diagonal` if the method needs symmetry, and otherwise `triangular`.
     form: Option<BlockForm>,
     /// The preconditioner of the block A.
@@ -62,7 +62,12 @@ impl Recipe for Schur {
         precond::check_options(&self.complement).map_err(|error| error.under("/complement"))
     }
 
-    fn accepts<T: Scalar>(&self, whole: &Subject<T>, need: Need, cx: &Context) -> Result<()> {
+    fn accepts<T: Scalar>(
+        &self,
+        whole: &AnalysedMatrix<T>,
+        need: Need,
+        cx: &Context,
+    ) -> Result<()> {
         if self.form == Some(BlockForm::Triangular) && need != Need::General {
             let detail = "the `triangular` form is not symmetric, and the method needs a symmetric \
                           preconditioner; use the form `diagonal`, or the method `fgmres`";
@@ -90,24 +95,24 @@ impl Recipe for Schur {
         if part::is_open(&self.a) && part::is_open(&self.complement) {
             return Ok(());
         }
-        let _memory = cx.reserve(Blocks::bytes(whole), "the blocks of `schur`")?;
-        let blocks = Blocks::new(&cx.team, whole, &partition);
+        let _memory = cx.reserve(SaddleBlocks::bytes(whole), "the blocks of `schur`")?;
+        let blocks = SaddleBlocks::new(&cx.team, whole, &partition);
         self.with_a(&blocks, cx, |a| part::check(&self.a, a, need, cx))?;
         complement::check(&self.complement, &blocks, need, cx)
     }
 
-    fn bytes<T: Scalar>(&self, whole: &Subject<T>) -> u64 {
-        Blocks::bytes(whole) + (6 * whole.rows() * size_of::<T>()) as u64
+    fn bytes<T: Scalar>(&self, whole: &AnalysedMatrix<T>) -> u64 {
+        SaddleBlocks::bytes(whole) + (6 * whole.rows() * size_of::<T>()) as u64
     }
 
     fn build<T: Scalar>(
         &mut self,
-        whole: &Subject<T>,
+        whole: &AnalysedMatrix<T>,
         need: Need,
         cx: &Context,
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let partition = self.partition(whole, &cx.team)?;
-        let blocks = Blocks::new(&cx.team, whole, &partition);
+        let blocks = SaddleBlocks::new(&cx.team, whole, &partition);
         let first = self.with_a(&blocks, cx, |a| part::build(&self.a, a, need, cx))?;
         let is_open = need == Need::General && part::is_open(&self.complement);
         let suits = || is_open && complement::suits_commutator(&blocks, &cx.team);
@@ -116,7 +121,7 @@ impl Recipe for Schur {
             false => complement::build(&self.complement, &blocks, need, cx)?,
         };
         (self.a, self.complement) = (first.choice, second.choice);
-        let diagonal = Factored::diagonal(partition, [first.m, second.m]);
+        let diagonal = BlockFactors::diagonal(partition, [first.m, second.m]);
         let usual = if need == Need::General { BlockForm::Triangular } else { BlockForm::Diagonal };
         Ok(Box::new(match self.form.get_or_insert(usual) {
             BlockForm::Diagonal => diagonal,
@@ -126,7 +131,7 @@ impl Recipe for Schur {
 }
 
 impl Schur {
-    fn partition<T: Scalar>(&self, whole: &Subject<T>, team: &Team) -> Result<Partition> {
+    fn partition<T: Scalar>(&self, whole: &AnalysedMatrix<T>, team: &Team) -> Result<Partition> {
         let Some(split) = self.split.or(whole.hints.split) else {
             return Partition::detect(team, &whole.matrix);
         };
@@ -138,9 +143,9 @@ impl Schur {
     /// Calls `work` with the matrix that the preconditioner of A is built from.
     fn with_a<T: Scalar, R>(
         &self,
-        Blocks { a, .. }: &Blocks<T>,
+        SaddleBlocks { a, .. }: &SaddleBlocks<T>,
         cx: &Context,
-        work: impl FnOnce(&Subject<T>) -> Result<R>,
+        work: impl FnOnce(&AnalysedMatrix<T>) -> Result<R>,
     ) -> Result<R> {
         Given::of(&self.a, a.rows(), a.hints.scale, cx)
             .and_then(|given| work(given.as_ref().map_or(a, |given| &given.subject)))

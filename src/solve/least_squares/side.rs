@@ -1,7 +1,7 @@
 //! The state of one right-hand side through the attempts.
 
 use super::operator::Stacked;
-use super::verdict::Verdict;
+use super::verdict::FitVerdict;
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
 use crate::methods::verifier::{Measurement, Verifier, relative};
@@ -10,7 +10,7 @@ use crate::precond::Identity;
 use crate::spec::Stop;
 
 /// One right-hand side, as [`Stacked`] takes it, and its best solution so far.
-pub(super) struct Column<T> {
+pub(super) struct FittedSide<T> {
     pub(super) b: Vec<T>,
     pub(super) x: Vec<T>,
     pub(super) reason: Reason,
@@ -22,14 +22,14 @@ pub(super) struct Column<T> {
     pub(super) is_doubtful: bool,
 }
 
-impl<T: Scalar> Column<T> {
+impl<T: Scalar> FittedSide<T> {
     pub(super) fn new(b: Vec<T>, x: Vec<T>) -> Self {
         let reason = Reason::MaxIterations;
         Self { b, x, reason, iterations: 0, measured: None, error: None, is_doubtful: false }
     }
 
     /// Sets its reason by `verdict`, after an attempt that `ended` so.
-    pub(super) fn conclude(&mut self, verdict: Verdict, ended: Reason) {
+    pub(super) fn conclude(&mut self, verdict: FitVerdict, ended: Reason) {
         self.is_doubtful = verdict.passes && verdict.excess > 1.0;
         self.reason = match ended {
             _ if verdict.passes => Reason::Converged,
@@ -61,7 +61,8 @@ impl<T: Scalar> Column<T> {
         let team = &cx.team;
         let mut verifier = Verifier::new(team, a, &Identity {}, &self.b, goal);
         let [held, offered] = [&self.x[..], x].map(|x| verifier.measure(x, None));
-        let judge = |x: &[T], measured: Measurement| Verdict::of(a, &self.b, x, measured, stop, cx);
+        let judge =
+            |x: &[T], measured: Measurement| FitVerdict::of(a, &self.b, x, measured, stop, cx);
         let (old, new) = (judge(&self.x, held)?, judge(x, offered)?);
         // An ill-conditioned fit can pass the test far from its solution, so the gap counts too.
         let steps = u64::from(!old.passes || self.distance(x) > goal.rtol * team.norm(x));
@@ -82,7 +83,7 @@ impl<T: Scalar> Column<T> {
 }
 
 /// The worst of the columns' reasons: an interruption, or else any failure.
-pub(super) fn worst_reason<T: Scalar>(columns: &[Column<T>]) -> Reason {
+pub(super) fn worst_reason<T: Scalar>(columns: &[FittedSide<T>]) -> Reason {
     let failed = columns.iter().filter(|column| column.reason != Reason::Converged);
     failed.min_by_key(|column| column.is_open()).map_or(Reason::Converged, |column| column.reason)
 }

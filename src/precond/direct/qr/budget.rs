@@ -14,12 +14,12 @@ pub(super) const FLOPS_PER_ENTRY: f64 = 500.0;
 const MOST_ENTRIES: f64 = i32::MAX as f64;
 
 #[derive(Clone, Copy)]
-pub(super) struct Allowance<'a> {
+pub(super) struct QrBudget<'a> {
     pub(super) cx: &'a Context<'a>,
     pub(super) most_flops: f64,
 }
 
-impl Allowance<'_> {
+impl QrBudget<'_> {
     /// Refuses factors that are predicted to be too costly, before their structure is built.
     pub(super) fn admit(self, entries: f64, flops: f64) -> Result<()> {
         Cost { ordering_flops: 0.0, flops, entries, peak_bytes: 0 }.admit(self.most_flops)?;

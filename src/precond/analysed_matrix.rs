@@ -80,7 +80,7 @@ impl PatternAnalyses {
 }
 
 /// The matrix that a preconditioner is built from, or a method is run on.
-pub(crate) struct Subject<T> {
+pub(crate) struct AnalysedMatrix<T> {
     pub(crate) matrix: Arc<Csr<T>>,
     pub(crate) hints: Hints<T>,
     pub(crate) of_pattern: PatternAnalyses,
@@ -88,7 +88,7 @@ pub(crate) struct Subject<T> {
     operator: OnceLock<Arc<Tuned<T>>>,
 }
 
-impl<T: Scalar> Subject<T> {
+impl<T: Scalar> AnalysedMatrix<T> {
     pub(crate) fn new(matrix: impl Into<Arc<Csr<T>>>, hints: Hints<T>) -> Self {
         let (of_pattern, analysis, operator) = Default::default();
         Self { matrix: matrix.into(), hints, of_pattern, analysis, operator }

@@ -6,15 +6,9 @@ pub(crate) mod complement;
 mod factored;
 mod part;
 mod partition;
-mod schur;
+mod recipe;
 
-use super::Entry;
-use crate::linalg::Scalar;
-
-pub(crate) use blocks::{Blocks, assemble};
+pub(crate) use blocks::{SaddleBlocks, assemble};
 pub(crate) use part::in_block_a;
 pub(crate) use partition::Partition;
-
-pub(super) fn entries<T: Scalar>() -> Vec<Entry<T>> {
-    vec![Entry::of::<schur::Schur>()]
-}
+pub(super) use recipe::Schur;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Blocks, Partition};
+use super::{Partition, SaddleBlocks};
 use crate::linalg::{Operator, Scalar, Scratch, Team, Tuned, zeros};
 use crate::precond::Preconditioner;
 
-pub(super) struct Factored<T> {
+pub(super) struct BlockFactors<T> {
     split: usize,
     /// For Â and for Ŝ.
     parts: [Arc<dyn Preconditioner<T>>; 2],
@@ -30,7 +30,7 @@ struct Shuffle<T> {
     scratch: Scratch<[Vec<T>; 2]>,
 }
 
-impl<T: Scalar> Factored<T> {
+impl<T: Scalar> BlockFactors<T> {
     pub(super) fn diagonal(partition: Partition, parts: [Arc<dyn Preconditioner<T>>; 2]) -> Self {
         let shuffle = partition.order.map(|order| {
             let mut places = zeros(order.len());
@@ -45,8 +45,13 @@ impl<T: Scalar> Factored<T> {
     }
 
     /// Adds the upper block. The second part stands for `complement_sign`·S.
-    pub(super) fn triangular(self, team: &Team, blocks: Blocks<T>, complement_sign: f64) -> Self {
-        let Blocks { upper, sign, .. } = blocks;
+    pub(super) fn triangular(
+        self,
+        team: &Team,
+        blocks: SaddleBlocks<T>,
+        complement_sign: f64,
+    ) -> Self {
+        let SaddleBlocks { upper, sign, .. } = blocks;
         let rows = upper.rows() + upper.cols();
         let bytes = self.bytes + 2 * upper.bytes() + (rows * size_of::<T>()) as u64;
         let coupling = Coupling {
@@ -102,7 +107,7 @@ impl<T: Scalar> Factored<T> {
     }
 }
 
-impl<T: Scalar> Preconditioner<T> for Factored<T> {
+impl<T: Scalar> Preconditioner<T> for BlockFactors<T> {
     fn apply(&self, team: &Team, r: &[T], z: &mut [T]) {
         self.solve(team, r, z, false);
     }

@@ -7,12 +7,12 @@
 
 use std::sync::Arc;
 
-use super::Blocks;
+use super::SaddleBlocks;
 use super::commutator::Commutator;
 use super::part::{self, Given};
 use crate::base::{Choice, Error, Result};
 use crate::linalg::{Context, Csr, Scalar, Symmetry, Team, random_vector};
-use crate::precond::{Built, Hints, InverseDiagonal, Need, Subject, spectrum};
+use crate::precond::{AnalysedMatrix, Built, Hints, InverseDiagonal, Need, spectrum};
 
 /// A counts as close to its diagonal while the least eigenvalue of D⁻¹A seems to be above this.
 const CLOSE: f64 = 0.03;
@@ -28,7 +28,7 @@ const SHIFT: f64 = 1e-10;
 /// Refuses what can be refused without a set-up. Errors point to the option `complement`.
 pub(crate) fn check<T: Scalar>(
     choice: &Choice,
-    blocks: &Blocks<T>,
+    blocks: &SaddleBlocks<T>,
     need: Need,
     cx: &Context,
 ) -> Result<()> {
@@ -42,7 +42,7 @@ pub(crate) fn check<T: Scalar>(
 /// A preconditioner for `sign`·S, and that sign, which makes the diagonal positive.
 pub(crate) fn build<T: Scalar>(
     choice: &Choice,
-    blocks: &Blocks<T>,
+    blocks: &SaddleBlocks<T>,
     need: Need,
     cx: &Context,
 ) -> Result<(Built<T>, f64)> {
@@ -53,7 +53,7 @@ pub(crate) fn build<T: Scalar>(
 }
 
 /// Whether `auto` takes the least-squares commutator: under convection, if C is zero and L sparse.
-pub(super) fn suits_commutator<T: Scalar>(blocks: &Blocks<T>, team: &Team) -> bool {
+pub(super) fn suits_commutator<T: Scalar>(blocks: &SaddleBlocks<T>, team: &Team) -> bool {
     let analysis = blocks.a.analysis(team);
     let is_convective = !analysis.self_adjoint && analysis.symmetry != Symmetry::Symmetric;
     is_convective && analysis.zero_diagonals == 0 && blocks.corner.nnz() == 0 && is_sparse(blocks)
@@ -62,7 +62,7 @@ pub(super) fn suits_commutator<T: Scalar>(blocks: &Blocks<T>, team: &Team) -> bo
 /// As [`build`], by the least-squares commutator. `choice` is for L, or for its own `matrix`.
 pub(super) fn build_commutator<T: Scalar>(
     choice: &Choice,
-    blocks: &Blocks<T>,
+    blocks: &SaddleBlocks<T>,
     cx: &Context,
 ) -> Result<(Built<T>, f64)> {
     let approximation =
@@ -82,18 +82,18 @@ pub(super) fn build_commutator<T: Scalar>(
 }
 
 /// A bound on the entries of L.
-fn entries<T: Scalar>(Blocks { upper, lower, corner, .. }: &Blocks<T>) -> usize {
+fn entries<T: Scalar>(SaddleBlocks { upper, lower, corner, .. }: &SaddleBlocks<T>) -> usize {
     lower.product_bound(upper) + corner.nnz() + corner.rows()
 }
 
-fn is_sparse<T: Scalar>(blocks: &Blocks<T>) -> bool {
+fn is_sparse<T: Scalar>(blocks: &SaddleBlocks<T>) -> bool {
     entries(blocks)
         <= MOST_ENTRIES[0] + MOST_ENTRIES[1] * (blocks.a.matrix.nnz() + blocks.lower.nnz())
 }
 
 /// The matrix `sign`·L, of which only the diagonal has been formed.
 struct Approximation<'a, T> {
-    blocks: &'a Blocks<T>,
+    blocks: &'a SaddleBlocks<T>,
     /// D⁻¹, with the largest entry of A in place of a zero.
     inverse: Vec<T>,
     /// The moduli of the diagonal, with the largest of them in place of a zero.
@@ -104,8 +104,8 @@ struct Approximation<'a, T> {
 }
 
 impl<'a, T: Scalar> Approximation<'a, T> {
-    fn new(blocks: &'a Blocks<T>, team: &Team) -> Self {
-        let Blocks { a, upper, lower, corner, .. } = blocks;
+    fn new(blocks: &'a SaddleBlocks<T>, team: &Team) -> Self {
+        let SaddleBlocks { a, upper, lower, corner, .. } = blocks;
         let mut inverse = a.matrix.diagonal(team);
         fill_zeros(&mut inverse, a.analysis(team).largest_entry);
         team.update([&mut inverse], [], |[d], []| *d = d.recip());
@@ -129,10 +129,11 @@ impl<'a, T: Scalar> Approximation<'a, T> {
         &self,
         choice: &Choice,
         cx: &Context,
-        work: impl FnOnce(&Choice, &Subject<T>) -> Result<R>,
+        work: impl FnOnce(&Choice, &AnalysedMatrix<T>) -> Result<R>,
     ) -> Result<R> {
         let scale = self.blocks.a.hints.scale.abs();
-        let subject = |matrix: Csr<T>| Subject::new(matrix, Hints { scale, ..Hints::default() });
+        let subject =
+            |matrix: Csr<T>| AnalysedMatrix::new(matrix, Hints { scale, ..Hints::default() });
         let run = || {
             if let Some(given) = Given::of(choice, self.diagonal.len(), scale, cx)? {
                 return work(choice, &given.subject);
@@ -160,7 +161,7 @@ impl<'a, T: Scalar> Approximation<'a, T> {
             return Ok(false);
         }
         let hermitian_part = (!a.analysis(team).self_adjoint)
-            .then(|| Subject::new(a.matrix.hermitian_part(team), Hints::default()));
+            .then(|| AnalysedMatrix::new(a.matrix.hermitian_part(team), Hints::default()));
         let operator = hermitian_part.as_ref().unwrap_or(a).operator(team);
         let m = InverseDiagonal(self.inverse.iter().map(|d| T::real(d.abs())).collect());
         let mut start = random_vector::<T>(a.rows(), 1);
@@ -182,7 +183,7 @@ impl<'a, T: Scalar> Approximation<'a, T> {
     }
 
     fn matrix(&self, team: &Team) -> Csr<T> {
-        let Blocks { upper, lower, corner, sign, .. } = self.blocks;
+        let SaddleBlocks { upper, lower, corner, sign, .. } = self.blocks;
         // Half of D⁻¹ goes to each factor, so that rounding keeps the symmetry.
         let roots: Vec<f64> = self.inverse.iter().map(|d| d.abs().sqrt()).collect();
         let phase = |k: usize| self.inverse[k] / self.inverse[k].abs();
