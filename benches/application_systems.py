@@ -1,15 +1,10 @@
-#!/usr/bin/env python3
-"""Writes systems from applications, assembled by NGSolve, as NAME.npz and NAME_b.npy.
+"""Systems from applications, assembled by NGSolve. `scale` multiplies the unknowns, roughly.
 
-Usage: applications.py FOLDER [--scale S] [--seed N] [NAME ...]
-Needs numpy, scipy and ngsolve. --scale multiplies the number of unknowns, roughly.
 Matrices keep NGSolve's numbering (a vector field is stored one component after another), less the
-constrained unknowns. Beside some are the extras that a finite element code can export:
-NAME_coordinates.npy, NAME_gradient.npz.
+constrained unknowns. Beside some are the extras that a finite element code can export: the
+coordinates, and the gradient.
 """
 
-import argparse
-from pathlib import Path
 from typing import Any
 
 import ngsolve as ng
@@ -333,38 +328,3 @@ APPLICATIONS = {
         interior_point,
     )
 }
-
-
-def write(folder: Path, name: str, scale: float, seed: int) -> None:
-    matrix, rhs, *extras = APPLICATIONS[name](scale, np.random.default_rng(seed))
-    matrix = sp.csr_matrix(matrix)
-    matrix.eliminate_zeros()
-    matrix.sort_indices()
-    folder.mkdir(parents=True, exist_ok=True)
-    # The right-hand side comes last, so a system that has one is whole.
-    named = {f"_{key}": value for extra in extras for key, value in extra.items()}
-    arrays = {"": matrix, **named, "_b": rhs}
-    for suffix, array in arrays.items():
-        if sp.issparse(array):
-            sp.save_npz(folder / f"{name}{suffix}.npz", array, compressed=False)
-        else:
-            np.save(folder / f"{name}{suffix}.npy", array)
-
-
-def stem(folder: Path, name: str, scale: float, seed: int) -> Path:
-    """The path of a system less its endings. It is written if `folder` does not have it yet."""
-    folder = folder / f"scale-{scale:g}-seed-{seed}"
-    if not (folder / f"{name}_b.npy").exists():
-        write(folder, name, scale, seed)
-    return folder / name
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*", default=list(APPLICATIONS))
-    parser.add_argument("--scale", type=float, default=1.0)
-    parser.add_argument("--seed", type=int, default=1)
-    args = parser.parse_intermixed_args()
-    for application in args.names:
-        write(args.folder, application, args.scale, args.seed)

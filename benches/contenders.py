@@ -9,6 +9,7 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
@@ -75,13 +76,17 @@ def run_pardiso(stem: Path) -> tuple[float, Json]:
     return run["seconds"], run
 
 
-def run_krylovd(binary: str, stem: Path, spec: Json) -> tuple[float, Json]:
-    """One job on a new server, so that nothing is left from another."""
+def run_krylovd(binary: str, stem: Path, spec: Json, extras: Sequence[str] = ()) -> tuple[float, Json]:
+    """One job on a new server, so that nothing is left from another. `extras` end the names of more files."""
     matrix, rhs = Path(f"{stem}.npz"), Path(f"{stem}_b.npy")
     with serving(binary) as service:
         (a_id, a_seconds), (b_id, b_seconds) = service.upload(matrix), service.upload(rhs)
+        problem = {"matrix": {"id": a_id}, "rhs": {"id": b_id}}
+        for extra in extras:
+            problem[Path(extra).stem] = {"id": service.upload(Path(f"{stem}_{extra}"))[0]}
+        record = json.loads(service.request("GET", f"/v1/matrices/{a_id}"))
         upload_peak, memory = service.peak_bytes(), PeakGrowth(service.pid)
-        job, seconds = service.solve({"problem": {"matrix": {"id": a_id}, "rhs": {"id": b_id}}, **spec})
+        job, seconds = service.solve({"problem": problem, **spec})
         peak, growth = max(upload_peak, service.peak_bytes()), memory.bytes()
         setup = service.events(job, "setup")
         x = np.load(io.BytesIO(service.request("GET", f"/v1/jobs/{job['id']}/solution?format=npy")))
@@ -90,6 +95,7 @@ def run_krylovd(binary: str, stem: Path, spec: Json) -> tuple[float, Json]:
     if job["state"] == "converged" and residual > 1e-8:
         sys.exit(f"{stem.name}: converged, but the residual is {residual}")
     figures = {"relative_residual": residual, "upload_s": a_seconds + b_seconds, "peak": peak}
+    figures |= {"rows": record["rows"], "analysis_s": record.get("analysis_s", 0.0)}
     return seconds, {**job["result"], **figures, "growth": growth, "setup": setup}
 
 

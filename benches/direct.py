@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
-import application_systems as applications
 import numpy as np
+import system_files
+from application_systems import APPLICATIONS
 from contenders import Rounds, heading, row, run_krylovd, run_mumps, run_pardiso
 
 # The factors of `network` are nearly dense.
-SYSTEMS = [name for name in applications.APPLICATIONS if name != "network"]
+SYSTEMS = [name for name in APPLICATIONS if name != "network"]
 LARGE = ["bracket3d", "eddy3d", "helmholtz3d"]
 # Those with the most operations.
 HEAVIEST = ["solid3d", "identity_rows3d", "helmholtz3d"]
@@ -91,7 +92,7 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("target/applications"), help="keeps the systems")
     args = parser.parse_args()
     for names, scale in ((args.systems, args.scale), (args.large, 1.0)):
-        if stems := [applications.stem(args.folder, name, scale, args.seed) for name in names]:
+        if stems := [system_files.stem(args.folder, name, scale, args.seed) for name in names]:
             races = against_pardiso(f"At scale {scale:g}", args.binary, stems, args.rounds)
             if names is args.systems:
                 in_detail(args.binary, [race for race in races if race.stem.name in HEAVIEST], args.rounds)

@@ -73,14 +73,21 @@ pub struct Error {
     /// The column of the line or expression, from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub column: Option<u64>,
-    /// What the system reported, if this came from a read or a write.
+    /// Whether a write failed for lack of space, a quota or a limit on a file's size.
     #[serde(skip)]
-    pub(crate) io_kind: Option<std::io::ErrorKind>,
+    pub(crate) is_storage_full: bool,
 }
 
 impl Error {
     pub(crate) fn new(code: Code, detail: impl Into<String>) -> Self {
-        Self { code, detail: detail.into(), pointer: None, line: None, column: None, io_kind: None }
+        Self {
+            code,
+            detail: detail.into(),
+            pointer: None,
+            line: None,
+            column: None,
+            is_storage_full: false,
+        }
     }
 
     /// A value of the spec that is out of range, at `pointer`.
@@ -129,6 +136,8 @@ impl fmt::Display for Error {
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
-        Self { io_kind: Some(error.kind()), ..Self::new(Code::Io, error.to_string()) }
+        use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        let is_storage_full = matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge);
+        Self { is_storage_full, ..Self::new(Code::Io, error.to_string()) }
     }
 }

@@ -1,6 +1,7 @@
 //! Reads an uploaded file, and adds its matrix to the user's library.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use serde_json::Value;
 
@@ -96,7 +97,9 @@ impl Jobs {
         shared: bool,
     ) -> MatrixRecord {
         let (matrix, threads) = (&contents.matrix, self.limits.threads());
+        let started = Instant::now();
         let analysis = matrix.analysis(&Team::of(threads));
+        let analysis_s = Some(started.elapsed().as_secs_f64());
         MatrixRecord {
             id: new_id(),
             name,
@@ -114,6 +117,7 @@ impl Jobs {
             rhs_variable: contents.rhs_variable.clone(),
             vector_hint: contents.vector_hint,
             warnings: parts::warnings("matrix", contents, threads),
+            analysis_s,
             analysis: match serde_json::to_value(&*analysis) {
                 Ok(Value::Object(fields)) => fields,
                 _ => serde_json::Map::new(),

@@ -13,6 +13,8 @@ pub(crate) mod policy;
 mod pose;
 mod report;
 mod solver;
+#[cfg(test)]
+mod thread_tests;
 
 use std::sync::Arc;
 use std::time::Duration;

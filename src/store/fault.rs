@@ -95,7 +95,7 @@ impl Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { detail, pointer, line, column, .. } = self.clone();
-        Error { code: Code::Internal, detail, pointer, line, column, io_kind: None }.fmt(f)
+        Error { code: Code::Internal, detail, pointer, line, column, is_storage_full: false }.fmt(f)
     }
 }
 
@@ -106,9 +106,8 @@ impl From<Code> for Kind {
 }
 
 impl From<Error> for Fault {
-    fn from(Error { code, detail, pointer, line, column, io_kind }: Error) -> Self {
-        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-        if matches!(io_kind, Some(StorageFull | QuotaExceeded | FileTooLarge)) {
+    fn from(Error { code, detail, pointer, line, column, is_storage_full }: Error) -> Self {
+        if is_storage_full {
             return Self::storage_full();
         }
         Self { code: code.into(), detail, pointer, line, column }

@@ -39,6 +39,9 @@ pub(crate) struct MatrixRecord {
     pub(crate) vector_hint: Option<VectorHint>,
     /// What the reader assumed, and what deserves a look.
     pub(crate) warnings: Vec<String>,
+    /// The seconds that its analysis took, which the jobs on it do not repeat.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) analysis_s: Option<f64>,
     /// The analysis as it was written, whatever fields a later version's has.
     #[serde(flatten)]
     #[schema(ignore)]

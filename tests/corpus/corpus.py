@@ -134,6 +134,20 @@ class Corpus(Tally):
             seconds = self.count(systems, 1)
             self.check(seconds <= self.options.seconds, f"a solve took {seconds:.2f} s")
 
+    def trust(self):
+        """An x that is far off has a warning, and one that is accurate seldom has a large estimate."""
+        accurate, doubted = 0, []
+        for system in self.square:
+            run = self.solve(system)
+            exact = np.sin(np.arange(1, len(system.b) + 1))
+            error, report = np.linalg.norm(run.x - exact) / np.linalg.norm(exact), run.report
+            self.check(error <= 1e-3 or report["warnings"], f"{system.name}: off by {error:.1e}, unsaid")
+            if error <= 1e-9:
+                accurate += 1
+                doubted += [system.name] * ((report["error_estimate"] or 1) >= 1e-3)
+        print(f"{accurate} solutions are good to 1e-9; the estimate doubts {doubted}")
+        self.check(len(doubted) <= accurate / 15, f"accurate, but doubted: {doubted}")
+
     def direct(self):
         self.count(self.square, 1, "--method", "direct")
 
@@ -186,7 +200,7 @@ def shortest_fit(system):
 
 
 def main():
-    suites = ["automatic", "direct", "gmres", "named", "least_squares"]
+    suites = ["automatic", "trust", "direct", "gmres", "named", "least_squares"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path)
     parser.add_argument("matrices", type=Path)

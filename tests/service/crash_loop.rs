@@ -8,6 +8,9 @@ use serde_json::json;
 
 use crate::support::*;
 
+/// After so many kills, a data folder is audited and a new one begun.
+const KILLS_A_FOLDER: usize = 250;
+
 /// What the server has promised, by path.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Promise {
@@ -22,7 +25,7 @@ enum Promise {
 
 type Promises = Mutex<BTreeMap<String, Promise>>;
 
-/// Submits, uploads and deletes until the server is gone.
+/// Submits, uploads, factors, loops and deletes until the server is gone.
 fn work(client: &Client, promises: &Promises, random: &mut fastrand::Rng) -> Option<()> {
     loop {
         // One in ten is too large for the database, and so a file.
@@ -38,7 +41,7 @@ fn work(client: &Client, promises: &Promises, random: &mut fastrand::Rng) -> Opt
         };
         let job =
             |matrix| json!({"problem": {"matrix": matrix, "rhs": 1}, "method": "cg"}).to_string();
-        match random.u8(..4) {
+        match random.u8(..6) {
             0 => drop(post("/v1/jobs", job(json!([[scale]])))?),
             1 => {
                 let matrix = post("/v1/matrices", diagonal(n, scale))?;
@@ -51,9 +54,30 @@ fn work(client: &Client, promises: &Promises, random: &mut fastrand::Rng) -> Opt
                 }
             }
             2 => drop(post("/v1/matrices", diagonal(n, scale))?),
+            3 if n > 20 => drop(post("/v1/jobs", factorisation(scale))?),
+            4 => run_loop(client, scale)?,
             _ => delete_one(client, promises, random)?,
         }
     }
+}
+
+/// A job that spends its time in a factorisation, and whose solution is all 1/scale.
+fn factorisation(scale: usize) -> String {
+    let matrix = json!({"model": {"type": "elliptic", "grid": [18, 18, 18], "source": 1}});
+    let problem = json!({"matrix": matrix, "exact": 1.0 / scale as f64});
+    json!({"problem": problem, "method": "direct", "reuse_setup": false}).to_string()
+}
+
+/// A solver promises nothing across a restart, but each answer that it gives must be right.
+fn run_loop(client: &Client, scale: usize) -> Option<()> {
+    let spec = json!({"problem": {"matrix": [[scale]]}}).to_string();
+    let solver = id(&client.try_send("POST", "/v1/solvers", spec.as_bytes())?.json(201));
+    for step in 1..5 {
+        let (path, b) = (format!("/v1/solvers/{solver}/solve?format=json"), (step * scale) as f64);
+        let answer = client.try_send("POST", &path, &npy(&[b]))?.json(200);
+        assert_near(&answer["x"], &[step as f64]);
+    }
+    client.try_send("DELETE", &format!("/v1/solvers/{solver}"), b"").map(drop)
 }
 
 fn delete_one(client: &Client, promises: &Promises, random: &mut fastrand::Rng) -> Option<()> {
@@ -76,8 +100,21 @@ fn delete_one(client: &Client, promises: &Promises, random: &mut fastrand::Rng) 
 #[test]
 fn nothing_that_was_accepted_is_lost() {
     let kills = std::env::var("KRYLOVD_CRASH_KILLS").map_or(8, |kills| kills.parse().unwrap());
+    let folders: Vec<usize> = (0..kills).step_by(KILLS_A_FOLDER).collect();
+    // Most of a round is waiting, so a few servers are killed side by side.
+    for together in folders.chunks(4) {
+        std::thread::scope(|scope| {
+            for &first in together {
+                scope
+                    .spawn(move || kill_and_audit(KILLS_A_FOLDER.min(kills - first), first as u64));
+            }
+        });
+    }
+}
+
+fn kill_and_audit(kills: usize, seed: u64) {
     let (mut server, promises) = (Server::start(&[]), Promises::default());
-    let mut random = fastrand::Rng::with_seed(9);
+    let mut random = fastrand::Rng::with_seed(9 + seed);
     for _ in 0..kills {
         let client = Client::clone(&server);
         let promised = || promises.lock().unwrap().len();

@@ -11,6 +11,7 @@ mod least_squares;
 mod loops;
 mod nonlinear;
 mod operands;
+mod released_items;
 mod saddle;
 mod support;
 mod trust;

@@ -1,5 +1,6 @@
 //! Solves with triangular factors, as incomplete factorisations and SSOR make them.
 
+mod pipeline;
 mod rounding;
 mod schedule;
 mod substitute;

@@ -8,18 +8,14 @@
 //! costs more than it gains.
 
 use std::ops::Range;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
 
+use super::pipeline::{self, WIDTH};
 use crate::linalg::Team;
 
 /// Below this many entries a solve is over before a second thread could help.
 const LEAST_ENTRIES: usize = 100_000;
 const FEWEST_SEGMENTS: usize = 12;
 const SHORTEST_SEGMENT: usize = 128;
-/// The most tasks under way at once, and so the most threads that share a solve.
-const WIDTH: usize = 4;
 /// A task of this many entries pays for claiming it and for its wait.
 const TASK_ENTRIES: usize = 8000;
 
@@ -120,9 +116,6 @@ fn segments<I: Iterator<Item = usize>>(
         .then(|| starts.windows(2).map(|pair| pair[0]..pair[1]).collect())
 }
 
-#[repr(align(128))]
-struct Counter(AtomicUsize);
-
 impl Tasks {
     /// Follows a finer cut of the work, in which piece k has become `starts[k]..starts[k + 1]`.
     pub(super) fn renumber(&mut self, starts: &[usize]) {
@@ -133,38 +126,6 @@ impl Tasks {
 
     /// Calls `work` on the pieces of each task, once all the tasks that it reads are done.
     pub(super) fn run(&self, team: &Team, work: &(dyn Fn(Range<usize>) + Sync)) {
-        const IDLE: usize = usize::MAX;
-        if self.0.len() == 1 || team.threads() == 1 {
-            return self.0.iter().for_each(|task| work(task.pieces.clone()));
-        }
-        // Tasks are claimed in order, and each thread shows a number no higher than its task's. So
-        // all claimed tasks below the least number shown are done.
-        let claimed = Counter(AtomicUsize::new(0));
-        let shown = [(); WIDTH].map(|()| Counter(AtomicUsize::new(IDLE)));
-        team.together(&|member| {
-            let Some(Counter(own)) = shown.get(member) else { return };
-            own.store(0, SeqCst);
-            loop {
-                let k = claimed.0.fetch_add(1, SeqCst);
-                let Some(task) = self.0.get(k) else { return own.store(IDLE, SeqCst) };
-                own.store(k, SeqCst);
-                wait_until(|| shown.iter().all(|other| other.0.load(SeqCst) >= task.after));
-                work(task.pieces.clone());
-            }
-        });
-    }
-}
-
-/// Spins for about as long as a task takes. After that the thread waited for has lost its core,
-/// and this one gives up its own.
-fn wait_until(ready: impl Fn() -> bool) {
-    let mut tries = 0u32;
-    while !ready() {
-        tries = tries.saturating_add(1);
-        match tries {
-            ..1000 => std::hint::spin_loop(),
-            1000..1010 => std::thread::yield_now(),
-            _ => std::thread::sleep(Duration::from_micros(50)),
-        }
+        pipeline::run(team, self.0.len(), |k| self.0[k].after, |k| work(self.0[k].pieces.clone()));
     }
 }
