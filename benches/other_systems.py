@@ -101,7 +101,9 @@ def circuit(scale: float, rng: Generator) -> System:
     grid = wires.T @ sp.diags(10 ** rng.uniform(-1, 2, wires.shape[0])) @ wires
     controlled = sp.diags(0.05 * (rng.uniform(size=n * n - 2) < 0.1), 2)
     sources = sp.identity(n * n, format="csr")[rng.choice(n * n, n, replace=False)]
-    matrix = sp.bmat([[grid + controlled - sp.diags(np.ravel(controlled.sum(1))), sources.T], [sources, None]])
+    matrix = sp.bmat(
+        [[grid + controlled - sp.diags(np.ravel(controlled.sum(1))), sources.T], [sources, None]]
+    )
     return matrix, np.r_[-1e-3 * rng.uniform(size=n * n), np.ones(n)]
 
 

@@ -36,6 +36,7 @@ class Service:
     pid: int
     port: int
     connection: http.client.HTTPConnection
+    folder: str
 
     def request(self, method: str, path: str, body: bytes | None = None) -> bytes:
         self.connection.request(method, path, body)
@@ -84,6 +85,6 @@ def serving(binary: str, *flags: str) -> Iterator[Service]:
             try:
                 assert process.stdout is not None
                 port = int(re.findall(r"127\.0\.0\.1:(\d+)", process.stdout.readline())[0])
-                yield Service(process.pid, port, http.client.HTTPConnection("127.0.0.1", port))
+                yield Service(process.pid, port, http.client.HTTPConnection("127.0.0.1", port), folder)
             finally:
                 process.terminate()

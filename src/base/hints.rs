@@ -111,7 +111,10 @@ fn misspelt<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
     };
     let mut longer = known.iter().copied().filter(|other| len > 3 && bare(other).starts_with(name));
     let completed = longer.next().filter(|_| longer.next().is_none());
-    known.iter().copied().filter(is_near).min_by_key(slips).or(completed)
+    let shared =
+        |other: &str| name.chars().zip(bare(other).chars()).take_while(|(a, b)| a == b).count();
+    let distance = |other: &&str| (slips(other), std::cmp::Reverse(shared(other)), other.len());
+    known.iter().copied().filter(is_near).min_by_key(distance).or(completed)
 }
 
 /// A sentence for someone who gave `name` as a `what`, such as "method", if one can help.

@@ -139,6 +139,8 @@ pub(crate) struct MethodProperties {
     pub(crate) keeps_numbering: bool,
     /// Whether its preconditioner may differ from one step to the next.
     pub(crate) is_flexible: bool,
+    /// Whether it updates M⁻¹r by a recurrence, which drifts if M is applied in single precision.
+    pub(crate) recurs_preconditioned: bool,
     /// Whether it only refines the answer of a complete factorisation.
     pub(crate) is_direct: bool,
     /// What to suggest in its place when it fails.

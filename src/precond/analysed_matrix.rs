@@ -71,6 +71,13 @@ impl PatternAnalyses {
         lock(&self.0).iter().find_map(|known| Arc::clone(known).downcast().ok())
     }
 
+    /// Gives up the analysis of this type.
+    pub(crate) fn take<A: Any + Send + Sync>(&self) -> Option<Arc<A>> {
+        let mut known = lock(&self.0);
+        let at = known.iter().position(|known| known.is::<A>())?;
+        known.swap_remove(at).downcast().ok()
+    }
+
     /// Keeps `analysis` in place of any other of its type.
     pub(crate) fn keep<A: Any + Send + Sync>(&self, analysis: Arc<A>) {
         let mut known = lock(&self.0);

@@ -124,6 +124,8 @@ pub(crate) struct Properties {
     pub(crate) is_damped: bool,
     /// Whether it is a factorisation in single precision.
     pub(crate) is_rounded: bool,
+    /// Whether it may choose to work in single precision, which its option `precision` can forbid.
+    pub(crate) may_round: bool,
     /// Whether it is built from its option `matrix`. The registry sets this.
     pub(crate) has_own_matrix: bool,
 }

@@ -28,6 +28,10 @@ fn every_route_refuses_no_token_a_revoked_token_and_another_user() {
         ("/v1/jobs/", id(&ann.solve(&small()))),
         ("/v1/matrices/", ann.upload(MATRIX)),
         ("/v1/comparisons/", id(&ann.post("/v1/comparisons?wait=120", &comparison).json(200))),
+        (
+            "/v1/solvers/",
+            id(&ann.post("/v1/solvers", &json!({"problem": {"matrix": [[2]]}})).json(201)),
+        ),
     ];
 
     let (open, private): (Vec<_>, Vec<_>) = operations(&server).into_iter().partition(|it| it.2);
@@ -39,7 +43,8 @@ fn every_route_refuses_no_token_a_revoked_token_and_another_user() {
     for (method, template, _) in &private {
         let object = owned.iter().find(|(prefix, _)| template.starts_with(prefix));
         let path = template.replace("{id}", object.map_or("", |(_, id)| id));
-        let call = |client: &Client| client.send(method, &path, "{}");
+        let body = if template.starts_with("/v1/solvers/") { "[[4]]" } else { "{}" };
+        let call = |client: &Client| client.send(method, &path, body);
         call(&server).problem(401, "unauthorized", "Bearer");
         call(&gone).problem(401, "unauthorized", "revoked");
         assert!(call(&server).header("www-authenticate").starts_with("Bearer"));
@@ -54,7 +59,7 @@ fn every_route_refuses_no_token_a_revoked_token_and_another_user() {
         let counts = [&ann, &admin, &bo].map(|user| user.list(prefix.trim_end_matches('/')).len());
         assert!(counts[0] > 0 && counts[1] == counts[0] && counts[2] == 0, "{prefix}: {counts:?}");
     }
-    let [(_, job), (_, matrix), _] = &owned;
+    let [(_, job), (_, matrix), ..] = &owned;
     for problem in
         [json!({"matrix": {"id": matrix}, "rhs": 1}), json!({"matrix": [[1]], "rhs": {"job": job}})]
     {

@@ -18,7 +18,10 @@ fn a_matrix_is_described_and_held_once_whatever_its_format() {
     assert_eq!(server.list("/v1/matrices"), [server.get(path).json(200)]);
     for format in ["mtx", "npz", "npy", "mat"] {
         let file = server.get(&format!("{path}/data?format={format}")).body;
-        assert_eq!(server.send("POST", "/v1/matrices", file).json(200), matrix, "{format}");
+        let mut again = server.send("POST", "/v1/matrices", file).json(200);
+        // This says what was read from the file at hand.
+        again.as_object_mut().unwrap().shift_remove("variable");
+        assert_eq!(again, matrix, "{format}");
     }
     assert_eq!(server.post_form("/v1/matrices", &[("file", MATRIX.as_bytes())]).json(200), matrix);
     let picture = server.get(&format!("{path}/spy.svg")).text();

@@ -252,7 +252,7 @@ fn each_factorisation_solves_what_it_is_for() {
         (square(grid(26, |_| 2.1)), "ldlt", &["static_lu", "lu", "qr"]),
         (complex(5.0, -1.0), "cholesky", &["lu"]),
         (complex(3.0, 1.0), "ldlt", &["static_lu", "lu", "qr"]),
-        (square(arrow), "static_lu", &[]),
+        (square(arrow), "lu", &["static_lu"]),
     ] {
         let exact = Matrix::from_column(&sines(a.rows())).unwrap();
         let inputs = Inputs::new().with("matrix", a).with("exact", exact);

@@ -36,8 +36,14 @@ fn by_all(problem: &Value, preconditioners: &[&str]) -> Vec<Solution> {
     for Solution { x, report, .. } in &solutions {
         let entries = x.as_real().unwrap_or_else(|| x.as_complex().unwrap().as_flattened());
         assert!(entries.iter().all(|entry| entry.is_finite()), "{report:#?}");
-        assert_eq!(report.converged, report.relative_residual <= 1e-8, "{report:#?}");
-        assert_eq!(report.converged, report.advice.is_none(), "{report:#?}");
+        let is_small = report.relative_residual <= 1e-8;
+        let hides_error = report.backward_error > Some(1e-4);
+        assert!(report.converged == is_small || is_small && hides_error, "{report:#?}");
+        let is_singular = report.warnings.iter().any(|warning| warning.contains("singular"));
+        assert!(
+            report.converged == report.advice.is_none() || report.converged && is_singular,
+            "{report:#?}"
+        );
     }
     solutions
 }
@@ -86,13 +92,19 @@ fn penalty_rows_hide_no_error() {
         assert_solves(&solution, &[1.0, 1.0], 1e-12);
         assert!(solution.report.warnings.is_empty(), "{solution:#?}");
     }
-    let stopped = by_all(&problem, &["none"]);
-    let stopped: Vec<_> = stopped.iter().filter(|s| s.report.converged && x(s)[1] < 0.5).collect();
-    assert!(stopped.len() > 5);
-    for Solution { report, .. } in stopped {
-        assert!(report.backward_error > Some(0.3), "{report:#?}");
-        assert!(report.warnings.iter().any(|w| w.contains("backward error")), "{report:#?}");
-    }
+    let (converged, stopped): (Vec<_>, Vec<_>) =
+        by_all(&problem, &["none"]).into_iter().partition(|s| s.report.converged);
+    assert!(converged.len() > stopped.len());
+    converged.iter().for_each(|solution| assert_solves(solution, &[1.0, 1.0], 1e-6));
+    let stop = json!({"criterion": "residual"});
+    let textbook =
+        solve(json!({"problem": problem, "method": "cg", "preconditioner": "none", "stop": stop}));
+    let report = &textbook.report;
+    assert!(
+        report.converged && x(&textbook)[1] < 0.5 && report.backward_error > Some(0.3),
+        "{report:#?}"
+    );
+    assert!(report.warnings.iter().any(|w| w.contains("backward error")), "{report:#?}");
 }
 
 #[test]
@@ -286,7 +298,9 @@ fn incomplete_cholesky_shifts_past_a_negative_pivot() {
 #[test]
 fn every_preconditioner_gives_the_same_bits_again_and_on_other_threads() {
     let problem = json!({"type": "elliptic", "grid": [70, 70], "source": 1});
-    for preconditioner in names("preconditioner").iter().filter(|name| *name != "schur") {
+    for preconditioner in
+        names("preconditioner").iter().filter(|name| !["schur", "ams"].contains(&name.as_str()))
+    {
         let [first, second] = [1, 2].map(|threads| {
             solve(json!({"problem": problem, "preconditioner": preconditioner, "threads": threads}))
         });

@@ -195,7 +195,7 @@ fn any_pairing_can_precondition_a_flexible_method() {
         let error = try_solve(json!({"method": "cg", "preconditioner": m}), &inputs).unwrap_err();
         assert!(error.code == Code::UnfitPreconditioner && error.detail.contains("`fgmres`"));
     }
-    let spec = json!({"method": "fgmres", "preconditioner": inner("cg", json!("ilu"))});
+    let spec = json!({"method": "fgmres", "preconditioner": inner("cg", json!("ilut"))});
     let error = try_solve(spec, &inputs).unwrap_err();
     assert_eq!(error.pointer.as_deref(), Some("/preconditioner/preconditioner"));
 }

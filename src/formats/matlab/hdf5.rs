@@ -16,7 +16,7 @@ use crate::formats::item::{self, FileItem};
 use crate::formats::{ByteStream, Contents, ReadContext, invalid, unsupported};
 
 /// About this many bytes of a dataset are unpacked at a time.
-const WINDOW: u64 = 1 << 22;
+const WINDOW: u64 = 1 << 20;
 /// Deflate shrinks nothing by more than this factor.
 const BEST_RATIO: u64 = 1032;
 

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use super::{Csr, Grid, Scalar, Team};
 pub(crate) use nodes::{ABSENT, Nodes, Vertices, best_assignment};
-pub(crate) use patches::looks_like_curl_curl;
+pub(crate) use patches::{has_indefinite_pair, looks_like_curl_curl, patch_stiffness};
 use rows::RowFacts;
 pub(crate) use structure::is_stored_by_component;
 use symmetry::unequal_pair;

@@ -3,18 +3,20 @@
 //! Held fixed all round, a patch of a diffusion or elasticity problem is stiff. One that can still
 //! move freely shows a large null space, which smoothing cannot reduce and aggregates do not hold.
 
+use std::collections::BTreeMap;
+
 use super::{Nodes, Vertices};
 use crate::linalg::{Csr, Scalar, Team};
 
 const SAMPLES: usize = 9;
 /// Enough unknowns for all the edges at a vertex of a mesh.
-const PATCH: usize = 96;
+const PATCH: usize = 64;
 /// A patch moves freely if a pivot is below this part of its diagonal entry.
 const SOFT: f64 = 0.02;
 
 /// The least pivot of a typical patch of a symmetric matrix, against its diagonal entry. It is
-/// about 0.5 for diffusion and elasticity, and near zero for curl–curl and grad–div operators.
-fn patch_stiffness<T: Scalar>(a: &Csr<T>) -> f64 {
+/// about 0.5 for diffusion and elasticity, 0.01 for rubber, and near zero for curl–curl operators.
+pub(crate) fn patch_stiffness<T: Scalar>(a: &Csr<T>) -> f64 {
     let seeds = (0..a.rows()).step_by((a.rows() / SAMPLES) | 1);
     let mut pivots: Vec<f64> = seeds.map(|seed| least_pivot(a, &patch(a, seed))).collect();
     pivots.sort_by(f64::total_cmp);
@@ -37,16 +39,28 @@ pub(crate) fn looks_like_curl_curl<T: Scalar>(team: &Team, a: &Csr<T>) -> bool {
         && Vertices::find(a).is_none()
 }
 
-/// The unknowns nearest to `seed`.
+/// Whether a sample of rows has two coupled unknowns whose diagonal entries have one sign, and whose
+/// 2×2 matrix is indefinite. Neither a definite matrix nor one with definite blocks has such a pair.
+pub(crate) fn has_indefinite_pair<T: Scalar>(a: &Csr<T>) -> bool {
+    (0..a.rows()).step_by((a.rows() / 64) | 1).any(|i| {
+        a.entries(i).take(4 * PATCH).any(|(j, value)| {
+            let product = a.get(i, i).re() * a.get(j, j).re();
+            product > 0.0 && value.abs2() > 1.01 * product
+        })
+    })
+}
+
+/// A compact set around `seed`. The next to join has the largest part of its row inside.
 fn patch<T: Scalar>(a: &Csr<T>, seed: usize) -> Vec<usize> {
-    let (mut patch, mut next) = (vec![seed], 0);
-    while let Some(&i) = patch.get(next) {
-        for (j, _) in a.entries(i).take(4 * PATCH) {
-            if patch.len() < PATCH.min(a.rows() / 2) && !patch.contains(&j) {
-                patch.push(j);
-            }
+    let (mut patch, mut inside) = (Vec::new(), BTreeMap::from([(seed, 1.0f64)]));
+    while patch.len() < PATCH.min(a.rows() / 2)
+        && let Some((&next, _)) = inside.iter().max_by(|a, b| a.1.total_cmp(b.1))
+    {
+        inside.remove(&next);
+        patch.push(next);
+        for (j, _) in a.entries(next).take(4 * PATCH).filter(|(j, _)| !patch.contains(j)) {
+            *inside.entry(j).or_default() += 1.0 / a.span(j).len().max(1) as f64;
         }
-        next += 1;
     }
     patch
 }

@@ -55,13 +55,14 @@ impl Counts {
 
 impl Cost {
     /// From the pattern of a square matrix, without ordering it. On meshes the operations are
-    /// within a factor of about 3, and the rest closer. On networks they can be far too high.
+    /// within a factor of about 3, and the rest closer. On networks they can be far too high. It also
+    /// gives the compressed graph, from which the ordering can go on.
     pub(crate) fn estimate<T: Scalar>(
         a: &Csr<T>,
         symmetry: Symmetry,
         precision: Precision,
         cx: &Context,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Compressed)> {
         let pattern = a.pattern();
         let _memory =
             cx.reserve(pattern.ordering_bytes(), "the order of a complete factorisation")?;
@@ -74,7 +75,10 @@ impl Cost {
             indices: 10.0 * a.rows() as f64,
         };
         let ordering_flops = ORDERING_FLOPS_PER_ARC * compressed.graph.arcs() as f64;
-        Ok(Self { ordering_flops, ..counts.cost::<T>(a.rows(), a.nnz(), symmetry, precision) })
+        Ok((
+            Self { ordering_flops, ..counts.cost::<T>(a.rows(), a.nnz(), symmetry, precision) },
+            compressed,
+        ))
     }
 
     /// Refuses more than `most_flops`.

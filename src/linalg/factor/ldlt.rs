@@ -99,7 +99,10 @@ impl<E: Element> StripElimination<'_, E> {
         let size = E::narrow(pivot).size();
         // The matrix is scaled, so a small pivot is harmless if the update, below²/pivot, is small.
         let is_unstable = size < threshold * below * below.min(1.0);
-        if size <= NOISE && (below <= NULL_COLUMN || is_forced) {
+        if size <= NOISE && below <= NULL_COLUMN {
+            // Any pivot gives a solution of a singular system, and this one magnifies no rounding.
+            pivot = E::Wide::ONE;
+        } else if size <= NOISE && is_forced {
             pivot = E::Wide::real(SUBSTITUTE);
         } else if is_unstable && !is_forced {
             return false;

@@ -39,6 +39,26 @@ impl Symbolic {
                 Compressed::of(&matched.expect("rows stay sorted"), cx)?
             }
         };
+        Self::of_graph(&compressed, pattern, matching, cx)
+    }
+
+    /// The same without a matching, where the pattern has been compressed already.
+    pub(crate) fn of_compressed(
+        compressed: &Compressed,
+        pattern: &Pattern,
+        cx: &Context,
+    ) -> Result<Self> {
+        let _memory =
+            cx.reserve(pattern.ordering_bytes(), "the order of a complete factorisation")?;
+        Self::of_graph(compressed, pattern, None, cx)
+    }
+
+    fn of_graph(
+        compressed: &Compressed,
+        pattern: &Pattern,
+        matching: Option<&[u32]>,
+        cx: &Context,
+    ) -> Result<Self> {
         let (graph, tree) = (&compressed.graph, compressed.fill_reducing(cx)?);
         let (supernodes, mut order, ends) = amalgamate(&tree, &graph.weights);
         let members = |s: usize| s.checked_sub(1).map_or(0, |s| ends[s] as usize)..ends[s] as usize;

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::Residuals;
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Estimate, Info, Monitor, Run, System};
+use crate::methods::{Algorithm, Class, Estimate, Info, MethodProperties, Monitor, Run, System};
 use crate::methods::{curvature, weighted_square};
 use crate::precond::Need;
 
@@ -21,6 +21,10 @@ impl Algorithm for Cr {
         class: Class::Definite,
         need: Need::Definite,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { recurs_preconditioned: true, ..MethodProperties::default() }
+    }
 
     fn vectors(&self, _: usize) -> usize {
         5

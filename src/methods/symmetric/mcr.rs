@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use super::{Residuals, SINGULAR};
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, System};
+use crate::methods::{Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System};
 use crate::methods::{divisor, weighted_square};
 use crate::precond::Need;
 
@@ -30,6 +30,10 @@ impl Algorithm for Mcr {
         class: Class::SelfAdjoint,
         need: Need::Definite,
     };
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { recurs_preconditioned: true, ..MethodProperties::default() }
+    }
 
     fn vectors(&self, _: usize) -> usize {
         8

@@ -12,7 +12,7 @@ use super::mcr::SHORT_STEP;
 use super::{Residuals, SINGULAR};
 use crate::base::{Result, json};
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Estimate, Halt, Info, Monitor, Run, System, divisor};
+use crate::methods::{Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System, divisor};
 use crate::precond::Need;
 
 const MOST_MU: u32 = 100;
@@ -47,6 +47,10 @@ impl Algorithm for Variational {
 
     fn check(&self) -> Result<()> {
         json::require((1..=MOST_MU).contains(&self.mu), "/mu", &format!("1 to {MOST_MU}"))
+    }
+
+    fn properties(&self) -> MethodProperties {
+        MethodProperties { recurs_preconditioned: true, ..MethodProperties::default() }
     }
 
     fn vectors(&self, _: usize) -> usize {

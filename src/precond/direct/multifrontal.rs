@@ -6,7 +6,7 @@ use super::refined::Refined;
 use super::{Candidate, Factorisation, SMALL, trial};
 use crate::base::{Error, Result};
 use crate::linalg::factor::{Decomposition, Precision, Strategy, Symbolic};
-use crate::linalg::ordering::Transform;
+use crate::linalg::ordering::{Compressed, Transform};
 use crate::linalg::{Block, Context, Csr, Scalar, Scratch, Symmetry, Team};
 use crate::precond::{AnalysedMatrix, Preconditioner};
 
@@ -101,7 +101,11 @@ fn analysed<T: Scalar>(
     {
         return Ok(known);
     }
-    let symbolic = Arc::new(Symbolic::of(a.matrix.pattern(), matching, cx)?);
+    let symbolic =
+        Arc::new(match a.of_pattern.take::<Compressed>().filter(|_| matching.is_none()) {
+            Some(compressed) => Symbolic::of_compressed(&compressed, a.matrix.pattern(), cx)?,
+            None => Symbolic::of(a.matrix.pattern(), matching, cx)?,
+        });
     a.of_pattern.keep(Arc::clone(&symbolic));
     Ok(symbolic)
 }

@@ -76,8 +76,16 @@ fn solve_with<T: Scalar>(
     let Some(mut fit) = least_squares(a, &sides, stacked.damp, most_flops, cx)? else {
         return Ok(None);
     };
-    if !fit.rank_deficient {
-        let response = fit.x.split_off(fit.x.len() - a.cols());
+    let response = fit.x.split_off(fit.x.len() - a.cols());
+    // A wide matrix is factored by its rows, which columns in unlike units make nearly dependent.
+    let misses_b = || {
+        let mut r = shortest::images(&cx.team, a, &fit.x);
+        cx.team.axpy(-T::ONE, b, &mut r);
+        r.chunks(a.rows())
+            .zip(b.chunks(a.rows()))
+            .any(|(r, b)| cx.team.norm(r) > 1e-10 * cx.team.norm(b))
+    };
+    if !(fit.rank_deficient || a.rows() < a.cols() && stacked.damp == 0.0 && misses_b()) {
         return Ok(Some(Factored { x: fit.x, rank: Rank::Full, response }));
     }
     let found = shortest::solve(a, b, stacked.damp, most_flops, cx)?;
@@ -104,6 +112,6 @@ impl<T: Scalar> Factored<T> {
         r.iter_mut().enumerate().for_each(|(i, r)| *r = *r * a.heavy.weight(i));
         let pull = mean(&self.response) * team.norm(&r) / (r.len() as f64).sqrt();
         let loss = a.heavy.gap.clamp(1.0, WIDEST_GAP);
-        Some(4.0 * f64::EPSILON * team.norm(&self.response) * (loss * mean(x) + pull))
+        Some(8.0 * f64::EPSILON * team.norm(&self.response) * (loss * mean(x) + pull))
     }
 }

@@ -40,15 +40,22 @@ pub(super) fn solve<T: Scalar>(
     };
     // Slight damping fits b well, but rounding adds a long null vector if there is a residual.
     // So the fitted values, which leave none, are solved for again.
-    let Some(rough) = fit(&scaled, &b, CUT_OFF)? else { return Ok(None) };
+    let projected = if scaled.rows() < n {
+        // The formula for a wide matrix would magnify the residual, and Aᴴs = Aᴴb has none.
+        let adjoint = scaled.adjoint_on(team);
+        fit(&adjoint, &images(team, &adjoint, &b), CUT_OFF)?
+    } else {
+        fit(&scaled, &b, CUT_OFF)?.map(|rough| images(team, &scaled, &rough))
+    };
+    let Some(projected) = projected else { return Ok(None) };
     let mut probes = random_vector::<T>(PROBES * n, 1);
     probes
         .iter_mut()
         .zip(lengths.iter().cycle())
         .for_each(|(z, &own)| *z = *z * f64::from(own > 0.0));
-    let mut fitted = images(team, &scaled, &[&rough[..], &probes].concat());
+    let mut fitted = [projected, images(team, &scaled, &probes)].concat();
     let Some(mut y) = fit(&scaled, &fitted, CUT_OFF)? else { return Ok(None) };
-    team.axpy(-T::ONE, &y.split_off(rough.len()), &mut probes);
+    team.axpy(-T::ONE, &y.split_off(y.len() - probes.len()), &mut probes);
     fitted.truncate(b.len());
 
     let mut is_dependent = vec![false; n];
@@ -96,7 +103,7 @@ fn stack<T: Scalar>(a: &Csr<T>, damp: f64, units: &[f64]) -> Csr<T> {
     rows.finish(a.cols())
 }
 
-fn images<T: Scalar>(team: &Team, a: &Csr<T>, vectors: &[T]) -> Vec<T> {
+pub(super) fn images<T: Scalar>(team: &Team, a: &Csr<T>, vectors: &[T]) -> Vec<T> {
     let mut images = zeros(vectors.len() / a.cols() * a.rows());
     let pairs = vectors.chunks(a.cols()).zip(images.chunks_mut(a.rows()));
     pairs.for_each(|(x, image)| a.multiply(team, x, image));

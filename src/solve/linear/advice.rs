@@ -7,6 +7,7 @@ use crate::linalg::analysis::looks_like_curl_curl;
 use crate::linalg::{C64, Context, Scalar, Symmetry};
 use crate::methods::{self, Criterion, Reason};
 use crate::precond::{self, Family};
+use crate::solve::policy::is_large;
 use crate::solve::pose::Posed;
 use crate::solve::{Attempt, Job, Report};
 use crate::spec::JobSpec;
@@ -85,7 +86,10 @@ pub(super) fn advice<T: Scalar>(
         ran.chain([&report.method]).any(|method| methods::properties(method).is_direct);
     let go_on = "go on from this iterate with \"x0\": {\"job\": id}";
     let mut advice = match (report.reason, side.gap) {
-        (Reason::Converged, _) => return None,
+        (Reason::Converged, _) => {
+            let is_felt = is_large(side.a.rows(), side.a.matrix.nnz()) && !report.setup_reused;
+            return is_felt.then(|| edge_elements(side, posed, job)).flatten().map(str::to_owned);
+        }
         (Reason::Cancelled, _) => format!("The job was cancelled. To finish it, {go_on}."),
         (Reason::Inconsistent, _) if has_blocks => return Some(contradicting_constraints(posed, job)),
         (Reason::Inconsistent, gap) => {
@@ -143,11 +147,8 @@ pub(super) fn advice<T: Scalar>(
             " The preconditioned matrix has a condition number of at least {condition:.1e}."
         );
     }
-    let is_symmetric = side.a.analysis(&job.cx.team).symmetry != Symmetry::General;
-    let lacks_gradient = is_symmetric && posed.mesh.gradient.is_none() && !has_blocks;
-    if lacks_gradient && looks_like_curl_curl(&job.cx.team, &side.a.matrix) {
-        advice += " The matrix looks like one of edge elements. If it is, give the problem's \
-                   `gradient` and `coordinates`, from which `ams` is built.";
+    if let Some(hint) = edge_elements(side, posed, job) {
+        advice += &format!(" {hint}");
     }
     if report.attempts.iter().any(|tried| tried.refusal == Some(Code::OutOfMemory)) {
         advice += " Memory is the cause: a set-up that is surer did not fit in the budget, and \
@@ -159,6 +160,22 @@ pub(super) fn advice<T: Scalar>(
                    semidefinite; `fgmres` needs neither.";
     }
     Some(advice)
+}
+
+/// The advice for a matrix of edge elements that came without its mesh.
+fn edge_elements<T: Scalar>(
+    side: &RightHandSide<T>,
+    posed: &Posed,
+    job: &Job,
+) -> Option<&'static str> {
+    let team = &job.cx.team;
+    let is_symmetric = side.a.analysis(team).symmetry != Symmetry::General;
+    let lacks_gradient = is_symmetric && posed.mesh.gradient.is_none() && posed.split.is_none();
+    let is_full = side.a.analysis(team).has_one_signed_diagonal(side.a.rows());
+    (lacks_gradient && is_full && looks_like_curl_curl(team, &side.a.matrix)).then_some(
+        "The matrix looks like one of edge elements. If it is, give the problem's `gradient` and \
+         `coordinates`: `ams` is built from them, and takes time and memory in proportion to the size.",
+    )
 }
 
 /// The modulus of the sum of an h that, for that sum alone, no pressure or velocity can match.

@@ -40,6 +40,8 @@ impl<T: Scalar> LinearSolver<T> {
         let (method, preconditioner) = (method.clone(), preconditioner.clone());
         let request = Request { method, preconditioner, ..Request::unscaled(&a, false, &cx.team) };
         let mut solver = Self::new(request, None, cx)?;
+        // The caller works with `a` itself, whatever multiple of the user's matrix that is.
+        solver.system.factor = 1.0;
         let mut verdict = Ok(());
         for step in solver.plan(cx)?.steps() {
             verdict = solver.set_up(step, cx).map(drop);

@@ -132,7 +132,7 @@ impl<T: Scalar> Pairing<T> {
     ) -> Result<(Vec<T>, Outcome)> {
         let (team, system, m) = (&cx.team, target.system, &*self.set_up.m);
         // The system's matrix is the user's times `scale`, so its solution is divided by that.
-        let (scale, nullspace) = (system.subject().hints.scale, &system.subject().hints.nullspace);
+        let (scale, nullspace) = (system.factor, &system.subject().hints.nullspace);
         let enter = |v, factor| system.enter(team, Cow::Borrowed(v), factor);
         let (b, exact) = (enter(b, 1.0), goal.exact.map(|exact| enter(exact, 1.0 / scale)));
         let mut x = start
@@ -172,7 +172,7 @@ impl<T: Scalar> Pairing<T> {
             team.copy(&system.enter(team, side.into(), 1.0), r);
         }
         self.set_up.m.apply_block(team, &r, &mut z, target.adjoint.is_some());
-        z.columns().map(|z| system.leave(team, z.into(), subject.hints.scale)).collect()
+        z.columns().map(|z| system.leave(team, z.into(), system.factor)).collect()
     }
 }
 

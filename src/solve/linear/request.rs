@@ -18,8 +18,17 @@ pub(super) struct Request<T> {
     pub(super) scaled: AnalysedMatrix<T>,
     pub(super) method: Choice,
     pub(super) preconditioner: Choice,
-    /// Whether renumbering the unknowns leaves the meaning of the choices as it is.
-    pub(super) may_renumber: bool,
+    pub(super) numbering: Numbering,
+}
+
+/// Whether the unknowns may be put in an order that makes products faster.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Numbering {
+    /// No: the choices refer to the user's order.
+    Kept,
+    Free,
+    /// Yes, unless the plan for no options begins with a factorisation.
+    AsPlanned,
 }
 
 /// Refuses unknown names and bad options, without seeing a matrix.
@@ -77,8 +86,13 @@ impl<T: Scalar> Request<T> {
             && named.is_none_or(|method| {
                 method.info().class != Class::SaddlePoint && !method.properties().keeps_numbering
             });
+        let numbering = match may_renumber {
+            false => Numbering::Kept,
+            true if method.is_auto() && known.is_open() => Numbering::AsPlanned,
+            true => Numbering::Free,
+        };
         let (method, preconditioner) = (method.clone(), preconditioner.clone());
-        Ok(Self { original, scaled, method, preconditioner, may_renumber })
+        Ok(Self { original, scaled, method, preconditioner, numbering })
     }
 
     /// `a` as it is, with both choices open.
@@ -89,7 +103,7 @@ impl<T: Scalar> Request<T> {
             scaled,
             method: Choice::default(),
             preconditioner: Choice::default(),
-            may_renumber,
+            numbering: if may_renumber { Numbering::Free } else { Numbering::Kept },
         }
     }
 

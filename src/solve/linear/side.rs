@@ -9,6 +9,7 @@ use crate::methods::{Criterion, Reason};
 use crate::precond::AnalysedMatrix;
 use crate::solve::Job;
 use crate::solve::policy::Start;
+use crate::solve::policy::is_large;
 use crate::solve::pose::Posed;
 
 /// Sizes in this range can be multiplied and squared without leaving that of a double.
@@ -238,7 +239,9 @@ impl<'a, T: Scalar> RightHandSide<'a, T> {
         if new.is_at_floor() && self.criterion == Criterion::Residual {
             let floor = self.relative(new.audit.rounding_floor);
             self.floors += u32::from(floor <= 1e-3);
-            self.is_settled |= floor <= 1e-9 || self.floors > 1;
+            // A second opinion on a large matrix would cost many times the first.
+            let is_large = is_large(self.a.rows(), self.a.matrix.nnz());
+            self.is_settled |= floor <= 1e-9 || self.floors > u32::from(!is_large);
         }
         if self.best.is_none() && new.merit() > self.b_norm {
             let start = self.judge_start(team, new.reason, new.attempt);

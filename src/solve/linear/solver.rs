@@ -56,10 +56,10 @@ impl<T: Scalar> LinearSolver<T> {
         cache: Option<CacheAccess>,
         cx: &Context,
     ) -> Result<Self> {
-        let Request { original, scaled, method, preconditioner, may_renumber } = request;
+        let Request { original, scaled, method, preconditioner, numbering } = request;
         Ok(Self {
             original: Arc::new(original),
-            system: ScaledSystem::new(scaled, may_renumber, cache, cx)?,
+            system: ScaledSystem::new(scaled, numbering, cache, cx)?,
             adjoint: None,
             method,
             preconditioner,
@@ -110,7 +110,7 @@ impl<T: Scalar> LinearSolver<T> {
 
     /// Says whether the new matrix is so like the old one that the old pairing applies to it.
     pub(super) fn replace_matrix(&mut self, request: Request<T>, cx: &Context) -> Result<bool> {
-        let Request { original, scaled, may_renumber, .. } = request;
+        let Request { original, scaled, numbering, .. } = request;
         let kind = |a: &AnalysedMatrix<T>| {
             let Analysis { symmetry, positive_diagonals, zero_diagonals, .. } =
                 *a.analysis(&cx.team);
@@ -121,7 +121,7 @@ impl<T: Scalar> LinearSolver<T> {
         let has_pattern = original.matrix.pattern() == self.original.matrix.pattern();
         self.system = match has_pattern {
             true => self.system.with_values(scaled, cx)?,
-            false => ScaledSystem::new(scaled, may_renumber, None, cx)?,
+            false => ScaledSystem::new(scaled, numbering, None, cx)?,
         };
         (self.original, self.adjoint) = (Arc::new(original), None);
         self.earlier.iter_mut().for_each(EarlierSolutions::forget_matrix);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::request::block_for;
+use super::request::{Numbering, block_for};
 use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::compose::schur::in_block_a;
 use crate::linalg::ordering::local_order;
@@ -15,6 +15,7 @@ use crate::methods::Info;
 use crate::precond::{self, AnalysedMatrix, Hints, Preconditioner};
 use crate::solve::cache::Key;
 use crate::solve::policy::Step;
+use crate::solve::policy::linear::factors_first;
 use crate::solve::pose::Posed;
 use crate::solve::{Inputs, Job, SetupCache};
 use crate::spec::Reference;
@@ -24,6 +25,8 @@ pub(super) struct ScaledSystem<T> {
     shared: Arc<Renumbered<T>>,
     cache: Option<CacheAccess>,
     pub(super) memory: Option<Reservation>,
+    /// The multiple of the caller's matrix that this is.
+    pub(super) factor: f64,
 }
 
 struct Renumbered<T> {
@@ -78,19 +81,21 @@ impl CacheAccess {
 impl<T: Scalar> ScaledSystem<T> {
     pub(super) fn new(
         scaled: AnalysedMatrix<T>,
-        may_renumber: bool,
+        numbering: Numbering,
         mut cache: Option<CacheAccess>,
         cx: &Context,
     ) -> Result<Self> {
         if let Some(CacheAccess { key, .. }) = &mut cache {
             let Hints { grid, block_size, split, model, scale, .. } = &scaled.hints;
-            *key = key
-                .then(&format!("{:?}", (grid, block_size, split, model, scale, may_renumber)), []);
+            *key =
+                key.then(&format!("{:?}", (grid, block_size, split, model, scale, numbering)), []);
         }
         let known = cache.as_ref().and_then(|at| at.cache.get::<Renumbered<T>>(&at.key));
         let order = match &known {
             Some(known) => known.order.clone(),
-            None => may_renumber.then(|| better_order(&scaled, cx)).flatten().map(Renumbering::of),
+            None if numbering == Numbering::Kept => None,
+            None if numbering == Numbering::AsPlanned && factors_first(&scaled, cx) => None,
+            None => better_order(&scaled, cx).map(Renumbering::of),
         };
         let (bytes, copies) = (scaled.matrix.bytes(), copies(&scaled, order.is_some()));
         let memory = Some(cx.reserve(copies * bytes, "a working copy of the matrix")?);
@@ -101,7 +106,7 @@ impl<T: Scalar> ScaledSystem<T> {
             }
             renumbered
         });
-        Ok(Self { shared, cache, memory })
+        Ok(Self { factor: shared.subject.hints.scale, shared, cache, memory })
     }
 
     /// The system of a matrix with this one's pattern, in its numbering and with its analyses.
@@ -111,7 +116,12 @@ impl<T: Scalar> ScaledSystem<T> {
         let memory = Some(cx.reserve(bytes, "a working copy of the matrix")?);
         let mut renumbered = Renumbered::new(scaled, order, &cx.team);
         renumbered.subject.of_pattern = self.subject().of_pattern.clone();
-        Ok(Self { shared: Arc::new(renumbered), cache: None, memory })
+        Ok(Self {
+            factor: renumbered.subject.hints.scale,
+            shared: Arc::new(renumbered),
+            cache: None,
+            memory,
+        })
     }
 
     pub(super) fn subject(&self) -> &AnalysedMatrix<T> {
@@ -205,7 +215,10 @@ impl<T: Scalar> Renumbered<T> {
             *vector = gather(team, old, vector);
         }
         hints.geometry = hints.geometry.select(team, old);
-        Self { subject: AnalysedMatrix::new(matrix, hints).analysed(Arc::new(analysis)), order }
+        let mut renumbered = AnalysedMatrix::new(matrix, hints).analysed(Arc::new(analysis));
+        // Nothing has been factored, so all that is known of the pattern holds in any order.
+        renumbered.of_pattern = subject.of_pattern;
+        Self { subject: renumbered, order }
     }
 }
 

@@ -82,21 +82,21 @@ fn the_cache_keeps_to_half_of_the_budget_and_gives_way_to_a_job() {
 
 #[test]
 fn a_factorisation_beyond_the_budget_is_refused_and_auto_iterates() {
-    let environment = || within(&Budget::new(9 << 20), None);
-    let problem = model(&[20, 20, 20], -100.0);
+    let environment = || within(&Budget::new(20 << 20), None);
+    let problem = model(&[32, 32, 32], -100.0);
     let spec = json!({"problem": problem, "method": "direct"});
     let error = run(spec, &Inputs::new(), &environment()).unwrap_err();
     assert!(error.code == Code::OutOfMemory && error.detail.contains("factorisation"), "{error}");
     let report = run(json!({"problem": problem}), &Inputs::new(), &environment()).unwrap().report;
-    assert!(report.converged && report.attempts[0].outcome.contains("memory"), "{report:#?}");
+    assert!(report.converged && report.attempts[0].refusal.is_some(), "{report:#?}");
 }
 
 #[test]
 fn minres_is_not_slowed_by_the_attempts_that_failed_before_it() {
-    let problem = model(&[24, 24, 24], -1000.0);
+    let problem = model(&[32, 32, 32], -1000.0);
     let [auto, named] = [("auto", "auto"), ("minres", "jacobi")].map(|(method, m)| {
         let spec = json!({"problem": problem, "method": method, "preconditioner": m});
-        run(spec, &Inputs::new(), &within(&Budget::new(18 << 20), None)).unwrap().report
+        run(spec, &Inputs::new(), &within(&Budget::new(20 << 20), None)).unwrap().report
     });
     let last = auto.attempts.last().unwrap();
     assert!(auto.converged && auto.iterations > last.iterations, "{auto:#?}");
@@ -104,12 +104,12 @@ fn minres_is_not_slowed_by_the_attempts_that_failed_before_it() {
 }
 
 /// Cancels the job as its set-up number `at` begins.
-struct Canceller {
+struct CancelAtSetUp {
     control: Arc<Control>,
     at: usize,
 }
 
-impl Observer for Canceller {
+impl Observer for CancelAtSetUp {
     fn phase(&mut self, phase: Phase) {
         if phase == Phase::Setup {
             self.at -= 1;
@@ -130,7 +130,7 @@ fn cancelling_in_a_later_set_up_keeps_the_best_iterate() {
     let spec =
         JobSpec::from_value(json!({"problem": problem, "preconditioner": "jacobi"})).unwrap();
     let environment = Environment::unlimited();
-    let mut observer = Canceller { control: Arc::clone(&environment.control), at: 2 };
+    let mut observer = CancelAtSetUp { control: Arc::clone(&environment.control), at: 2 };
     let report =
         crate::solve::run(&spec, &Inputs::new(), &environment, &mut observer).unwrap().report;
     assert_eq!((report.reason, report.attempts.len()), (Reason::Cancelled, 2), "{report:#?}");
@@ -150,7 +150,9 @@ fn the_time_limit_reaches_every_long_set_up() {
         let stop = json!({"max_seconds": 0.15});
         let spec = json!({"problem": model(&[56, 56, 56], 0.0), "preconditioner": preconditioner, "stop": stop});
         let report = run(spec, &Inputs::new(), &Environment::unlimited()).unwrap().report;
-        assert_eq!((report.reason, report.relative_residual), (Reason::TimeLimit, 1.0));
+        assert!(
+            report.reason == Reason::TimeLimit && (report.relative_residual - 1.0).abs() < 1e-14
+        );
         assert_eq!(report.attempts[0].reason, None, "{preconditioner} finished its set-up");
     }
 }

@@ -7,13 +7,14 @@ use super::first_choice::is_large;
 use super::{Role, Step};
 use crate::base::Choice;
 use crate::linalg::factor::{Cost, Precision, Symbolic};
+use crate::linalg::ordering::Compressed;
 use crate::linalg::{Context, Scalar, Symmetry};
 use crate::precond::{self, AnalysedMatrix};
 
 /// An operation in a dense block of doubles takes as long as moving this many bytes.
-const BYTES_PER_FLOP: f64 = 0.7;
+const BYTES_PER_FLOP: f64 = 0.6;
 /// Single precision halves that, but some matrices need double after all.
-const SINGLE_GAIN: f64 = 0.6;
+const SINGLE_GAIN: f64 = 0.55;
 /// Assembling fronts and touching their pages moves each entry of the factors about so often.
 const MOVES_PER_ENTRY: f64 = 25.0;
 /// The solves that refine an answer from single-precision factors, and that estimate its error.
@@ -116,7 +117,12 @@ impl<'a, T: Scalar> CostModel<'a, T> {
             let cost = match (a.of_pattern.get::<Symbolic>(), a.of_pattern.get::<Factoring>()) {
                 (Some(analysed), _) => analysed.cost::<T>(symmetry, Precision::Double),
                 (None, Some(known)) => return Some(*known),
-                _ => Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?,
+                _ => {
+                    let (cost, graph) =
+                        Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?;
+                    a.of_pattern.keep(Arc::new(graph));
+                    cost
+                }
             };
             let factors = cost.entries * size_of::<T>() as f64;
             let is_mirrored = matches!(symmetry, Symmetry::Symmetric | Symmetry::Hermitian);
@@ -132,7 +138,12 @@ impl<'a, T: Scalar> CostModel<'a, T> {
         })
     }
 
-    /// The same, unless the factors are expected not to fit, even in single precision.
+    /// Lets go of what the prediction has kept for a factorisation, as none is about to start.
+    pub(crate) fn release(&self) {
+        self.a.of_pattern.take::<Compressed>();
+    }
+
+    /// The prediction, unless the factors are expected not to fit, even in single precision.
     pub(crate) fn affordable_factoring(&self) -> Option<Factoring> {
         self.factoring().filter(|factoring| factoring.peak_bytes / 2 <= self.cx.headroom())
     }

@@ -3,10 +3,13 @@
 //! Each iteration carries an [`Outlook`]. The plan weighs that against the predicted cost of a
 //! factorisation before the step runs, and the step's real rate against it while it runs.
 
+use std::sync::Arc;
+
 use super::first_choice::{FirstChoice, first_choice, is_large};
 use super::preconditioner::{self, Candidate};
 use super::{Outlook, Role, Start, Step};
 use crate::base::Choice;
+use crate::linalg::analysis::{has_indefinite_pair, patch_stiffness};
 use crate::linalg::{Context, Scalar, Symmetry};
 use crate::methods::Patience;
 use crate::precond::{AnalysedMatrix, Need};
@@ -35,11 +38,15 @@ const ON_DEFINITE: Patience = Patience { window: 400, factor: 0.7 };
 const DIFFUSIVE: f64 = 1.6;
 const DOMINANT_DIAGONAL: Outlook = Outlook { set_up: 2.0, solve: 60.0, products: 1.0 };
 const MULTIGRID_ON_DIFFUSION: Outlook = Outlook { set_up: 80.0, solve: 100.0, products: 1.0 };
-/// Solids, shells and high orders take several times the iterations, and some take hundreds.
-const MULTIGRID: Outlook = Outlook { set_up: 120.0, solve: 380.0, products: 1.0 };
+/// On solids, shells and high orders. The solve is for a [`patch_stiffness`] of 1.
+const MULTIGRID: Outlook = Outlook { set_up: 90.0, solve: 150.0, products: 1.0 };
 const AUXILIARY_SPACES: Outlook = Outlook { set_up: 300.0, solve: 500.0, products: 1.0 };
 const BLOCKS: Outlook = Outlook { set_up: 200.0, solve: 600.0, products: 1.0 };
-/// For what only sometimes works: incomplete factors, or a second choice of multigrid.
+/// Factors without fill cost little to try, and do well where convection is upwinded.
+const NO_FILL: Outlook = Outlook { set_up: 40.0, solve: 700.0, products: 2.0 };
+/// Factors with fill are made on one thread, entry by entry, and often fail.
+const WITH_FILL: Outlook = Outlook { set_up: 3000.0, solve: 3000.0, products: 1.0 };
+/// For what only sometimes works.
 const UNCERTAIN: Outlook = Outlook { set_up: 1500.0, solve: 1500.0, products: 1.0 };
 /// For what takes thousands of iterations if it works.
 const SLOW: Outlook = Outlook { set_up: 0.0, solve: 8000.0, products: 1.0 };
@@ -63,7 +70,7 @@ pub(super) fn steps<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> Vec<Step>
 
     let gmres = Choice::new("gmres").with("restart", 60);
     let incomplete =
-        |m| step(gmres.clone(), m, STRONG).in_role(Role::IncompleteFactors).expecting(UNCERTAIN);
+        |m| step(gmres.clone(), m, STRONG).in_role(Role::IncompleteFactors).expecting(WITH_FILL);
     let mut factors = preconditioner::incomplete_lu(is_large).into_iter().map(incomplete);
     if is_large && !analysis.self_adjoint {
         // Such factors mostly do well on convection and on damped waves.
@@ -104,8 +111,10 @@ fn by_structure<T: Scalar>(
         let steps = cg.into_iter().chain([step(fgmres, spaces, STRONG)]);
         steps.map(|step| step.expecting(AUXILIARY_SPACES)).collect()
     } else if let Some(first) = first {
-        by_first_choice(first, analysis.self_adjoint, analysis.mean_off_diagonal_ratio <= DIFFUSIVE)
-    } else if preconditioner::is_saddle_point(a, cx) || analysis.self_adjoint && has_both_signs {
+        by_first_choice(first, a, cx)
+    } else if preconditioner::is_saddle_point(a, cx)
+        || analysis.self_adjoint && has_both_signs && !has_indefinite_pair(&a.matrix)
+    {
         let patience = Patience { window: 200, factor: 0.3 };
         let minres = analysis
             .self_adjoint
@@ -115,25 +124,32 @@ fn by_structure<T: Scalar>(
         let triangular =
             step(fgmres, (Choice::new("schur").with("form", "triangular"), why), STRONG);
         minres.into_iter().chain([triangular]).map(|step| step.expecting(BLOCKS)).collect()
+    } else if analysis.symmetry == Symmetry::General && analysis.has_one_signed_diagonal(a.rows()) {
+        let why = "The matrix is not symmetric and has a diagonal of one sign, as under strong \
+                   convection, which incomplete factors can follow.";
+        vec![step("bicgstab", ("ilu".into(), why), STRONG).expecting(NO_FILL)]
     } else {
         let why = "A few cheap iterations show whether the matrix needs a real preconditioner.";
         vec![by_diagonal(a, why, GLANCE, cx).expecting(UNCERTAIN)]
     }
 }
 
-fn by_first_choice(first: FirstChoice, is_self_adjoint: bool, is_diffusive: bool) -> Vec<Step> {
+fn by_first_choice<T: Scalar>(
+    first: FirstChoice,
+    a: &AnalysedMatrix<T>,
+    cx: &Context,
+) -> Vec<Step> {
     let FirstChoice { method, preconditioner, why, window, is_multigrid } = first;
     let (candidate, patience) = ((preconditioner, why), Patience { window, factor: 0.1 });
     // BiCGSTAB makes two products in a step.
     let twice = |outlook| Outlook { products: 2.0, ..outlook };
-    match (is_multigrid, is_self_adjoint) {
+    match (is_multigrid, a.analysis(&cx.team).self_adjoint) {
         (false, _) => vec![step(method, candidate, patience).expecting(DOMINANT_DIAGONAL)],
         (true, true) => {
-            let outlook = if is_diffusive { MULTIGRID_ON_DIFFUSION } else { MULTIGRID };
             vec![
                 step(method, candidate, ON_DEFINITE)
                     .in_role(Role::DefiniteMultigrid)
-                    .expecting(outlook),
+                    .expecting(on_definite(a, cx)),
             ]
         }
         (true, false) => {
@@ -145,6 +161,22 @@ fn by_first_choice(first: FirstChoice, is_self_adjoint: bool, is_diffusive: bool
             ]
         }
     }
+}
+
+/// What multigrid is expected to cost on a definite matrix. Smoothing cannot reduce what a small
+/// patch is soft to, so the iterations go as the inverse root of the patches' stiffness.
+fn on_definite<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> Outlook {
+    /// It is measured once for a sequence of matrices.
+    struct Stiffness(f64);
+    let is_diffusive = a.analysis(&cx.team).mean_off_diagonal_ratio <= DIFFUSIVE;
+    if is_diffusive || !is_large(a.rows(), a.matrix.nnz()) {
+        return MULTIGRID_ON_DIFFUSION;
+    }
+    let stiffness =
+        a.of_pattern.get().unwrap_or_else(|| Arc::new(Stiffness(patch_stiffness(&a.matrix))));
+    let solve = (MULTIGRID.solve / stiffness.0.max(0.0).sqrt()).min(SLOW.solve);
+    a.of_pattern.keep(stiffness);
+    Outlook { solve, ..MULTIGRID }
 }
 
 fn by_diagonal<T: Scalar>(

@@ -15,7 +15,7 @@ use crate::solve::Attempt;
 
 /// An iteration that is expected to take fewer products than this starts at once, since even
 /// predicting the cost of factors would be felt.
-const TRUSTED: f64 = 250.0;
+const TRUSTED: f64 = 230.0;
 /// With fewer iterations left, a further iterative attempt could only use them up.
 const FEW_ITERATIONS: u64 = 100;
 
@@ -100,7 +100,10 @@ impl Plan {
             && self.steps.iter().any(|later| later.role == Role::Factorisation);
         if let Some(outlook) = step.outlook.filter(|_| step.has_rival) {
             match self.weigh(outlook, model, columns, allowed) {
-                Preference::Iterate(prediction) => step.why += &prediction,
+                Preference::Iterate(prediction) => {
+                    step.why += &prediction;
+                    model.release();
+                }
                 Preference::Factor(why) => {
                     self.steps.push_front(std::mem::replace(&mut step, factorisation(None, &why)));
                 }
@@ -208,6 +211,15 @@ impl Plan {
             }
         }
     }
+}
+
+/// Whether a solve with no options begins with a factorisation, which has an order of its own and
+/// gains nothing from a renumbering.
+pub(in crate::solve) fn factors_first<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> bool {
+    let first = Plan::new(&Choice::default(), &Choice::default(), a, cx)
+        .ok()
+        .and_then(|mut plan| plan.next(&CostModel::new(a, cx), 1, u64::MAX));
+    first.is_some_and(|step| step.role == Role::Factorisation)
 }
 
 /// When all steps have failed: the one that was converging fastest, if only impatience ended it.

@@ -15,4 +15,5 @@ pub(crate) mod reuse;
 pub(super) mod spread;
 mod step;
 
+pub(super) use first_choice::is_large;
 pub(crate) use step::{Outlook, Role, Start, Step};

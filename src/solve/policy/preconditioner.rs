@@ -116,6 +116,9 @@ pub(crate) fn for_block<T: Scalar>(block: &AnalysedMatrix<T>, need: Need, cx: &C
         }
         _ if auxiliary_spaces(block, cx).is_some() => "ams".into(),
         Some(_) => "amg".into(),
+        None if need == Need::General && analysis.has_one_signed_diagonal(block.rows()) => {
+            Choice::new("amg").with("smoother", "ilu")
+        }
         None if need == Need::General => incomplete_lu(true).swap_remove(0).0,
         None => diagonal(block, need, cx).0,
     }

@@ -1,7 +1,8 @@
 //! One thing to try.
 
 use crate::base::Choice;
-use crate::methods::Patience;
+use crate::methods::{self, Patience};
+use crate::precond;
 
 /// A method with a preconditioner, and the terms on which it runs.
 #[derive(Clone)]
@@ -62,9 +63,13 @@ impl Step {
         preconditioner: impl Into<Choice>,
         why: &str,
     ) -> Self {
+        let (method, mut preconditioner): (Choice, Choice) = (method.into(), preconditioner.into());
+        if precond::properties(&preconditioner).may_round && methods::properties(&method).recurs_preconditioned {
+            preconditioner = preconditioner.with("precision", "double");
+        }
         Self {
-            method: method.into(),
-            preconditioner: preconditioner.into(),
+            method,
+            preconditioner,
             why: why.to_owned(),
             role: Role::Iteration,
             patience: None,

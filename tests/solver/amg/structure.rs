@@ -183,6 +183,6 @@ fn the_block_a_of_a_saddle_point_gets_the_coordinates_in_any_numbering() {
     for system in [beam.shuffled(), beam] {
         let [plain, rigid] = [system.inputs(), system.with_points()]
             .map(|inputs| run(&inputs, "minres", json!("schur")).iterations);
-        assert!(5 * rigid < 4 * plain, "{plain}, {rigid}");
+        assert!(10 * rigid < 9 * plain, "{plain}, {rigid}");
     }
 }

@@ -63,7 +63,7 @@ fn a_large_problem_gets_a_krylov_method_and_the_same_bits_on_any_threads() {
         [1, 2].map(|threads| solve(with(bratu(130, 6.0), json!({"threads": threads}))));
     assert!(one.x == two.x && (peak(&one) - 0.797).abs() < 1e-3);
     let (report, steps) = (&one.report, &one.history[1..]);
-    assert_eq!(report.method.option("linear").unwrap()["type"], "gmres");
+    assert_eq!(report.method.option("linear").unwrap()["type"], "cg");
     assert_eq!(report.inner_iterations, steps.iter().map(|row| row.inner_iterations).sum());
     assert_eq!(report.jacobian_evaluations, Some(report.iterations));
     assert_eq!(Some(report.residual_norm), steps.last().unwrap().residual_norm);

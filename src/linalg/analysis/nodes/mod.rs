@@ -41,6 +41,10 @@ impl Nodes {
         consecutive: usize,
         points: Option<&[[f64; 3]]>,
     ) -> Option<Self> {
+        // This comes first, since the short lines of a regular mesh can pass for consecutive nodes.
+        if let Some(nodes) = Self::by_component(a) {
+            return Some(nodes);
+        }
         // Where a few nodes lack a component, the ones after them straddle the regular places.
         let straddles = |i: usize| a.row(i - 1).0 == a.row(i).0;
         let straddling =
@@ -50,7 +54,7 @@ impl Nodes {
                 .then(|| siblings::by_pattern(team, a, consecutive));
             return found.flatten().or_else(|| Some(Self::consecutive(a.rows(), consecutive)));
         }
-        (Self::by_component(a).or_else(|| siblings::by_point(a, points?)))
+        points.and_then(|points| siblings::by_point(a, points))
             .or_else(|| siblings::by_pattern(team, a, siblings::usual_count(a)?))
     }
 
@@ -66,7 +70,17 @@ impl Nodes {
                 && is_stored_by_component(a, count, size)
                 && components::moves_freely(a, |i| i / count)
         };
-        let size = (2..=MOST_COMPONENTS).rev().find(fits)?;
+        let most = (2..=MOST_COMPONENTS).rev().find(fits)?;
+        // On a regular mesh the halves of a component look like two, but no row reaches both.
+        let reached = |i: usize| {
+            let parts =
+                a.row(i).0.iter().fold(0u32, |parts, &j| parts | 1 << (j as usize / (n / most)));
+            parts.count_ones() as usize
+        };
+        let mut counts: Vec<usize> = (0..n).step_by((n / 32) | 1).map(reached).collect();
+        counts.sort_unstable();
+        let is_enough = |size: &usize| most.is_multiple_of(*size) && fits(size);
+        let size = (counts[counts.len() / 2].max(2)..most).find(is_enough).unwrap_or(most);
         let members = (0..n).map(|slot| (slot % size * (n / size) + slot / size) as u32).collect();
         Some(Self { size, members, is_regular: true })
     }

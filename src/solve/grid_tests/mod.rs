@@ -1,11 +1,13 @@
 //! Every registered method with every registered preconditioner, on small problems of each kind
 //! and at several scales. A cell converges and is verified here, or says by name why it did not.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
 use super::{Inputs, Solution, solve};
 use crate::Matrix;
-use crate::base::{Code, Result};
+use crate::base::{Choice, Code, Result};
 use crate::linalg::{C64, Scalar};
 use crate::methods::{self, Reason};
 use crate::precond;
@@ -23,6 +25,29 @@ const FRAGILE: [&str; 6] = ["richardson", "sor", "adi", "good_broyden", "bad_bro
 /// An unpreconditioned secant method takes I for its first A⁻¹, so A's scale and sign matter to it.
 fn starts_from_identity([method, preconditioner]: [&str; 2]) -> bool {
     method.ends_with("_broyden") && preconditioner == "none"
+}
+
+/// By default `amg` would invert matrices this small, and never coarsen.
+fn preconditioner(name: &str) -> Choice {
+    if name == "amg" { Choice::new(name).with("coarse_size", 3) } else { name.into() }
+}
+
+/// Compares the pairings that refuse the problem `name` with those in its file. Each line there has
+/// some methods, and the preconditioners that they are refused with.
+fn pin_refusals(name: &str, refused: &[(&str, Vec<&str>)]) {
+    let mut groups = BTreeMap::<String, Vec<&str>>::new();
+    for (method, with) in refused {
+        let is_any = with.len() == precond::describe().len();
+        groups.entry(if is_any { "any".into() } else { with.join(" ") }).or_default().push(method);
+    }
+    let found: String =
+        groups.iter().map(|(with, methods)| format!("{}: {with}\n", methods.join(" "))).collect();
+    let path = format!("{}/src/solve/grid_tests/refusals/{name}.txt", env!("CARGO_MANIFEST_DIR"));
+    if std::env::var_os("KRYLOVD_UPDATE_SNAPSHOT").is_some() {
+        std::fs::write(&path, &found).unwrap();
+    }
+    let hint = "if the change is meant, run this with KRYLOVD_UPDATE_SNAPSHOT=1";
+    assert_eq!(found, std::fs::read_to_string(path).unwrap(), "{hint}");
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -115,7 +140,7 @@ impl Problem {
             let spec = json!({"problem": posed.0, "method": method, "preconditioner": preconditioner, "stop": stop, "threads": 1});
             solve(&JobSpec::from_value(spec)?, &posed.1)
         };
-        let solution = match run(choices[0].into(), choices[1].into()) {
+        let solution = match run(choices[0].into(), preconditioner(choices[1]).into()) {
             Ok(solution) => solution,
             Err(error) => {
                 let named = [Code::UnfitMethod, Code::UnfitPreconditioner, Code::SetupFailed];
@@ -151,10 +176,11 @@ impl Problem {
     }
 
     /// Runs every cell, and gives the methods and preconditioners of those that converged.
-    fn check(&self) -> Vec<[&'static str; 2]> {
+    fn check(&self, name: &str) -> Vec<[&'static str; 2]> {
         let (posed, preconditioners) = (SCALES.map(|scale| self.posed(scale)), precond::describe());
-        let (mut faults, mut converged) = (Vec::new(), Vec::new());
+        let (mut faults, mut converged, mut refused) = (Vec::new(), Vec::new(), Vec::new());
         for method in methods::describe() {
+            let mut refusing = Vec::new();
             for choices in preconditioners.iter().map(|m| [method.name, m.name]) {
                 let cells = SCALES.iter().zip(&posed);
                 let outcomes: Vec<_> =
@@ -166,12 +192,16 @@ impl Problem {
                     faults.push(format!("{choices:?}: {outcomes:?}"));
                 } else if outcomes[0] == Ok("converged") {
                     converged.push(choices);
+                } else if outcomes[0] == Ok("refused") {
+                    refusing.push(choices[1]);
                 }
             }
+            refused.push((method.name, refusing));
         }
         let shown = faults[..faults.len().min(40)].join("\n");
         assert!(faults.is_empty(), "{} cells fail:\n{shown}", faults.len());
         assert!(converged.contains(&["auto", "auto"]));
+        pin_refusals(name, &refused);
         converged
     }
 }
@@ -200,10 +230,13 @@ fn constrained() -> Problem {
 
 #[test]
 fn every_entry_solves_some_problem_of_its_kind() {
-    let mut converged = Problem::new(Kind::Definite, 20, laplacian()).check();
-    converged.extend(Problem { split: Some(20), ..constrained() }.check());
+    let mut converged = Problem::new(Kind::Definite, 20, laplacian()).check("definite");
+    converged.extend(Problem { split: Some(20), ..constrained() }.check("saddle_point"));
+    // `ams` needs a mesh, and has tests of its own.
     for (place, entries) in [methods::describe(), precond::describe()].into_iter().enumerate() {
-        for entry in entries.iter().filter(|entry| entry.problems != ["nonlinear"]) {
+        for entry in
+            entries.iter().filter(|entry| entry.problems != ["nonlinear"] && entry.name != "ams")
+        {
             assert!(converged.iter().any(|cell| cell[place] == entry.name), "{}", entry.name);
         }
     }
@@ -211,7 +244,7 @@ fn every_entry_solves_some_problem_of_its_kind() {
 
 #[test]
 fn a_negative_definite_matrix() {
-    Problem::new(Kind::Definite, 20, five_point(-4.0, [1.0; 2])).check();
+    Problem::new(Kind::Definite, 20, five_point(-4.0, [1.0; 2])).check("negative");
 }
 
 #[test]
@@ -221,43 +254,46 @@ fn a_definite_matrix_on_no_grid() {
         1 | 5 | 12 => ((i + j) as f64).cos(),
         _ => 0.0,
     })
-    .check();
+    .check("no_grid");
 }
 
 #[test]
 fn a_hermitian_matrix() {
     let link = C64::new(-0.9, 0.4);
-    Problem::new(Kind::Definite, 20, five_point(C64::from(4.0), [link, link.conj()])).check();
+    Problem::new(Kind::Definite, 20, five_point(C64::from(4.0), [link, link.conj()]))
+        .check("hermitian");
 }
 
 #[test]
 fn a_single_unknown() {
-    Problem::new(Kind::Definite, 1, |_, _| 3.0).check();
+    Problem::new(Kind::Definite, 1, |_, _| 3.0).check("single");
 }
 
 #[test]
 fn an_indefinite_matrix() {
-    Problem::new(Kind::Regular, 20, five_point(3.0, [-1.0; 2])).check();
+    Problem::new(Kind::Regular, 20, five_point(3.0, [-1.0; 2])).check("indefinite");
 }
 
 #[test]
 fn a_nonsymmetric_matrix() {
-    Problem::new(Kind::Regular, 20, five_point(4.0, [-0.6, -1.4])).check();
+    Problem::new(Kind::Regular, 20, five_point(4.0, [-0.6, -1.4])).check("nonsymmetric");
 }
 
 #[test]
 fn a_complex_symmetric_matrix() {
-    Problem::new(Kind::Regular, 20, five_point(C64::new(3.5, 0.8), [-C64::ONE; 2])).check();
+    Problem::new(Kind::Regular, 20, five_point(C64::new(3.5, 0.8), [-C64::ONE; 2]))
+        .check("complex_symmetric");
 }
 
 #[test]
 fn a_matrix_with_zeros_on_its_diagonal() {
-    constrained().check();
+    constrained().check("zero_diagonals");
 }
 
 #[test]
 fn a_singular_consistent_system() {
     let links = five_point(0.0, [-1.0; 2]);
     let degree = |i| -(0..20).map(|j| links(i, j)).sum::<f64>();
-    Problem::new(Kind::Singular, 20, |i, j| if i == j { degree(i) } else { links(i, j) }).check();
+    Problem::new(Kind::Singular, 20, |i, j| if i == j { degree(i) } else { links(i, j) })
+        .check("singular");
 }

@@ -1,0 +1,60 @@
+"""With no options, each application system converges within a bound on its work.
+
+The work is the cost model's own count, in products with the matrix, so no test here reads a clock.
+"""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import system_files
+from application_systems import APPLICATIONS
+from harness import BINARY, residual
+
+# The plan takes a matrix as large beyond 40,000 rows or 500,000 entries. These scales just pass that.
+SCALES = {"interior_point": 0.12, "network": 0.15, "darcy3d": 0.2, "control3d": 0.15, "eddy3d": 0.15}
+MOST_WORK = dict.fromkeys(APPLICATIONS, 1e9)
+
+
+@pytest.fixture(scope="module")
+def stem(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("systems")
+    return lambda name: system_files.stem(folder, name, SCALES.get(name, 0.12), 1)
+
+
+def solve(stem, *flags):
+    """The report of a solve that must converge, with the work of all its attempts."""
+    files, answer = [f"{stem}.npz", f"{stem}_b.npy"], f"{stem}_x.npy"
+    command = [BINARY, "solve", *files, "--json", "-o", answer, *flags]
+    report = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert residual(sp.load_npz(files[0]), np.load(files[1]), np.load(answer).ravel()) <= 1.01e-8
+    return report | {"work": sum(attempt["work"] for attempt in report["attempts"])}
+
+
+@pytest.mark.parametrize("name", APPLICATIONS)
+def test_no_options(stem, name):
+    report = solve(stem(name))
+    print("WORK", name, report["work"], [a["preconditioner"]["type"] for a in report["attempts"]])
+    assert len(report["attempts"]) == 1 and report["work"] <= MOST_WORK[name], report["attempts"]
+
+
+@pytest.mark.parametrize("name", ["solid3d", "bracket3d", "stokes3d", "biot3d", "identity_rows3d"])
+def test_any_numbering(stem, name):
+    assert solve(system_files.shuffled(stem(name)))["work"] <= 1.3 * solve(stem(name))["work"]
+
+
+def test_coordinates_halve_the_iterations_on_a_solid(stem):
+    solid, multigrid = stem("solid3d"), ["-m", "cg", "-p", "amg"]
+    given = solve(solid, *multigrid, "--coordinates", f"{solid}_coordinates.npy")
+    assert 2 * given["iterations"] <= solve(solid, *multigrid)["iterations"]
+
+
+def test_edge_elements_ask_for_their_mesh_and_use_it(stem):
+    eddy = stem("eddy3d")
+    assert "`gradient`" in solve(eddy)["advice"]
+    mesh = ["--gradient", f"{eddy}_gradient.npz", "--coordinates", f"{eddy}_coordinates.npy"]
+    report = solve(eddy, "-m", "cg", *mesh)
+    assert report["preconditioner"]["type"] == "ams" and report["iterations"] <= 40
+    assert report["advice"] is None
