@@ -118,7 +118,9 @@ impl Scalar for C64 {
     }
     #[inline(always)]
     fn abs(self) -> f64 {
-        self.re.hypot(self.im)
+        // `hypot` is several times slower, and needed only where the squares leave the range.
+        let square = self.abs2();
+        if (1e-290..=1e290).contains(&square) { square.sqrt() } else { self.re.hypot(self.im) }
     }
     #[inline(always)]
     fn abs2(self) -> f64 {

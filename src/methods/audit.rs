@@ -26,28 +26,21 @@ impl Audit {
     pub(crate) fn of<T: Scalar>(team: &Team, a: &Csr<T>, b: &[T], x: &[T]) -> Self {
         let largest = team.modulus_range(x).1;
         let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
-            let (mut r, mut sizes) =
-                (Vec::with_capacity(range.len()), Vec::with_capacity(range.len()));
+            let (mut r, mut sizes) = (vec![T::ZERO; range.len()], vec![0.0; range.len()]);
+            for (i, (r, size)) in range.clone().zip(r.iter_mut().zip(&mut sizes)) {
+                let (product, terms) = a.row_dot_and_size(i, x);
+                (*r, *size) = (b[i] - product, b[i].abs() + terms);
+            }
             let (mut componentwise_error, mut worst_row, mut backward_error) = (0.0, 0, 0.0);
-            for i in range {
-                let (mut product, mut size) = (T::ZERO, b[i].abs());
-                for (j, value) in a.entries(i) {
-                    let term = value * x[j];
-                    product += term;
-                    size += term.abs();
-                }
-                let residual = b[i] - product;
-                let miss = residual.abs();
-                if miss > componentwise_error * size {
+            for (i, (miss, &size)) in range.zip(r.iter().map(|r| r.abs()).zip(&sizes)) {
+                if miss <= backward_error * size {
+                    continue;
+                } else if miss > componentwise_error * size {
                     (componentwise_error, worst_row) = (miss / size, i);
                 }
-                if miss > backward_error * size {
-                    let most = largest * a.row(i).1.iter().map(|value| value.abs()).sum::<f64>();
-                    let terms = if size <= ALL_ZEROS * most { size + most } else { size };
-                    backward_error = f64::max(backward_error, miss / terms);
-                }
-                r.push(residual);
-                sizes.push(size);
+                let most = largest * a.row(i).1.iter().map(|value| value.abs()).sum::<f64>();
+                let terms = if size <= ALL_ZEROS * most { size + most } else { size };
+                backward_error = f64::max(backward_error, miss / terms);
             }
             let (residual, rounding_floor) = (team.norm(&r), team.norm(&sizes));
             Self { residual, componentwise_error, worst_row, backward_error, rounding_floor }

@@ -103,11 +103,13 @@ impl RowFacts {
 }
 
 #[inline(always)]
+pub(super) fn mix(word: u64) -> u64 {
+    let wide = u128::from(word) * 0x9e37_79b9_7f4a_7c15;
+    (wide >> 64) as u64 ^ wide as u64
+}
+
+#[inline(always)]
 fn hash<T: Scalar>(i: usize, j: usize, value: T) -> u64 {
-    let mix = |word: u64| {
-        let wide = u128::from(word) * 0x9e37_79b9_7f4a_7c15;
-        (wide >> 64) as u64 ^ wide as u64
-    };
     // Adding zero turns −0 into 0.
     let absorb = |state: u64, part: f64| mix(state ^ (part + 0.0).to_bits());
     let state = absorb(mix((i as u64) << 32 | j as u64), value.re());
@@ -125,6 +127,9 @@ impl<T: Scalar> Csr<T> {
     }
 
     pub(super) fn row_size(&self, i: usize) -> f64 {
-        self.row(i).1.iter().fold(0.0, |most, value| value.abs().max(most))
+        self.row(i)
+            .1
+            .iter()
+            .fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
     }
 }

@@ -79,3 +79,24 @@ fn suspicious_matrices_get_a_warning() {
     }
     assert!(of_rows([[4.0, 1.0], [1.0, 3.0]]).warnings().is_empty());
 }
+
+#[test]
+fn one_unequal_pair_is_found_among_many_that_differ_by_rounding() {
+    let n = 100_000;
+    let with_gap = |gap: f64, heavy: f64| {
+        let mut entries = crate::linalg::Triplets::new();
+        for i in 0..n {
+            entries.push(i, i, if i == 70_001 { heavy } else { 2.0 });
+            if i > 0 {
+                let value = -0.6 - 0.3 * (i as f64).sin();
+                entries.push(i, i - 1, value);
+                entries.push(i - 1, i, value.next_up() + if i == 70_001 { gap } else { 0.0 });
+            }
+        }
+        Analysis::of(&Team::of(2), &entries.assemble(n, n).unwrap())
+    };
+    assert!(with_gap(0.0, 2.0).self_adjoint && !with_gap(0.0, 2.0).exactly_self_adjoint);
+    for (gap, heavy) in [(1e-10, 2.0), (0.5, 1e30), (1e20, 1e30)] {
+        assert_eq!(with_gap(gap, heavy).unequal_pair, Some([70_000, 70_001]), "{gap}");
+    }
+}

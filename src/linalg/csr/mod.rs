@@ -161,6 +161,17 @@ impl<T: Scalar> Csr<T> {
         self.entries(i).fold(T::ZERO, |sum, (j, a)| sum + a * unsafe { *x.get_unchecked(j) })
     }
 
+    /// Row `i` times `x`, and the sum of the moduli of its terms.
+    #[inline(always)]
+    pub(crate) fn row_dot_and_size(&self, i: usize, x: &[T]) -> (T, f64) {
+        assert!(x.len() >= self.cols());
+        self.entries(i).fold((T::ZERO, 0.0), |(sum, size), (j, a)| {
+            // SAFETY: as in `row_dot`.
+            let term = a * unsafe { *x.get_unchecked(j) };
+            (sum + term, size + term.abs())
+        })
+    }
+
     /// `y = A·x`. For many products with one matrix, a [`Tuned`](super::Tuned) is faster.
     pub(crate) fn multiply(&self, team: &Team, x: &[T], y: &mut [T]) {
         assert_eq!((x.len(), y.len()), (self.cols(), self.rows()));

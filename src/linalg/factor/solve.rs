@@ -209,19 +209,35 @@ impl<E: Element> Forest<E> {
         }
         let (columns, shrinks) =
             (if R == 1 { 1 } else { b.len() / n }, sizes.map(|size| 1.0 / size));
-        for (i, (&place, &scale)) in places.iter().zip(scales).enumerate() {
-            let entry =
-                |k: usize| E::narrow(conjugated(b[k * n + i], adjoint) * scale * shrinks[k]);
-            work[place as usize] =
-                std::array::from_fn(|k| if k < columns { entry(k) } else { E::ZERO });
-        }
+        // One vector is renumbered sooner than another core could fetch its part.
+        let in_ranges = |task: &(dyn Fn(Range<usize>) + Sync)| match R {
+            1 => task(0..n),
+            _ => drop(team.map_ranges(n, R, task)),
+        };
+        let rows = Disjoint::new(work);
+        in_ranges(&|range| {
+            for i in range {
+                let (place, scale) = (places[i] as usize, scales[i]);
+                let entry =
+                    |k: usize| E::narrow(conjugated(b[k * n + i], adjoint) * scale * shrinks[k]);
+                // SAFETY: each unknown has a place of its own, and is in one range.
+                let row = &mut unsafe { rows.part(place..place + 1) }[0];
+                *row = std::array::from_fn(|k| if k < columns { entry(k) } else { E::ZERO });
+            }
+        });
         self.substitute(team, [first, second], work);
         let (places, scales) = &self.sides[second];
-        for (i, (&place, &scale)) in places.iter().zip(scales).enumerate() {
-            for (k, value) in work[place as usize][..columns].iter().enumerate() {
-                x[k * n + i] = conjugated(value.wide(), adjoint || is_hermitian) * sizes[k] * scale;
+        let (x, work) = (Disjoint::new(x), &*work);
+        in_ranges(&|range| {
+            for k in 0..columns {
+                // SAFETY: the ranges do not overlap, and neither do the columns.
+                let x = unsafe { x.part(k * n + range.start..k * n + range.end) };
+                for (x, i) in x.iter_mut().zip(range.clone()) {
+                    let value = work[places[i] as usize][k].wide();
+                    *x = conjugated(value, adjoint || is_hermitian) * sizes[k] * scales[i];
+                }
             }
-        }
+        });
     }
 
     /// Goes forward with the triangles `first`, and back with the triangles `second`.

@@ -20,23 +20,31 @@ impl Pattern {
     }
 
     /// The starts and the entries of the rows of A + Aᵀ, in no particular order.
-    fn symmetrised(&self) -> (Vec<usize>, Vec<u32>) {
-        let (n, indptr, indices) = (self.rows(), self.indptr(), self.indices());
-        // Rows are visited in turn, so the mirror of each entry is at or beyond a moving cursor.
-        let (mut cursors, mut missing) = (indptr[..n].to_vec(), Vec::new());
-        let mut starts = zeros::<usize>(n + 1);
-        for i in 0..n as u32 {
-            for &j in self.row(i as usize) {
-                let (at, end) = (&mut cursors[j as usize], indptr[j as usize + 1]);
-                while *at < end && indices[*at as usize] < i {
-                    *at += 1;
-                }
-                if *at == end || indices[*at as usize] != i {
-                    missing.push((j, i));
-                    starts[j as usize] += 1;
-                }
+    fn symmetrised(&self, team: &Team) -> (Vec<usize>, Vec<u32>) {
+        let n = self.rows();
+        // An entry without a mirror image unbalances both its row and its column. Where such
+        // entries are only zeros that were dropped, this leaves few to look up.
+        let (codes, mut balances) = (codes(n), zeros::<u64>(n));
+        for (i, &code) in codes.iter().enumerate() {
+            let mut sum = 0u64;
+            for j in self.row(i).iter().map(|&j| j as usize) {
+                sum = sum.wrapping_add(codes[j]);
+                balances[j] = balances[j].wrapping_add(code);
             }
+            balances[i] = balances[i].wrapping_sub(sum);
         }
+        let missing = team.map_ranges(n, self.row_weight(), |range| {
+            let mut missing = Vec::new();
+            for i in range.filter(|&i| balances[i] != 0) {
+                let lacks = |&&j: &&u32| {
+                    balances[j as usize] != 0 && self.position(j as usize, i).is_none()
+                };
+                missing.extend(self.row(i).iter().filter(lacks).map(|&j| (j, i as u32)));
+            }
+            missing
+        });
+        let (missing, mut starts) = (missing.concat(), zeros::<usize>(n + 1));
+        missing.iter().for_each(|&(j, _)| starts[j as usize] += 1);
         let mut entries = Vec::with_capacity(self.nnz() + missing.len());
         for (i, start) in starts[..n].iter_mut().enumerate() {
             *start += entries.len();
@@ -61,7 +69,7 @@ impl Compressed {
             return Self::merge(&starts, pattern.indices(), &keys, cx);
         }
         cx.poll()?;
-        let (starts, entries) = pattern.symmetrised();
+        let (starts, entries) = pattern.symmetrised(team);
         let keys = fingerprints(team, &starts, &entries, weight).expect("it is symmetric now");
         Self::merge(&starts, &entries, &keys, cx)
     }
@@ -137,8 +145,7 @@ impl Compressed {
 /// A 64-bit sum over each row and its diagonal, or `None` if the pattern is not symmetric: then
 /// pᵀAq and qᵀAp differ for two scrambled vectors.
 fn fingerprints(team: &Team, starts: &[usize], entries: &[u32], weight: usize) -> Option<Vec<u64>> {
-    let scramble = |i: usize| fastrand::Rng::with_seed(i as u64).u64(..);
-    let codes: Vec<u64> = (0..starts.len() - 1).map(scramble).collect();
+    let codes = codes(starts.len() - 1);
     let parts = team.map_ranges(codes.len(), weight, |range| {
         let mut skew = 0u64;
         let key = |i: usize| {
@@ -156,4 +163,8 @@ fn fingerprints(team: &Team, starts: &[usize], entries: &[u32], weight: usize) -
     });
     let skew = parts.iter().fold(0u64, |sum, part| sum.wrapping_add(part.1));
     (skew == 0).then(|| parts.into_iter().flat_map(|part| part.0).collect())
+}
+
+fn codes(count: usize) -> Vec<u64> {
+    (0..count as u64).map(|i| fastrand::Rng::with_seed(i).u64(..)).collect()
 }

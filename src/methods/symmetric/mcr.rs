@@ -11,7 +11,9 @@ use utoipa::ToSchema;
 
 use super::{Residuals, SINGULAR};
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System};
+use crate::methods::{
+    Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System,
+};
 use crate::methods::{divisor, weighted_square};
 use crate::precond::Need;
 

@@ -12,7 +12,9 @@ use super::mcr::SHORT_STEP;
 use super::{Residuals, SINGULAR};
 use crate::base::{Result, json};
 use crate::linalg::Scalar;
-use crate::methods::{Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System, divisor};
+use crate::methods::{
+    Algorithm, Class, Estimate, Halt, Info, MethodProperties, Monitor, Run, System, divisor,
+};
 use crate::precond::Need;
 
 const MOST_MU: u32 = 100;

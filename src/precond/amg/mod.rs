@@ -140,7 +140,11 @@ impl Recipe for Amg {
 
     fn properties(&self) -> Properties {
         let own = Properties::of(Family::Multigrid).renumbered_if(self.block_size.is_none());
-        Properties { varies: super::properties(&self.coarse).varies, may_round: self.precision.is_none(), ..own }
+        Properties {
+            varies: super::properties(&self.coarse).varies,
+            may_round: self.precision.is_none(),
+            ..own
+        }
     }
 
     fn check(&self) -> Result<()> {

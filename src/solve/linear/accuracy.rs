@@ -196,9 +196,7 @@ impl<'a, T: Scalar> Probe<'a, T> {
 
 /// b − Ax with the rounding of A and b added at random, and the size of each row's terms.
 fn uncertain_residual<T: Scalar>(team: &Team, a: &Csr<T>, b: &[T], x: &[T]) -> (Vec<T>, Vec<f64>) {
-    let terms = team.tabulate(b.len(), |i| {
-        b[i].abs() + a.entries(i).map(|(j, value)| (value * x[j]).abs()).sum::<f64>()
-    });
+    let terms = team.tabulate(b.len(), |i| b[i].abs() + a.row_dot_and_size(i, x).1);
     let noise = random_vector::<T>(b.len(), 1);
     let uncertain =
         team.tabulate(b.len(), |i| b[i] - a.row_dot(i, x) + noise[i] * (f64::EPSILON * terms[i]));

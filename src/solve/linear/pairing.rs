@@ -172,7 +172,8 @@ impl<T: Scalar> Pairing<T> {
             team.copy(&system.enter(team, side.into(), 1.0), r);
         }
         self.set_up.m.apply_block(team, &r, &mut z, target.adjoint.is_some());
-        z.columns().map(|z| system.leave(team, z.into(), system.factor)).collect()
+        let solved: Vec<&[T]> = z.columns().collect();
+        team.map(solved.len(), |k| system.leave(team, solved[k].into(), system.factor))
     }
 }
 

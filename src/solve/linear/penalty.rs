@@ -92,9 +92,8 @@ pub(super) fn significant_residual<T: Scalar>(
     let mut r = zeros(b.len());
     team.for_chunks(&mut r, a.row_weight(), |range, part| {
         for (i, r) in range.zip(part) {
-            let size =
-                b[i].abs() + a.entries(i).map(|(j, value)| (value * x[j]).abs()).sum::<f64>();
-            let residual = b[i] - a.row_dot(i, x);
+            let (product, terms) = a.row_dot_and_size(i, x);
+            let (residual, size) = (b[i] - product, b[i].abs() + terms);
             *r = if residual.abs() > ROUNDING * size { residual } else { T::ZERO };
         }
     });

@@ -86,12 +86,13 @@ pub(super) fn solution<T: Scalar>(
     if figures.len() > 1 {
         report.columns = figures;
     }
-    let mut entries = Vec::new();
+    let mut entries =
+        Vec::with_capacity(if sides.len() == 1 { 0 } else { sides.len() * posed.rhs.rows() });
     for (side, Iterate { mut x, .. }) in sides.iter().zip(iterates) {
         // Adding zero clears the sign that negating the system left on zeros.
         let factor = 1.0 / side.unit;
         team.update([&mut x], [], move |[x], []| *x = *x * factor + T::ZERO);
-        if entries.is_empty() { entries = x } else { entries.extend(x) }
+        if sides.len() == 1 { entries = x } else { entries.extend(x) }
     }
     let x = Dense::new(posed.rhs.rows(), posed.rhs.cols(), entries);
     let grid = posed.grid.clone().or_else(|| posed.matrix.analysis(team).grid.clone());

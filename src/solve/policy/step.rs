@@ -64,7 +64,9 @@ impl Step {
         why: &str,
     ) -> Self {
         let (method, mut preconditioner): (Choice, Choice) = (method.into(), preconditioner.into());
-        if precond::properties(&preconditioner).may_round && methods::properties(&method).recurs_preconditioned {
+        if precond::properties(&preconditioner).may_round
+            && methods::properties(&method).recurs_preconditioned
+        {
             preconditioner = preconditioner.with("precision", "double");
         }
         Self {

@@ -54,7 +54,8 @@ impl Nodes {
                 .then(|| siblings::by_pattern(team, a, consecutive));
             return found.flatten().or_else(|| Some(Self::consecutive(a.rows(), consecutive)));
         }
-        points.and_then(|points| siblings::by_point(a, points))
+        points
+            .and_then(|points| siblings::by_point(a, points))
             .or_else(|| siblings::by_pattern(team, a, siblings::usual_count(a)?))
     }
 
