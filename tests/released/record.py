@@ -22,8 +22,8 @@ def specs(examples):
     yield from ({"problem": GRID, "method": name} for name in METHODS.split())
     yield from ({"problem": GRID, "preconditioner": name} for name in PRECONDITIONERS.split())
     for method in ["auto", "minres", "fgmres", "uzawa", "inexact_bb"]:
-        yield {"problem": {"type": "stokes", "grid": 8}, "method": method}
-    for method in ["auto", "newton", "chord", "shamanskii", "broyden", "anderson"]:
+        yield {"problem": {"type": "stokes", "cells": 8}, "method": method}
+    for method in ["auto", "newton", "chord", "fixed_point", "broyden", "anderson"]:
         yield {**json.loads((examples / "h-equation.json").read_text()), "method": method}
     for method in ["direct", "lsmr", "lsqr", "cgnr"]:
         yield {**json.loads((examples / "least_squares.json").read_text()), "method": method}
