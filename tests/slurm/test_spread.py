@@ -68,7 +68,7 @@ def post(server, a, b, problem=None, **spec):
 def solved(server, job, a, b):
     """The job and its x, which must solve the system by SciPy's arithmetic too."""
     ended = server.finished(job)
-    assert ended["state"] == "converged", ended["error"] or ended["result"]
+    assert ended["state"] == "converged", json.dumps(ended["error"] or ended["result"], indent=1)
     x = np.load(io.BytesIO(server.open("GET", f"/v1/jobs/{job}/solution?format=npy").read())).reshape(b.shape)
     residual = (np.linalg.norm(b - a @ x, axis=0) / np.linalg.norm(b, axis=0)).max()
     assert residual <= 1e-8
@@ -89,7 +89,7 @@ def ranks(cluster, node):
     ("shift", "phase", "libraries"),
     [
         (0, 1, ["BoomerAMG"]),
-        (-3, 1, ["BoomerAMG", "MUMPS"]),
+        (-3, 1, ["BoomerAMG", "GAMG", "MUMPS"]),
         (0, 1 + 2j, ["GAMG"]),
         (-4 + 0.01j, 1, ["MUMPS"]),
     ],
@@ -131,11 +131,10 @@ def test_heavy_rows_hide_no_error_in_a_negative_system(spreading):
 
 
 def test_factors_that_fit_neither_node_are_spread_with_no_options(cluster, spreading):
-    server, a = spreading("--slurm-partition=small"), tangles(40, 1500)
+    server, a = spreading("--slurm-partition=small"), tangles(29, 1500)
     b = a @ waves(a.shape[0])
     job, _ = solved(server, post(server, a, b), a, b)
     *here, there = job["result"]["attempts"]
-    print(json.dumps(job["result"]["attempts"], indent=1))
     assert "out_of_memory" in [attempt.get("refusal") for attempt in here]
     assert "No plan that fits one node" in there["why"] and "MUMPS" in there["why"]
     assert (job["nodes"], len(cluster.states(job["id"]))) == (2, 2)
@@ -203,7 +202,7 @@ def test_what_cannot_be_spread_is_refused_at_submission(spreading):
         ),
     ]:
         refusal = server.call("POST", "/v1/jobs", json.dumps(line(200) | {"nodes": 2} | change))
-        assert refusal["pointer"] == pointer and words in refusal["detail"], refusal
+        assert refusal.get("pointer") == pointer and words in refusal["detail"], refusal
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ impl Cluster {
         commands::expect_installed()?;
         let shared = SharedFolder::open(root, data).map_err(|fault| fault.about("--slurm-dir"))?;
         let program = options.slurm_binary.clone().map_or_else(|| shared.install_self(), Ok)?;
-        Ok(Some(Arc::new(Self {
+        let cluster = Self {
             site: Site::read(&options.for_sbatch(), |name| std::env::var(name).ok()),
             launcher: Launcher::check(&options).await,
             options,
@@ -78,7 +78,10 @@ impl Cluster {
             awake: Notify::new(),
             nodes: Mutex::default(),
             submitting: tokio::sync::Mutex::default(),
-        })))
+        };
+        // The first job is checked against the nodes too, unless the controller is slow to answer.
+        drop(tokio::time::timeout(Duration::from_secs(2), cluster.nodes()).await);
+        Ok(Some(Arc::new(cluster)))
     }
 
     /// Whether a job of this size goes to the cluster even if it could run here.

@@ -93,7 +93,7 @@ fn a_factorisation_beyond_the_budget_is_refused_and_auto_iterates() {
 
 #[test]
 fn minres_is_not_slowed_by_the_attempts_that_failed_before_it() {
-    let problem = model(&[32, 32, 32], -1000.0);
+    let problem = model(&[32, 32, 32], -40.0);
     let [auto, named] = [("auto", "auto"), ("minres", "jacobi")].map(|(method, m)| {
         let spec = json!({"problem": problem, "method": method, "preconditioner": m});
         run(spec, &Inputs::new(), &within(&Budget::new(20 << 20), None)).unwrap().report

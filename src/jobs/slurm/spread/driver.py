@@ -145,7 +145,8 @@ def set_up(a: Any, order: dict[str, Any]) -> Any:
         if code not in TIGHT_WORKSPACE or wanted > allowed:
             break
     if code in TIGHT_WORKSPACE + NO_MEMORY:
-        raise Refused("out_of_memory", f"MUMPS needs about {wanted} MB on a rank, which has {allowed} MB")
+        need = f"about {wanted} MB" if wanted > allowed else "more memory for its pivots"
+        raise Refused("out_of_memory", f"MUMPS needs {need} on a rank, which has {allowed} MB")
     cause = "the matrix is singular" if code in (-6, -10) else f"its error is {code}"
     raise Refused("failed", f"MUMPS could not factor the matrix: {cause}")
 
