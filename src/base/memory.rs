@@ -12,6 +12,7 @@ pub(crate) struct Budget {
     freed: Condvar,
     reclaimers: Mutex<Vec<Arc<Reclaimer>>>,
     last_resort: OnceLock<Box<dyn Fn(u64) + Send + Sync>>,
+    before_allocation: OnceLock<Box<dyn Fn(u64) + Send + Sync>>,
 }
 
 type Reclaimer = dyn Fn() + Send + Sync;
@@ -54,8 +55,15 @@ pub(crate) struct Reservation {
 
 impl Budget {
     pub(crate) fn new(limit: u64) -> Arc<Self> {
-        let (ledger, reclaimers, last_resort) = Default::default();
-        Arc::new(Self { limit, ledger, freed: Condvar::new(), reclaimers, last_resort })
+        let (ledger, reclaimers, last_resort, before_allocation) = Default::default();
+        Arc::new(Self {
+            limit,
+            ledger,
+            freed: Condvar::new(),
+            reclaimers,
+            last_resort,
+            before_allocation,
+        })
     }
 
     /// Registers a cache's way to let go of its memory. It is called, with no lock held, before a
@@ -68,6 +76,11 @@ impl Budget {
     /// still lacking once the caches are empty.
     pub(crate) fn as_last_resort(&self, free: Box<dyn Fn(u64) + Send + Sync>) {
         self.last_resort.get_or_init(|| free);
+    }
+
+    /// Registers what is told the size of each reservation, before that memory is allocated.
+    pub(crate) fn before_allocation(&self, prepare: Box<dyn Fn(u64) + Send + Sync>) {
+        self.before_allocation.get_or_init(|| prepare);
     }
 
     /// Makes room for `bytes`: every cache lets go of its memory, and then the last resort.
@@ -176,6 +189,8 @@ impl Lease {
             if extra <= budget.limit - ledger.granted {
                 ledger.granted += extra;
                 (account.granted, account.used) = (held + extra, used);
+                drop((ledger, account));
+                budget.before_allocation.get().into_iter().for_each(|prepare| prepare(bytes));
                 return Ok(Reservation { lease: Arc::clone(self), bytes });
             }
             drop(account);

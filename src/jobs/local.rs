@@ -29,6 +29,7 @@ pub(super) async fn run(slot: Arc<JobSlot>) -> JobEnding {
     }
     let (sender, ending) = oneshot::channel();
     let thread = tokio::task::spawn_blocking(move || {
+        super::machine::yield_to_requests();
         drop(sender.send(solve(&slot)));
         // The job has ended, but a call that it abandoned may still have its core.
         slot.job.control.wait_idle();

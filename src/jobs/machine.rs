@@ -50,6 +50,18 @@ fn memory_under(root: &Path) -> u64 {
     least
 }
 
+/// Lowers the priority of this thread and of those that it starts, so that requests are answered at
+/// once while numerical work fills the cores. Only Linux has a priority for each thread.
+pub(super) fn yield_to_requests() {
+    use rustix::process::{getpid, getpriority_process, setpriority_process};
+    if cfg!(target_os = "linux")
+        && let Ok(usual) = getpriority_process(Some(getpid()))
+    {
+        // A refusal only leaves the priority as it was.
+        let _ = setpriority_process(None, usual + 5);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -7,6 +7,7 @@ use tokio::sync::Semaphore;
 use super::cache::BlobCache;
 use super::{Jobs, Limits, machine};
 use crate::base::{Budget, Code, Lease};
+use crate::linalg::pages;
 use crate::solve::SetupCache;
 use crate::store::{Fault, Outcome};
 
@@ -46,6 +47,9 @@ impl Memory {
         let spare = Budget::new((limit / 6).max(outside).min(limit));
         let threads = [(); 2].map(|()| Arc::new(Semaphore::new(THREADS_FOR_REQUESTS)));
         let bodies = Budget::new((spare.limit() / 2).max(outside));
+        for budget in [&budget, &spare, &bodies] {
+            budget.before_allocation(Box::new(move |bytes| pages::make_room(bytes, limit)));
+        }
         Self { budget, spare, bodies, cache, setups, threads }
     }
 
@@ -89,6 +93,7 @@ impl Jobs {
         let turn = turn.map_err(|error| Fault::internal(error.to_string()))?;
         let jobs = Arc::clone(self);
         let run = move || {
+            machine::yield_to_requests();
             let outcome = jobs.memory.lend(|lease| work(&jobs, lease));
             drop(turn);
             // A job may have been waiting for just this memory.

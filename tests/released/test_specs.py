@@ -23,7 +23,7 @@ def test_its_comparisons(server):
     assert paths
     for path in paths:
         comparison = server.post("/v1/comparisons?wait=100", json.loads(path.read_text()))
-        assert {run["state"] for run in comparison["runs"]} == {"converged"}, path
+        assert {run["state"] for run in comparison["jobs"]} == {"converged"}, path
 
 
 def test_the_options_that_it_echoed(server):

@@ -78,6 +78,7 @@ impl Jobs {
             let slot = turn.await.map_err(|_| Fault::stopping())?;
             let (sender, answer) = oneshot::channel();
             let thread = tokio::task::spawn_blocking(move || {
+                crate::jobs::machine::yield_to_requests();
                 let outcome = work(&slot.jobs, &slot.job.control);
                 drop(line);
                 drop(sender.send(outcome));

@@ -9,7 +9,7 @@ use crate::base::Result;
 use crate::linalg::Context;
 
 /// A quick separator is larger than one that is searched for, by about this factor.
-const ROUGHNESS: f64 = 1.15;
+const ROUGHNESS: f64 = 1.28;
 
 /// Roughly what a real Cholesky factorisation takes.
 #[derive(Default)]

@@ -113,7 +113,7 @@ fn analysed<T: Scalar>(
 /// The scales for LU, and whether they come with a matching that mends a weak diagonal.
 ///
 /// A matching would spoil a symmetric pattern, such as that of a flow, and so add much fill. There
-/// it is left to pivoting, if that may `delay` columns.
+/// it is left to pivoting, if that may `delay` columns, and at least half of them need no delay.
 fn prepare_lu<T: Scalar>(
     a: &Csr<T>,
     delays: bool,
@@ -121,10 +121,11 @@ fn prepare_lu<T: Scalar>(
 ) -> Result<(Transform, DiagonalState)> {
     let scaling = Transform::equilibrating(a, cx)?;
     let (rows, cols) = (scaling.row_scale(), scaling.col_scale());
-    let is_strong = (0..a.rows()).all(|i| a.get(i, i).abs() * rows[i] * cols[i] >= WEAK_DIAGONAL);
-    if is_strong {
+    let is_weak = |&i: &usize| a.get(i, i).abs() * rows[i] * cols[i] < WEAK_DIAGONAL;
+    let weak = (0..a.rows()).filter(is_weak).count();
+    if weak == 0 {
         return Ok((scaling, DiagonalState::Strong));
-    } else if delays && a.rows() > SMALL && is_nearly_mirrored(a) {
+    } else if delays && a.rows() > SMALL && 2 * weak <= a.rows() && is_nearly_mirrored(a) {
         return Ok((scaling, DiagonalState::Weak));
     }
     let _memory = cx.reserve(

@@ -41,7 +41,7 @@ const MULTIGRID_ON_DIFFUSION: Outlook = Outlook { set_up: 80.0, solve: 100.0, pr
 /// On solids, shells and high orders. The solve is for a [`patch_stiffness`] of 1.
 const MULTIGRID: Outlook = Outlook { set_up: 90.0, solve: 150.0, products: 1.0 };
 const AUXILIARY_SPACES: Outlook = Outlook { set_up: 300.0, solve: 500.0, products: 1.0 };
-const BLOCKS: Outlook = Outlook { set_up: 200.0, solve: 600.0, products: 1.0 };
+const BLOCKS: Outlook = Outlook { set_up: 150.0, solve: 450.0, products: 1.0 };
 /// Factors without fill cost little to try, and do well where convection is upwinded.
 const NO_FILL: Outlook = Outlook { set_up: 40.0, solve: 700.0, products: 2.0 };
 /// Factors with fill are made on one thread, entry by entry, and often fail.
