@@ -142,7 +142,8 @@ def eddy3d(scale: float, rng: Generator) -> System:
     reluctance, conduction = mesh.MaterialCF({"iron": 1e-3}, 1), mesh.MaterialCF({"iron": 1}, 1e-3)
     form = reluctance * curl(u) * curl(v) * dx + conduction * u * v * dx
     gradient = as_scipy(space.CreateGradient()[0])[np.flatnonzero(space.FreeDofs())]
-    extras = {"gradient": gradient, "coordinates": mesh.ngmesh.Coordinates()}
+    # Coordinates() is a view of the mesh, which does not outlive this call.
+    extras = {"gradient": gradient, "coordinates": mesh.ngmesh.Coordinates().copy()}
     return *system(space, form, ng.CF((0.5 - y, x - 0.5, 0)) * v * dx), extras
 
 

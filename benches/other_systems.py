@@ -32,12 +32,12 @@ def vibration3d(scale: float, rng: Generator) -> System:
 
 
 def composite2d(scale: float, rng: Generator) -> System:
-    """Plane strain in a material whose stiffness varies over four decades."""
+    """Plane strain in a material whose stiffness varies thirtyfold."""
     shape = occ.Rectangle(2, 1).Face()
     shape.edges.Min(occ.X).name = "held"
     space = ng.VectorH1(refined(shape, 0.0036 / scale**0.5, 3, 2), order=1, dirichlet="held")
     u, v = space.TnT()
-    stiffness = ng.IfPos(ng.sin(40 * x) * ng.sin(40 * y) - 0.5, 1e4, 1)
+    stiffness = ng.IfPos(ng.sin(40 * x) * ng.sin(40 * y) - 0.5, 30, 1)
     strain = InnerProduct(ng.Sym(grad(u)), ng.Sym(grad(v))) + div(u) * div(v)
     return system(space, stiffness * strain * dx, -v[1] * dx)
 

@@ -134,6 +134,11 @@ impl Lease {
         self.budget.limit.saturating_sub(lock(&self.account).used)
     }
 
+    /// What its work has reserved just now.
+    pub(crate) fn used(&self) -> u64 {
+        lock(&self.account).used
+    }
+
     /// Whether it was refused memory only because the holders were waiting for more themselves.
     /// Its work should then be run again. Every later reservation is refused too, so that no
     /// fallback runs on account of other jobs.

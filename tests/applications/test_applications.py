@@ -15,7 +15,28 @@ from harness import BINARY, residual
 
 # The plan takes a matrix as large beyond 40,000 rows or 500,000 entries. These scales just pass that.
 SCALES = {"interior_point": 0.12, "network": 0.15, "darcy3d": 0.2, "control3d": 0.15, "eddy3d": 0.15}
-MOST_WORK = dict.fromkeys(APPLICATIONS, 1e9)
+# About a third above what each takes.
+MOST_WORK = {
+    "solid3d": 330,
+    "bracket3d": 160,
+    "rubber3d": 230,
+    "plate2d": 130,
+    "order4": 290,
+    "eddy3d": 1110,
+    "cavity3d": 220,
+    "helmholtz2d": 140,
+    "helmholtz3d": 780,
+    "stokes3d": 300,
+    "navier2d": 230,
+    "navier3d": 530,
+    "darcy3d": 340,
+    "biot3d": 240,
+    "transport2d": 290,
+    "control3d": 1300,
+    "identity_rows3d": 190,
+    "network": 360,
+    "interior_point": 90,
+}
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +57,6 @@ def solve(stem, *flags):
 @pytest.mark.parametrize("name", APPLICATIONS)
 def test_no_options(stem, name):
     report = solve(stem(name))
-    print("WORK", name, report["work"], [a["preconditioner"]["type"] for a in report["attempts"]])
     assert len(report["attempts"]) == 1 and report["work"] <= MOST_WORK[name], report["attempts"]
 
 

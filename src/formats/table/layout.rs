@@ -32,8 +32,7 @@ pub(super) fn interpret(
         }
         if !names.is_empty()
             && !TripletTable::new(table, None).is_ok_and(|list| list.fills_a_square())
-            && let Some(placed) =
-                numbered::read(table, names, are_complex_pairs(&names[1..]), reading)?
+            && let Some(placed) = numbered::read(table, names, reading, warnings)?
         {
             return Ok(placed);
         }
@@ -81,7 +80,7 @@ fn are_numbered(names: &[String]) -> bool {
     !names.is_empty() && names.iter().all(|name| name.len() > 1 && without_number(name) == "x")
 }
 
-fn are_complex_pairs(names: &[String]) -> bool {
+pub(super) fn are_complex_pairs(names: &[String]) -> bool {
     let is_pair = |pair: &[String]| {
         matches!(pair, [re, im] if matches!(without_number(re), "re" | "real")
             && matches!(without_number(im), "im" | "imag" | "imaginary"))

@@ -1,6 +1,7 @@
-//! Tables whose heading says that the first column numbers the rows: `node,load`.
+//! Tables whose heading says that the first or the last column numbers the rows: `node,load`.
 
 use super::NumberTable;
+use super::layout::are_complex_pairs;
 use crate::base::Result;
 use crate::formats::entries::{EntryList, MatrixShape};
 use crate::formats::{Contents, ReadContext, VectorHint, invalid, vector};
@@ -29,17 +30,28 @@ pub(super) fn are_nodal_loads(table: &NumberTable, names: &[String]) -> bool {
 }
 
 /// The other columns, with each row where its number puts it. A single column may leave rows out.
-/// With `in_pairs`, the columns are real and imaginary parts in turn.
 pub(super) fn read(
     table: &NumberTable,
     names: &[String],
-    in_pairs: bool,
     reading: &ReadContext,
+    warnings: &mut Vec<String>,
 ) -> Result<Option<Contents>> {
-    let [name, _, ..] = names else { return Ok(None) };
+    let (at, others, which) = match names {
+        [first, others @ ..] if is_one_of(first, &ROW_NAMES) => (0, others, "first"),
+        [others @ .., last] if is_one_of(last, &ROW_NAMES) => (table.width - 1, others, "last"),
+        _ => return Ok(None),
+    };
     let _memory = reading.reserve(24 * table.rows() as u64)?;
-    let numbers = whole_numbers(table, 0).collect::<Option<Vec<_>>>();
-    let Some(numbers) = numbers.filter(|_| is_one_of(name, &ROW_NAMES)) else { return Ok(None) };
+    let Some(numbers) = whole_numbers(table, at).collect::<Option<Vec<_>>>() else {
+        return Ok(None);
+    };
+    if table.width == 1 || others.is_empty() {
+        warnings.push(
+            "the only column of numbers is headed as row numbers, so values may be missing".into(),
+        );
+        return Ok(None);
+    }
+    let in_pairs = are_complex_pairs(others);
     let cols = (table.width - 1) >> u8::from(in_pairs);
     let base = reading.options.index_base.unwrap_or(u8::from(!numbers.contains(&0.0)));
     let rows =
@@ -59,11 +71,11 @@ pub(super) fn read(
             entries.push(
                 number as usize - usize::from(base),
                 j,
-                table.value(row, 1, j, in_pairs),
+                table.value(row, usize::from(at == 0), j, in_pairs),
             )?;
         }
     }
-    let taken = format!("the first column was taken as row numbers from {base}");
+    let taken = format!("the {which} column was taken as row numbers from {base}");
     let contents = entries.finish(reading)?;
     Ok(Some(if is_whole {
         contents.with_warning(format!("{taken}; `layout=dense` keeps it"))

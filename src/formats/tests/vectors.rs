@@ -15,6 +15,7 @@ fn a_table_is_read_with_the_matrixs_size_in_mind() {
         "3 7\n1 0.5\n2 0\n",
         "i;v\n1;0,5\n2;0\n3;7\n",
         "node,load\n1,0.5\n2,0\n3,7\n",
+        "load,node\n0.5,1\n0,2\n7,3\n",
         "Node ID,load\n3,7\n1,0.5\n",
         "0\n0.5\n0.0\n7.0\n",
         "3\n0.5\n0\n7\n",
@@ -24,6 +25,7 @@ fn a_table_is_read_with_the_matrixs_size_in_mind() {
         assert!(warns(&found, "was taken as") && !warns(&found, "was kept"), "{text}");
     }
     assert_eq!(as_vector("node,load\n2,5\n", 3).matrix, column(&[0.0, 5.0, 0.0]));
+    assert!(warns(&as_vector("node\n1\n2\n3\n", 3), "values may be missing"));
     assert_eq!(as_vector("node,re,im\n1,2,3\n", 1).matrix, complex(&[&[[2.0, 3.0]]]));
     assert_eq!(as_vector("1 0.5 1\n2 0.5 2\n3 0.5 4\n", 3).matrix.cols(), 2);
 }

@@ -57,7 +57,8 @@ impl<'a, E: Element> Multifrontal<'a, E> {
     ) -> Result<Option<Vec<Branch<E>>>> {
         let predicted = symbolic.cost::<E::Wide>(strategy.symmetry, strategy.precision);
         let (work_done, is_given_up, overrun) = Default::default();
-        let (flops, peak_bytes) = (predicted.flops, predicted.peak_bytes + symbolic.bytes());
+        // The factors have been reserved, beside all else that the job holds.
+        let (flops, peak_bytes) = (predicted.flops, cx.team.limits().lease.used());
         let reported =
             Mutex::new(SetupProgress { share_done: 0.0, elapsed_s: 0.0, flops, peak_bytes });
         let this = Self {
