@@ -1,4 +1,4 @@
-"""Further systems, of kinds that no threshold of `auto` was set on. They guard against fitting."""
+"""Further systems, of other kinds. They guard against fitting `auto` to the application systems."""
 
 import ngsolve as ng
 import numpy as np
