@@ -60,9 +60,22 @@ def test_no_options(stem, name):
     assert len(report["attempts"]) == 1 and report["work"] <= MOST_WORK[name], report["attempts"]
 
 
-@pytest.mark.parametrize("name", ["solid3d", "bracket3d", "stokes3d", "biot3d", "identity_rows3d"])
-def test_any_numbering(stem, name):
-    assert solve(system_files.shuffled(stem(name)))["work"] <= 1.3 * solve(stem(name))["work"]
+@pytest.mark.parametrize(
+    ("name", "method", "preconditioner"),
+    [
+        ("solid3d", "cg", "amg"),
+        ("bracket3d", "cg", "amg"),
+        ("stokes3d", "minres", "schur"),
+        ("biot3d", "minres", "schur"),
+        ("identity_rows3d", "bicgstab", "amg"),
+    ],
+)
+def test_the_structure_is_found_in_any_numbering(stem, name, method, preconditioner):
+    plain, shuffled = (
+        solve(system, "-m", method, "-p", preconditioner)["iterations"]
+        for system in (stem(name), system_files.shuffled(stem(name)))
+    )
+    assert shuffled <= 1.3 * plain
 
 
 def test_coordinates_halve_the_iterations_on_a_solid(stem):

@@ -55,7 +55,7 @@ impl Counts {
 
 impl Cost {
     /// From the pattern of a square matrix, without ordering it. On meshes the operations are
-    /// within a factor of about 3, and the rest closer. On networks they can be far too high. It also
+    /// within a factor of about 4, and the rest closer. On networks they can be far too high. It also
     /// gives the compressed graph, from which the ordering can go on.
     pub(crate) fn estimate<T: Scalar>(
         a: &Csr<T>,

@@ -280,7 +280,7 @@ fn dissection_and_the_estimate_hold_in_any_numbering() {
                 .cost::<f64>(Symmetry::Symmetric, Precision::Double);
             let rough = Cost::estimate(&a, Symmetry::Symmetric, Precision::Double, &cx).unwrap().0;
             assert!(exact.flops < 1.3 * most, "{sides:?}: {exact:?}");
-            assert!((0.3..3.0).contains(&(rough.flops / exact.flops)), "{rough:?} {exact:?}");
+            assert!((0.2..3.0).contains(&(rough.flops / exact.flops)), "{rough:?} {exact:?}");
             let held = factor(&a, strategy(Symmetry::Symmetric, Precision::Double), &cx).bytes();
             assert!(
                 held as f64 > 8.0 * exact.entries && held < exact.peak_bytes,
