@@ -144,8 +144,8 @@ def test_minres_takes_a_shift_a_hermitian_matrix_and_a_check():
 @pytest.mark.parametrize("matrix", [TALL, TALL + 1j * sp.eye(174, N), TALL.T, TALL.toarray()])
 def test_least_squares(name, matrix):
     b, limit = np.cos(np.arange(matrix.shape[0])), "iter_lim" if name == "lsqr" else "maxiter"
-    b = b.astype(matrix.dtype)  # SciPy's lsmr fails on a real b with a complex matrix
-    for keywords in [{}, {"damp": 0.3}, {"damp": 0.3, "x0": np.ones(matrix.shape[1])}]:
+    b = b.astype(matrix.dtype)  # SciPy's lsmr fails on a real b or x0 with a complex matrix
+    for keywords in [{}, {"damp": 0.3}, {"damp": 0.3, "x0": np.ones(matrix.shape[1], matrix.dtype)}]:
         found, expected = both(name, matrix, b, atol=1e-11, btol=1e-11, **{limit: 2000}, **keywords)
         assert_same(found[0], expected[0], 1e-6)
         assert len(found) == len(expected) and found[1] == expected[1]
