@@ -125,7 +125,7 @@ def matlab():
     yield "logical.mat", written(scipy.io.savemat, {"A": sparse.csc_array(REAL != 0)}), REAL != 0
 
 
-def version73(out, a, is_sparse):
+def version73(out, a, is_sparse, struct=None):
     """Lays a variable out as MATLAB does, in deflated chunks."""
 
     def add(group, name, values):
@@ -134,7 +134,10 @@ def version73(out, a, is_sparse):
         return group.create_dataset(name, data=stored, chunks=(3,) * values.ndim, compression="gzip")
 
     with h5py.File(out, "w", userblock_size=512) as file:
-        variable = file.create_group("A") if is_sparse else add(file, "A", a.T)
+        parent = file.create_group(struct) if struct else file
+        if struct:
+            parent.attrs["MATLAB_class"] = np.bytes_("struct")
+        variable = parent.create_group("A") if is_sparse else add(parent, "A", a.T)
         variable.attrs["MATLAB_class"] = np.bytes_("double")
         if is_sparse:
             csc = sparse.csc_array(a)
@@ -153,6 +156,7 @@ def matlab73():
     for name, a in FIELDS.items():
         yield f"{name}-dense.mat", written(version73, a, False), a
         yield f"{name}-sparse.mat", written(version73, a, True), a
+    yield "problem.mat", written(version73, SQUARE, True, "Problem"), SQUARE
 
 
 def listing():
@@ -167,6 +171,7 @@ def listing():
         "calculix": lines("{} {} {:20.13e}", 1, np.triu(s)),
         "petsc": "% Size = 2 2\nzzz = [\n" + lines("{} {} {:18.16e}", 1) + "];\n A = spconvert(zzz);\n",
         "dealii": lines("({},{}) {}", 0),
+        "morse": "# Sparse Matrix (Morse)\n2 2 0 4\n" + lines("{} {} {}", 1),
         "freefem": "#  HashMatrix Matrix (COO)\n2 2 4 0 0 0 0\n" + lines("{} {} {}", 0),
     }
     vectors = {
@@ -194,6 +199,9 @@ def workbook():
         sheet.addElement(row)
     document.spreadsheet.addElement(sheet)
     yield "a.ods", written(document.write), a
+    sheet.addElement(row := odf_table.TableRow(numberrowsrepeated=2))
+    row.addElement(odf_table.TableCell(valuetype="float", value=0.5, numbercolumnsrepeated=6))
+    yield "repeats.ods", written(document.write), np.vstack([a, np.full((2, 6), 0.5)])
 
 
 def petsc():
@@ -255,6 +263,8 @@ def archive():
     members = {"README.txt": b"2 files", "a.mtx": text, "a_b.mtx.gz": gzip.compress(rhs)}
     yield "a.tar", written(tar, members, tarfile.USTAR_FORMAT), SQUARE
     yield "a.zip", written(zipped, members), SQUARE
+    ranks = {f"IJ.A.0000{k}": f"{k} {k} {k} {k}\n{k} {k} {4 - k:e}\n".encode() for k in range(2)}
+    yield "ranks.tar", written(tar, ranks, tarfile.USTAR_FORMAT), np.diag([4, 3])
 
 
 PARSERS = [
