@@ -26,6 +26,13 @@ pub(crate) enum Symmetry {
     Skew,
 }
 
+impl Symmetry {
+    /// Whether one triangular factor gives the other, so that LDLᵀ serves in place of LU.
+    pub(crate) fn is_mirrored(self) -> bool {
+        matches!(self, Self::Symmetric | Self::Hermitian)
+    }
+}
+
 /// The properties that decide which methods apply.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Analysis {

@@ -14,13 +14,14 @@ const PATCH: usize = 64;
 /// A patch moves freely if a pivot is below this part of its diagonal entry.
 const SOFT: f64 = 0.02;
 
-/// The least pivot of a typical patch of a symmetric matrix, against its diagonal entry. It is
-/// about 0.5 for diffusion and elasticity, 0.01 for rubber, and near zero for curl–curl operators.
+/// The least pivot of a soft patch of a symmetric matrix, against its diagonal entry. It is about
+/// 0.5 for diffusion and elasticity, 0.01 for rubber, and near zero for curl–curl operators. Only
+/// about half of all patches have room for a soft motion, so the second softest counts.
 pub(crate) fn patch_stiffness<T: Scalar>(a: &Csr<T>) -> f64 {
     let seeds = (0..a.rows()).step_by((a.rows() / SAMPLES) | 1);
     let mut pivots: Vec<f64> = seeds.map(|seed| least_pivot(a, &patch(a, seed))).collect();
     pivots.sort_by(f64::total_cmp);
-    pivots.get(pivots.len() / 2).copied().unwrap_or(1.0)
+    pivots.get(pivots.len() / 5).copied().unwrap_or(1.0)
 }
 
 /// Whether a symmetric matrix seems to come from edge elements: its patches move freely, its

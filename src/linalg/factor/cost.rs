@@ -1,6 +1,6 @@
 //! What a factorisation takes: roughly from a few passes over the pattern, or exactly.
 
-use super::{Precision, Symbolic, is_lu};
+use super::{Precision, Symbolic};
 use crate::base::{Code, Error, Reservation, Result};
 use crate::linalg::ordering::Compressed;
 use crate::linalg::{Context, Csr, Scalar, Symmetry};
@@ -40,9 +40,9 @@ impl Counts {
         symmetry: Symmetry,
         precision: Precision,
     ) -> Cost {
-        let sides = if is_lu(symmetry) { 2.0 } else { 1.0 };
+        let sides = if symmetry.is_mirrored() { 1.0 } else { 2.0 };
         let size = (size_of::<T>() / if precision == Precision::Single { 2 } else { 1 }) as f64;
-        let transposed = if is_lu(symmetry) { Csr::<T>::bytes_for(rows, nnz) } else { 0 };
+        let transposed = if symmetry.is_mirrored() { 0 } else { Csr::<T>::bytes_for(rows, nnz) };
         let factors = sides * (size * self.peak_entries + 8.0 * self.indices);
         Cost {
             ordering_flops: 0.0,

@@ -11,7 +11,7 @@ use super::branch::Branch;
 use super::element::Element;
 use super::numeric::Multifrontal;
 use super::strip::{Strip, StripPivots, strip_width};
-use super::{is_lu, ldlt, lu};
+use super::{ldlt, lu};
 use crate::base::{Result, lock};
 use crate::linalg::Symmetry;
 use crate::linalg::disjoint::Disjoint;
@@ -58,7 +58,7 @@ impl<E: Element> Multifrontal<'_, E> {
         branch: &mut Branch<E>,
     ) -> Result<Option<Contribution<E>>> {
         let (node, below) = (&self.symbolic.supernodes[supernode], self.symbolic.below(supernode));
-        let is_lu = is_lu(self.strategy.symmetry);
+        let is_lu = !self.strategy.symmetry.is_mirrored();
         let delayed: usize = children.iter().map(|child| child.delayed[0].len()).sum();
         let (summed, order) = (delayed + node.width(), delayed + node.width() + below.len());
         self.account_for_delays(node, delayed)?;
@@ -170,7 +170,7 @@ impl<E: Element> Multifrontal<'_, E> {
     ) -> Eliminated<E> {
         let ([rows, cols], threshold) = (&mut names, self.strategy.threshold);
         let (pivots, scaled) = match self.strategy.symmetry {
-            symmetry if is_lu(symmetry) => {
+            symmetry if !symmetry.is_mirrored() => {
                 (lu::eliminate(&mut strip, [rows, cols], threshold, is_final), Vec::new())
             }
             symmetry => ldlt::eliminate(

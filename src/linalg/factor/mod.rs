@@ -59,10 +59,5 @@ pub(crate) struct Strategy {
     pub(crate) most_flops: f64,
 }
 
-/// Whether U is a factor of its own.
-fn is_lu(symmetry: Symmetry) -> bool {
-    matches!(symmetry, Symmetry::General | Symmetry::Skew)
-}
-
 #[cfg(test)]
 mod tests;

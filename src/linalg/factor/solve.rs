@@ -11,7 +11,7 @@ use super::element::Element;
 use super::kernels::add;
 use super::numeric::Multifrontal;
 use super::strip::PivotTally;
-use super::{Cost, Precision, SUBSTITUTE, Strategy, Symbolic, is_lu};
+use super::{Cost, Precision, SUBSTITUTE, Strategy, Symbolic};
 use crate::base::Result;
 use crate::linalg::disjoint::Disjoint;
 use crate::linalg::ordering::{Transform, inverse};
@@ -51,7 +51,7 @@ impl Decomposition {
         let cost = symbolic.cost::<T>(strategy.symmetry, strategy.precision);
         cost.admit(strategy.most_flops)?;
         let _memory = Cost::reserve(cost.peak_bytes, cx)?;
-        let transposed = is_lu(strategy.symmetry).then(|| a.transpose_on(&cx.team));
+        let transposed = (!strategy.symmetry.is_mirrored()).then(|| a.transpose_on(&cx.team));
         let sources = transposed.iter().chain([a]).map(|a| (a.pattern(), cast_slice(a.values())));
         let factor = match (T::COMPLEX, strategy.precision) {
             (false, Precision::Single) => Forest::<f32>::factor,
@@ -176,7 +176,7 @@ impl<E: Element> Forest<E> {
         let sides = (0..sources.len()).map(side).collect();
         Ok(Some(Decomposition {
             factors: Box::new(Self { branches, regions, sides, symmetry }),
-            is_lu: is_lu(symmetry),
+            is_lu: !symmetry.is_mirrored(),
             pivots,
             is_definite,
         }))

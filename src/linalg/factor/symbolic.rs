@@ -1,5 +1,7 @@
 //! All that a factorisation needs to know of a pattern.
 
+use std::sync::Arc;
+
 use super::schedule::TreeSchedule;
 use super::supernodes::{Supernode, amalgamate};
 use crate::base::Result;
@@ -23,42 +25,20 @@ pub(crate) struct Symbolic {
 
 impl Symbolic {
     /// With `matching`, row `matching[j]` is taken as the one whose diagonal entry is in column `j`,
-    /// which only LU can use.
-    pub(crate) fn of(pattern: &Pattern, matching: Option<&[u32]>, cx: &Context) -> Result<Self> {
-        let _memory =
-            cx.reserve(pattern.ordering_bytes(), "the order of a complete factorisation")?;
-        let compressed = match matching {
-            None => Compressed::of(pattern, cx)?,
-            Some(rows) => {
-                let (mut indptr, mut indices) = (vec![0], Vec::with_capacity(pattern.nnz()));
-                for &i in rows {
-                    indices.extend_from_slice(pattern.row(i as usize));
-                    indptr.push(indices.len() as u32);
-                }
-                let matched = Pattern::new(pattern.cols(), indptr, indices);
-                Compressed::of(&matched.expect("rows stay sorted"), cx)?
-            }
-        };
-        Self::of_graph(&compressed, pattern, matching, cx)
-    }
-
-    /// The same without a matching, where the pattern has been compressed already.
-    pub(crate) fn of_compressed(
-        compressed: &Compressed,
-        pattern: &Pattern,
-        cx: &Context,
-    ) -> Result<Self> {
-        let _memory =
-            cx.reserve(pattern.ordering_bytes(), "the order of a complete factorisation")?;
-        Self::of_graph(compressed, pattern, None, cx)
-    }
-
-    fn of_graph(
-        compressed: &Compressed,
+    /// which only LU can use. `known` is the graph without a matching, if it is at hand.
+    pub(crate) fn of(
         pattern: &Pattern,
         matching: Option<&[u32]>,
+        known: Option<Arc<Compressed>>,
         cx: &Context,
     ) -> Result<Self> {
+        let _memory =
+            cx.reserve(pattern.ordering_bytes(), "the order of a complete factorisation")?;
+        let compressed = match (matching, known) {
+            (None, Some(known)) => known,
+            (None, None) => Compressed::of(pattern, cx)?.into(),
+            (Some(rows), _) => Compressed::of(&with_rows(pattern, rows), cx)?.into(),
+        };
         let (graph, tree) = (&compressed.graph, compressed.fill_reducing(cx)?);
         let (supernodes, mut order, ends) = amalgamate(&tree, &graph.weights);
         let members = |s: usize| s.checked_sub(1).map_or(0, |s| ends[s] as usize)..ends[s] as usize;
@@ -94,7 +74,8 @@ impl Symbolic {
             while let Some((_, child)) = stack.pop_if(|child| child.0 as usize == s) {
                 child.into_iter().for_each(&mut visit);
             }
-            for &v in &order[members(s)] {
+            for (k, &v) in members(s).zip(&order[members(s)]) {
+                graph.prefetch_ahead(&order[k..]);
                 graph.around(v).iter().for_each(|&u| visit(places[u as usize]));
             }
             rows.sort();
@@ -129,4 +110,13 @@ impl Symbolic {
     pub(super) fn below(&self, supernode: usize) -> &[u32] {
         &self.below[self.supernodes[supernode].below.clone()]
     }
+}
+
+fn with_rows(pattern: &Pattern, rows: &[u32]) -> Pattern {
+    let (mut indptr, mut indices) = (vec![0], Vec::with_capacity(pattern.nnz()));
+    for &i in rows {
+        indices.extend_from_slice(pattern.row(i as usize));
+        indptr.push(indices.len() as u32);
+    }
+    Pattern::new(pattern.cols(), indptr, indices).expect("rows stay sorted")
 }

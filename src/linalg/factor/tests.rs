@@ -79,7 +79,7 @@ fn factor<T: Scalar>(a: &Csr<T>, strategy: Strategy, cx: &Context) -> Decomposit
     let is_matched = !strategy.delays;
     let scaling =
         if is_matched { Transform::matching(a, cx) } else { Transform::balancing(a, cx) }.unwrap();
-    let symbolic = Symbolic::of(a.pattern(), is_matched.then(|| scaling.rows()), cx).unwrap();
+    let symbolic = Symbolic::of(a.pattern(), is_matched.then(|| scaling.rows()), None, cx).unwrap();
     Decomposition::of(a, &symbolic, &scaling, strategy, cx).unwrap().unwrap()
 }
 
@@ -275,7 +275,7 @@ fn dissection_and_the_estimate_hold_in_any_numbering() {
         let mut order = Vec::from_iter(0..a.rows() as u32);
         random.shuffle(&mut order);
         for a in [a.select(&cx.team, &order, &order), a] {
-            let exact = Symbolic::of(a.pattern(), None, &cx)
+            let exact = Symbolic::of(a.pattern(), None, None, &cx)
                 .unwrap()
                 .cost::<f64>(Symmetry::Symmetric, Precision::Double);
             let rough = Cost::estimate(&a, Symmetry::Symmetric, Precision::Double, &cx).unwrap().0;
@@ -294,8 +294,10 @@ fn dissection_and_the_estimate_hold_in_any_numbering() {
 fn delayed_pivots_are_held_to_the_limit_on_work() {
     let (cx, random) = (Context::for_tests(), &mut Rng::with_seed(2));
     let a = mesh::<f64>([10, 10, 10], 1, Symmetry::Symmetric, Diagonal::Missing, random);
-    let (symbolic, scaling) =
-        (Symbolic::of(a.pattern(), None, &cx).unwrap(), Transform::balancing(&a, &cx).unwrap());
+    let (symbolic, scaling) = (
+        Symbolic::of(a.pattern(), None, None, &cx).unwrap(),
+        Transform::balancing(&a, &cx).unwrap(),
+    );
     let most_flops = symbolic.cost::<f64>(Symmetry::Symmetric, Precision::Double).flops;
     let limited = Strategy { most_flops, ..strategy(Symmetry::Symmetric, Precision::Double) };
     let refusal = Decomposition::of(&a, &symbolic, &scaling, limited, &cx).err().unwrap();

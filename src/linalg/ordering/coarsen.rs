@@ -1,7 +1,12 @@
 //! Shrinks a graph by joining the vertices that its heaviest edges connect.
 
+use std::ops::Range;
+
 use super::graph::{Graph, NONE};
-use crate::linalg::zeros;
+use crate::linalg::{Team, zeros};
+
+/// A thread's share of a contraction has at least so many arcs.
+const LEAST_SHARE: usize = 100_000;
 
 /// A smaller graph, and how a larger one maps to it.
 pub(super) struct Coarsening {
@@ -14,41 +19,63 @@ pub(super) struct Coarsening {
 impl Coarsening {
     /// Joins pairs of vertices, into clusters that weigh at most `heaviest`. No
     /// `strengths` means that all are 1. The sweep starts at the vertex `first`.
-    pub(super) fn of(fine: &Graph, strengths: &[u32], heaviest: u32, first: u32) -> Self {
+    pub(super) fn of(
+        fine: &Graph,
+        strengths: &[u32],
+        heaviest: u32,
+        first: u32,
+        team: &Team,
+    ) -> Self {
         let (cluster_of, weights) = cluster(fine, strengths, heaviest, first);
         let count = weights.len();
         let (mut heads, mut next) = (vec![NONE; count], zeros::<u32>(fine.len()));
         for (v, &c) in cluster_of.iter().enumerate().rev() {
             next[v] = std::mem::replace(&mut heads[c as usize], v as u32);
         }
-        let mut graph = Graph::with_capacity(count, fine.arcs() / 2);
-        let mut merged = Vec::with_capacity(fine.arcs() / 2);
-        let (mut sums, mut met) = (zeros::<u32>(count), zeros::<u32>(count + 1));
-        for (c, &weight) in weights.iter().enumerate() {
-            // The cluster itself starts above zero, so it is never noted as newly met.
-            let (mut v, mut len) = (heads[c], 0);
-            sums[c] = 1;
-            let mut add = |u: u32, strength: u32| {
-                let other = cluster_of[u as usize];
-                let sum = &mut sums[other as usize];
-                met[len] = other;
-                len += usize::from(*sum == 0);
-                *sum = sum.saturating_add(strength);
-            };
-            while v != NONE {
-                if strengths.is_empty() {
-                    fine.around(v).iter().for_each(|&u| add(u, 1));
-                } else {
-                    let own = &strengths[fine.starts[v as usize]..];
-                    fine.around(v).iter().zip(own).for_each(|(&u, &strength)| add(u, strength));
+        let contract = |clusters: Range<usize>| {
+            // The first share has room for all.
+            let room =
+                fine.arcs() / 2 * if clusters.start == 0 { count } else { clusters.len() } / count;
+            let (mut graph, mut merged) =
+                (Graph::with_capacity(count, room), Vec::with_capacity(room));
+            let (mut sums, mut met) = (zeros::<u32>(count), zeros::<u32>(count + 1));
+            for c in clusters {
+                // The cluster itself starts above zero, so it is never noted as newly met.
+                let (mut v, mut len) = (heads[c], 0);
+                sums[c] = 1;
+                let mut add = |u: u32, strength: u32| {
+                    let other = cluster_of[u as usize];
+                    let sum = &mut sums[other as usize];
+                    met[len] = other;
+                    len += usize::from(*sum == 0);
+                    *sum = sum.saturating_add(strength);
+                };
+                while v != NONE {
+                    if strengths.is_empty() {
+                        fine.around(v).iter().for_each(|&u| add(u, 1));
+                    } else {
+                        let own = &strengths[fine.starts[v as usize]..];
+                        fine.around(v).iter().zip(own).for_each(|(&u, &strength)| add(u, strength));
+                    }
+                    v = next[v as usize];
                 }
-                v = next[v as usize];
+                sums[c] = 0;
+                graph.neighbours.extend_from_slice(&met[..len]);
+                merged.extend(
+                    met[..len].iter().map(|&other| std::mem::take(&mut sums[other as usize])),
+                );
+                graph.end_vertex(weights[c]);
             }
-            sums[c] = 0;
-            graph.neighbours.extend_from_slice(&met[..len]);
-            merged
-                .extend(met[..len].iter().map(|&other| std::mem::take(&mut sums[other as usize])));
-            graph.end_vertex(weight);
+            (graph, merged)
+        };
+        // Any number of shares gives the same graph.
+        let shares = team.free_threads().min(fine.arcs() / LEAST_SHARE).clamp(1, 4);
+        let mut parts =
+            team.map(shares, |k| contract(count * k / shares..count * (k + 1) / shares));
+        let (mut graph, mut merged) = parts.remove(0);
+        for (later, strengths) in parts {
+            graph.append(&later);
+            merged.extend(strengths);
         }
         Self { graph, strengths: merged, cluster_of }
     }

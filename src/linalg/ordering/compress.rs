@@ -1,6 +1,6 @@
 //! The graph of A + Aᵀ, in which unknowns with the same neighbours are one vertex (Ashcraft 1995).
 
-use super::graph::{Graph, NONE};
+use super::graph::{Graph, NONE, prefetch_ahead};
 use crate::base::Result;
 use crate::linalg::{Context, Pattern, Team, zeros};
 
@@ -20,11 +20,11 @@ impl Pattern {
     }
 
     /// The starts and the entries of the rows of A + Aᵀ, in no particular order.
-    fn symmetrised(&self, team: &Team) -> (Vec<usize>, Vec<u32>) {
+    fn symmetrised(&self, codes: &[u64], team: &Team) -> (Vec<usize>, Vec<u32>) {
         let n = self.rows();
         // An entry without a mirror image unbalances both its row and its column. Where such
         // entries are only zeros that were dropped, this leaves few to look up.
-        let (codes, mut balances) = (codes(n), zeros::<u64>(n));
+        let mut balances = zeros::<u64>(n);
         for (i, &code) in codes.iter().enumerate() {
             let mut sum = 0u64;
             for j in self.row(i).iter().map(|&j| j as usize) {
@@ -63,14 +63,15 @@ impl Pattern {
 impl Compressed {
     pub(crate) fn of(pattern: &Pattern, cx: &Context) -> Result<Self> {
         let team = &cx.team;
-        let weight = pattern.row_weight();
+        let code = |i| fastrand::Rng::with_seed(i).u64(..);
+        let codes: Vec<u64> = (0..pattern.rows() as u64).map(code).collect();
         let starts: Vec<usize> = pattern.indptr().iter().map(|&at| at as usize).collect();
-        if let Some(keys) = fingerprints(team, &starts, pattern.indices(), weight) {
+        if let Some(keys) = fingerprints(team, &starts, pattern.indices(), &codes) {
             return Self::merge(&starts, pattern.indices(), &keys, cx);
         }
         cx.poll()?;
-        let (starts, entries) = pattern.symmetrised(team);
-        let keys = fingerprints(team, &starts, &entries, weight).expect("it is symmetric now");
+        let (starts, entries) = pattern.symmetrised(&codes, team);
+        let keys = fingerprints(team, &starts, &entries, &codes).expect("it is symmetric now");
         Self::merge(&starts, &entries, &keys, cx)
     }
 
@@ -110,6 +111,7 @@ impl Compressed {
             if v % 65_536 == 0 {
                 cx.poll()?;
             }
+            prefetch_ahead(starts, entries, &queue[v..]);
             for &j in row(queue[v]) {
                 let u = &mut number[j as usize];
                 if *u == NONE {
@@ -144,8 +146,8 @@ impl Compressed {
 
 /// A 64-bit sum over each row and its diagonal, or `None` if the pattern is not symmetric: then
 /// pᵀAq and qᵀAp differ for two scrambled vectors.
-fn fingerprints(team: &Team, starts: &[usize], entries: &[u32], weight: usize) -> Option<Vec<u64>> {
-    let codes = codes(starts.len() - 1);
+fn fingerprints(team: &Team, starts: &[usize], entries: &[u32], codes: &[u64]) -> Option<Vec<u64>> {
+    let weight = entries.len().div_ceil(codes.len().max(1));
     let parts = team.map_ranges(codes.len(), weight, |range| {
         let mut skew = 0u64;
         let key = |i: usize| {
@@ -163,8 +165,4 @@ fn fingerprints(team: &Team, starts: &[usize], entries: &[u32], weight: usize) -
     });
     let skew = parts.iter().fold(0u64, |sum, part| sum.wrapping_add(part.1));
     (skew == 0).then(|| parts.into_iter().flat_map(|part| part.0).collect())
-}
-
-fn codes(count: usize) -> Vec<u64> {
-    (0..count as u64).map(|i| fastrand::Rng::with_seed(i).u64(..)).collect()
 }

@@ -1,5 +1,7 @@
 //! Undirected graphs with weighted vertices, which is all that a fill-reducing order looks at.
 
+use crate::linalg::simd::prefetch;
+
 /// Stands for no vertex.
 pub(crate) const NONE: u32 = u32::MAX;
 
@@ -49,6 +51,20 @@ impl Graph {
         &self.neighbours[self.starts[v as usize]..self.starts[v as usize + 1]]
     }
 
+    /// For a loop that visits scattered `vertices` in turn: asks for those that it will soon reach.
+    #[inline(always)]
+    pub(crate) fn prefetch_ahead(&self, vertices: &[u32]) {
+        prefetch_ahead(&self.starts, &self.neighbours, vertices);
+    }
+
+    /// Adds the vertices of `later`, whose neighbours have their final numbers.
+    pub(super) fn append(&mut self, later: &Self) {
+        let arcs = self.arcs();
+        self.starts.extend(later.starts[1..].iter().map(|start| arcs + start));
+        self.neighbours.extend_from_slice(&later.neighbours);
+        self.weights.extend_from_slice(&later.weights);
+    }
+
     /// The graph among `kept`, which are numbered in that order.
     pub(super) fn among(&self, kept: &[u32]) -> Self {
         let mut number = vec![NONE; self.len()];
@@ -93,5 +109,15 @@ impl Graph {
         }
         order.truncate(done);
         order
+    }
+}
+
+/// [`Graph::prefetch_ahead`] for any lists that are laid end to end.
+#[inline(always)]
+pub(super) fn prefetch_ahead(starts: &[usize], entries: &[u32], lists: &[u32]) {
+    if let (Some(&soon), Some(&later)) = (lists.get(4), lists.get(10)) {
+        prefetch(&starts[later as usize]);
+        let span = starts[soon as usize]..starts[soon as usize + 1];
+        span.step_by(16).take(6).for_each(|at| prefetch(entries.as_ptr().wrapping_add(at)));
     }
 }

@@ -190,7 +190,7 @@ impl Multilevel<'_> {
         if n > COARSEST {
             self.cx.poll()?;
             let first = if n <= self.fork { random.u32(..n as u32) } else { 0 };
-            let coarse = Coarsening::of(graph, strengths, self.heaviest, first);
+            let coarse = Coarsening::of(graph, strengths, self.heaviest, first, &self.cx.team);
             if 10 * coarse.graph.len() < 9 * n {
                 let cut = self.cut(&coarse.graph, &coarse.strengths, tries, random)?;
                 let sides = coarse.cluster_of.iter().map(|&c| cut.sides[c as usize]).collect();

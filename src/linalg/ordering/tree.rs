@@ -1,6 +1,8 @@
 //! The elimination tree of an order (Liu 1990), and the column counts of its Cholesky factor
 //! (Gilbert, Ng and Peyton 1994), in little more than two passes over the graph.
 
+use std::ops::Range;
+
 use super::graph::{Graph, NONE};
 use crate::base::Result;
 use crate::linalg::{Context, zeros};
@@ -32,8 +34,10 @@ impl EliminationTree {
         let n = order.len();
         let (places, mut parents, mut roots) =
             (inverse(order), vec![NONE; n], Vec::from_iter(0..n as u32));
+        let mut list = Vec::new();
         for (&v, k) in order.iter().zip(0..) {
-            for earlier in graph.around(v).iter().map(|&u| places[u as usize]).filter(|&j| j < k) {
+            graph.prefetch_ahead(&order[k as usize..]);
+            for &earlier in places_among(graph.around(v), &places, 0..k, &mut list) {
                 let root = find(&mut roots, earlier);
                 if root != k {
                     (parents[root as usize], roots[root as usize]) = (k, k);
@@ -54,6 +58,24 @@ impl EliminationTree {
         let flops = order.iter().zip(&counts).map(cost).sum();
         cx.poll().map(|()| Self { order, parents, counts, flops })
     }
+}
+
+/// The places of those `vertices` that lie in `span`. No processor can foresee which do, so they
+/// are gathered into `list` without a branch.
+#[inline(always)]
+fn places_among<'a>(
+    vertices: &[u32],
+    places: &[u32],
+    span: Range<u32>,
+    list: &'a mut Vec<u32>,
+) -> &'a [u32] {
+    list.resize(list.len().max(vertices.len()), 0);
+    let mut len = 0;
+    for place in vertices.iter().map(|&u| places[u as usize]) {
+        list[len] = place;
+        len += usize::from((place >= span.start) & (place < span.end));
+    }
+    &list[..len]
 }
 
 /// The root of the set of `k`. It halves the path on the way.
@@ -95,12 +117,14 @@ fn column_counts(
 ) -> Vec<u32> {
     let (n, places) = (order.len(), inverse(order));
     let (mut sums, mut roots) = (zeros::<i64>(n), Vec::from_iter(0..n as u32));
-    // The latest column in which each vertex's row has an entry of the matrix.
-    let mut latest = vec![NONE; n];
+    // For each row, the latest column in which the matrix has an entry, and the row's weight.
+    let mut rows: Vec<_> = order.iter().map(|&v| (NONE, graph.weights[v as usize])).collect();
+    let mut list = Vec::new();
     for ((&v, first), k) in order.iter().zip(firsts).zip(0..) {
-        for &u in graph.around(v).iter().chain([&v]).filter(|&&u| places[u as usize] >= k) {
-            let before = std::mem::replace(&mut latest[u as usize], k);
-            let weight = i64::from(graph.weights[u as usize]);
+        graph.prefetch_ahead(&order[k as usize..]);
+        for &row in places_among(graph.around(v), &places, k..NONE, &mut list).iter().chain([&k]) {
+            let (latest, weight) = &mut rows[row as usize];
+            let (before, weight) = (std::mem::replace(latest, k), i64::from(*weight));
             if before == NONE {
                 sums[k as usize] += weight;
             } else if before < first {

@@ -94,6 +94,11 @@ impl Team {
         self.limits.control.threads().min(self.most)
     }
 
+    /// Those that a loop would get if it began now: one, inside another loop.
+    pub(crate) fn free_threads(&self) -> usize {
+        if self.crew.try_lock().is_ok() { self.threads() } else { 1 }
+    }
+
     /// Calls `task(k)` once for each `k < count`, in no stated order.
     ///
     /// Each thread starts on a stretch of its own and then helps with the others'. Successive

@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 use super::{AnalysedMatrix, Entry, Family, Info, Need, Preconditioner, Properties, Recipe, unfit};
 use crate::base::{Code, Error, Result, json};
 use crate::linalg::factor::Precision;
-use crate::linalg::{Context, Scalar, Symmetry};
+use crate::linalg::{Context, Scalar};
 use refined::Refined;
 
 pub(crate) use qr::{Fit, least_squares};
@@ -86,13 +86,13 @@ impl Recipe for Direct {
         let analysis = || a.analysis(&cx.team);
         let fits = match self.factorisation {
             Some(Factorisation::Cholesky) => analysis().self_adjoint,
-            Some(Factorisation::Ldlt) => is_mirrored(analysis().symmetry),
+            Some(Factorisation::Ldlt) => analysis().symmetry.is_mirrored(),
             _ => true,
         };
         if fits {
             return Ok(());
         }
-        let detail = match is_mirrored(analysis().symmetry) {
+        let detail = match analysis().symmetry.is_mirrored() {
             true => "a complex matrix needs to be Hermitian for this factorisation; use `ldlt`",
             false => "this factorisation needs a symmetric or Hermitian matrix; use `lu`",
         };
@@ -122,7 +122,7 @@ impl Recipe for Direct {
             Some(Lu) => general.into_iter().filter(|rung| rung.0 == Lu).collect(),
             Some(named) => vec![(named, first)],
             None if need == Need::Definite => vec![(Ldlt, first)],
-            None if is_mirrored(a.analysis(&cx.team).symmetry) => {
+            None if a.analysis(&cx.team).symmetry.is_mirrored() => {
                 vec![(Ldlt, first), (Lu, STRICT), (Qr, 0.0)]
             }
             None => [&general[..], &[(Qr, 0.0)]].concat(),
@@ -150,10 +150,6 @@ struct Candidate<T> {
     precision: Precision,
     /// Whether `static_lu` would have made the same.
     is_static: bool,
-}
-
-fn is_mirrored(symmetry: Symmetry) -> bool {
-    matches!(symmetry, Symmetry::Symmetric | Symmetry::Hermitian)
 }
 
 /// The residual of a trial solve that is good enough for factors of so many bytes.

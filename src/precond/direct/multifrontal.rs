@@ -97,15 +97,12 @@ fn analysed<T: Scalar>(
     matching: Option<&[u32]>,
     cx: &Context,
 ) -> Result<Arc<Symbolic>> {
+    let graph = a.of_pattern.take::<Compressed>();
     if let Some(known) = a.of_pattern.get::<Symbolic>().filter(|known| known.has_matching(matching))
     {
         return Ok(known);
     }
-    let symbolic =
-        Arc::new(match a.of_pattern.take::<Compressed>().filter(|_| matching.is_none()) {
-            Some(compressed) => Symbolic::of_compressed(&compressed, a.matrix.pattern(), cx)?,
-            None => Symbolic::of(a.matrix.pattern(), matching, cx)?,
-        });
+    let symbolic = Arc::new(Symbolic::of(a.matrix.pattern(), matching, graph, cx)?);
     a.of_pattern.keep(Arc::clone(&symbolic));
     Ok(symbolic)
 }

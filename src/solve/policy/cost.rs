@@ -1,14 +1,13 @@
 //! What factoring and iterating cost. The unit is the time to move one byte through memory, so a
 //! prediction needs no clock.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::first_choice::is_large;
 use super::{Role, Step};
 use crate::base::Choice;
 use crate::linalg::factor::{Cost, Precision, Symbolic};
-use crate::linalg::ordering::Compressed;
-use crate::linalg::{Context, Scalar, Symmetry};
+use crate::linalg::{Context, Scalar};
 use crate::precond::{self, AnalysedMatrix};
 
 /// An operation in a dense block of doubles takes as long as moving this many bytes.
@@ -101,51 +100,51 @@ impl Factoring {
 pub(crate) struct CostModel<'a, T> {
     pub(crate) a: &'a AnalysedMatrix<T>,
     cx: &'a Context<'a>,
-    factoring: OnceLock<Option<Factoring>>,
 }
 
 impl<'a, T: Scalar> CostModel<'a, T> {
     pub(crate) fn new(a: &'a AnalysedMatrix<T>, cx: &'a Context<'a>) -> Self {
-        Self { a, cx, factoring: OnceLock::new() }
+        Self { a, cx }
     }
 
     /// `None` if not even the prediction fits in memory, or it was interrupted.
     pub(crate) fn factoring(&self) -> Option<Factoring> {
-        *self.factoring.get_or_init(|| {
-            let Self { a, cx, .. } = *self;
-            let symmetry = a.analysis(&cx.team).symmetry;
-            let cost = match (a.of_pattern.get::<Symbolic>(), a.of_pattern.get::<Factoring>()) {
-                (Some(analysed), _) => analysed.cost::<T>(symmetry, Precision::Double),
-                (None, Some(known)) => return Some(*known),
-                _ => {
-                    let (cost, graph) =
-                        Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?;
-                    a.of_pattern.keep(Arc::new(graph));
-                    cost
-                }
-            };
-            let factors = cost.entries * size_of::<T>() as f64;
-            let is_mirrored = matches!(symmetry, Symmetry::Symmetric | Symmetry::Hermitian);
-            let factoring = Factoring {
-                flops: cost.flops,
-                peak_bytes: cost.peak_bytes,
-                ordering: BYTES_PER_FLOP * cost.ordering_flops,
-                factors,
-                solve: if is_mirrored { 2.0 * factors } else { factors } + 2.0 * product(a),
-            };
-            a.of_pattern.keep(Arc::new(factoring));
-            Some(factoring)
-        })
+        self.factoring_if(&|_| false)
     }
 
-    /// Lets go of what the prediction has kept for a factorisation, as none is about to start.
-    pub(crate) fn release(&self) {
-        self.a.of_pattern.take::<Compressed>();
+    /// The same, for a caller that factors at once if the prediction `is_taken`. The graph that
+    /// the prediction made is then left for the ordering.
+    pub(crate) fn factoring_if(&self, is_taken: &dyn Fn(Factoring) -> bool) -> Option<Factoring> {
+        let Self { a, cx } = *self;
+        let symmetry = a.analysis(&cx.team).symmetry;
+        let (cost, graph) = match (a.of_pattern.get::<Symbolic>(), a.of_pattern.get::<Factoring>())
+        {
+            (Some(analysed), _) => (analysed.cost::<T>(symmetry, Precision::Double), None),
+            (None, Some(known)) => return Some(*known),
+            _ => {
+                let (cost, graph) =
+                    Cost::estimate(&a.matrix, symmetry, Precision::Double, cx).ok()?;
+                (cost, Some(graph))
+            }
+        };
+        let factors = cost.entries * size_of::<T>() as f64;
+        let factoring = Factoring {
+            flops: cost.flops,
+            peak_bytes: cost.peak_bytes,
+            ordering: BYTES_PER_FLOP * cost.ordering_flops,
+            factors,
+            solve: if symmetry.is_mirrored() { 2.0 * factors } else { factors } + 2.0 * product(a),
+        };
+        a.of_pattern.keep(Arc::new(factoring));
+        if let Some(graph) = graph.filter(|_| is_taken(factoring)) {
+            a.of_pattern.keep(Arc::new(graph));
+        }
+        Some(factoring)
     }
 
-    /// The prediction, unless the factors are expected not to fit, even in single precision.
-    pub(crate) fn affordable_factoring(&self) -> Option<Factoring> {
-        self.factoring().filter(|factoring| factoring.peak_bytes / 2 <= self.cx.headroom())
+    /// Whether the factors are expected to fit, if only in single precision.
+    pub(crate) fn has_room(&self, factoring: Factoring) -> bool {
+        factoring.peak_bytes / 2 <= self.cx.headroom()
     }
 
     /// Whether factors in double precision leave as much memory again for everything else.

@@ -41,7 +41,8 @@ const MULTIGRID_ON_DIFFUSION: Outlook = Outlook { set_up: 80.0, solve: 100.0, pr
 /// On solids, shells and high orders. The solve is for a [`patch_stiffness`] of 1.
 const MULTIGRID: Outlook = Outlook { set_up: 90.0, solve: 150.0, products: 1.0 };
 const AUXILIARY_SPACES: Outlook = Outlook { set_up: 300.0, solve: 500.0, products: 1.0 };
-const BLOCKS: Outlook = Outlook { set_up: 150.0, solve: 450.0, products: 1.0 };
+const BLOCKS: Outlook = Outlook { set_up: 150.0, solve: 320.0, products: 1.0 };
+const PAIRWISE: Outlook = Outlook { set_up: 150.0, solve: 450.0, products: 2.0 };
 /// Factors without fill cost little to try, and do well where convection is upwinded.
 const NO_FILL: Outlook = Outlook { set_up: 40.0, solve: 700.0, products: 2.0 };
 /// Factors with fill are made on one thread, entry by entry, and often fail.
@@ -115,15 +116,16 @@ fn by_structure<T: Scalar>(
     } else if preconditioner::is_saddle_point(a, cx)
         || analysis.self_adjoint && has_both_signs && !has_indefinite_pair(&a.matrix)
     {
+        let why = "The matrix has saddle-point form. A triangular block preconditioner takes half \
+                   the iterations of a diagonal one, and needs no definite blocks.";
+        let triangular =
+            step(fgmres, (Choice::new("schur").with("form", "triangular"), why), STRONG);
+        // It keeps few vectors and never restarts, so it may pass where FGMRES cannot.
         let patience = Patience { window: 200, factor: 0.3 };
         let minres = analysis
             .self_adjoint
             .then(|| step("minres", preconditioner::block_diagonal(), patience));
-        let why = "The matrix has saddle-point form, and a triangular block preconditioner needs \
-                   neither symmetry nor definite blocks.";
-        let triangular =
-            step(fgmres, (Choice::new("schur").with("form", "triangular"), why), STRONG);
-        minres.into_iter().chain([triangular]).map(|step| step.expecting(BLOCKS)).collect()
+        [triangular].into_iter().chain(minres).map(|step| step.expecting(BLOCKS)).collect()
     } else if analysis.symmetry == Symmetry::General && analysis.has_one_signed_diagonal(a.rows()) {
         let why = "The matrix is not symmetric and has a diagonal of one sign, as under strong \
                    convection, which incomplete factors can follow.";
@@ -142,7 +144,7 @@ fn by_first_choice<T: Scalar>(
     let FirstChoice { method, preconditioner, why, window, is_multigrid } = first;
     let (candidate, patience) = ((preconditioner, why), Patience { window, factor: 0.1 });
     // BiCGSTAB makes two products in a step.
-    let twice = |outlook| Outlook { products: 2.0, ..outlook };
+    let on_flow = Outlook { products: 2.0, ..MULTIGRID_ON_DIFFUSION };
     match (is_multigrid, a.analysis(&cx.team).self_adjoint) {
         (false, _) => vec![step(method, candidate, patience).expecting(DOMINANT_DIAGONAL)],
         (true, true) => {
@@ -156,8 +158,8 @@ fn by_first_choice<T: Scalar>(
             let why = "Pairwise coarsening converges more slowly, but is stable under any flow.";
             let pairwise = (Choice::new("amg").with("coarsening", "pairwise"), why);
             vec![
-                step(method.clone(), candidate, patience).expecting(twice(MULTIGRID_ON_DIFFUSION)),
-                step(method, pairwise, patience).expecting(twice(BLOCKS)),
+                step(method.clone(), candidate, patience).expecting(on_flow),
+                step(method, pairwise, patience).expecting(PAIRWISE),
             ]
         }
     }

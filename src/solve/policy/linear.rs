@@ -100,10 +100,7 @@ impl Plan {
             && self.steps.iter().any(|later| later.role == Role::Factorisation);
         if let Some(outlook) = step.outlook.filter(|_| step.has_rival) {
             match self.weigh(outlook, model, columns, allowed) {
-                Preference::Iterate(prediction) => {
-                    step.why += &prediction;
-                    model.release();
-                }
+                Preference::Iterate(prediction) => step.why += &prediction,
                 Preference::Factor(why) => {
                     self.steps.push_front(std::mem::replace(&mut step, factorisation(None, &why)));
                 }
@@ -116,7 +113,7 @@ impl Plan {
         if is_open
             && is_large
             && columns > 1
-            && model.factoring().is_some_and(|f| model.prefers_double(f, columns))
+            && model.factoring_if(&|_| true).is_some_and(|f| model.prefers_double(f, columns))
         {
             step.preconditioner = step.preconditioner.with("precision", "double");
         }
@@ -134,18 +131,20 @@ impl Plan {
         if expected <= TRUSTED && self.yielded.is_none() {
             return Preference::Iterate(String::new());
         }
-        let Some(factoring) = model.affordable_factoring() else {
+        let is_due = self.yielded.is_some() || self.has_iterated && allowed < FEW_ITERATIONS;
+        let products = |factoring: Factoring| factoring.total(columns) / cost::product(model.a);
+        let wins = |it| model.has_room(it) && (is_due || products(it) <= expected);
+        let Some(factoring) = model.factoring_if(&wins).filter(|&it| model.has_room(it)) else {
             // The prediction is rough, and only the real analysis can say that there is no room.
             return match self.has_iterated {
                 true => Preference::Factor("No iteration has worked, so the factors are analysed, though they may not fit in memory.".into()),
                 false => Preference::Iterate(" Complete factors are not expected to fit in memory.".into()),
             };
         };
-        let total = factoring.total(columns) / cost::product(model.a);
-        let prediction = predicted(factoring, total);
-        if self.yielded.is_some() || self.has_iterated && allowed < FEW_ITERATIONS {
+        let prediction = predicted(factoring, products(factoring));
+        if is_due {
             Preference::Factor(format!("{prediction} That is now the cheapest sure way."))
-        } else if total <= expected {
+        } else if wins(factoring) {
             Preference::Factor(format!(
                 "{prediction} Iterating on such a matrix is expected to take about {expected:.0}."
             ))

@@ -41,7 +41,9 @@ impl<T: Scalar> Race<'_, T> {
         if is_early && !is_last_chance {
             return false;
         }
-        let Some(factoring) = self.model.affordable_factoring() else { return false };
+        let Some(factoring) = self.model.factoring().filter(|&it| self.model.has_room(it)) else {
+            return false;
+        };
         let total = factoring.total(self.columns);
         is_last_chance || (rest / total).min(MOST_OVERRUN) > (TRIAL_SHARE * total / spent).max(1.0)
     }
