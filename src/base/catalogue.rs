@@ -3,6 +3,8 @@
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
+use utoipa::openapi::RefOr;
+use utoipa::openapi::schema::Schema;
 
 /// One method or preconditioner.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -31,19 +33,28 @@ pub(crate) struct Description {
 impl Description {
     /// An entry whose options and defaults are the fields of `O`.
     pub(crate) fn of<O: ToSchema + Serialize + Default>(name: &'static str) -> Self {
+        let mut named = Vec::new();
+        O::schemas(&mut named);
+        Self::new(name, O::schema(), named, serde_json::to_value(O::default()).unwrap_or_default())
+    }
+
+    fn new(
+        name: &'static str,
+        schema: RefOr<Schema>,
+        named: Vec<(String, RefOr<Schema>)>,
+        defaults: Value,
+    ) -> Self {
         let object = |value: Value| match value {
             Value::Object(map) => map,
             _ => Map::new(),
         };
-        let mut named = Vec::new();
-        O::schemas(&mut named);
         let named: Map<_, _> = (named.into_iter())
             .map(|(name, schema)| (name, serde_json::to_value(schema).unwrap_or_default()))
             .collect();
-        let mut schema = serde_json::to_value(O::schema()).unwrap_or_default();
+        let mut schema = serde_json::to_value(schema).unwrap_or_default();
         inline_references(&mut schema, &named);
         let options = object(object(schema).remove("properties").unwrap_or_default());
-        let mut defaults = object(serde_json::to_value(O::default()).unwrap_or_default());
+        let mut defaults = object(defaults);
         defaults.retain(|_, value| !value.is_null());
         Self {
             name,

@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 use utoipa::openapi::RefOr;
 use utoipa::openapi::schema::{AdditionalProperties, ObjectBuilder, OneOfBuilder, Schema, Type};
 
+use super::options::OptionsReader;
 use super::{Result, json};
 
 /// A method or preconditioner by name, with its options. The default is `auto`.
@@ -57,16 +58,15 @@ impl Choice {
 
     /// The same choice with one option left out.
     pub(crate) fn without(&self, option: &str) -> Self {
-        let kept = self.options.iter().filter(|(name, _)| *name != option);
-        Self {
-            name: self.name.clone(),
-            options: kept.map(|(k, v)| (k.clone(), v.clone())).collect(),
-        }
+        let mut rest = self.clone();
+        rest.take(option);
+        rest
     }
 
     /// Decodes the options into the struct that owns them.
     pub(crate) fn decode<T: DeserializeOwned>(&self) -> Result<T> {
-        json::decode(Value::Object(self.options.clone()))
+        let mut reader = OptionsReader::new(&self.options);
+        T::deserialize(&mut reader).map_err(|error| reader.refusal(&error))
     }
 
     /// Refuses any option, for a name that takes none.
@@ -79,8 +79,12 @@ impl Choice {
 
     /// The choice that decodes to `options`. Options that are `null` are left out.
     pub(crate) fn echo(name: &str, options: &impl Serialize) -> Self {
+        Self::with_all(name, serde_json::to_value(options).unwrap_or_default())
+    }
+
+    fn with_all(name: &str, options: Value) -> Self {
         let mut choice = Self::new(name);
-        if let Ok(Value::Object(map)) = serde_json::to_value(options) {
+        if let Value::Object(map) = options {
             choice.options = map.into_iter().filter(|(_, value)| !value.is_null()).collect();
         }
         choice

@@ -31,10 +31,11 @@ pub(crate) fn parse(text: &str) -> Result<Value> {
 /// Decodes `value`. The error's pointer is relative to it.
 pub(crate) fn decode<T: DeserializeOwned>(mut value: Value) -> Result<T> {
     make_whole(&mut value);
-    serde_path_to_error::deserialize(value).map_err(|failure| {
-        let pointer = pointer_of(failure.path());
-        explain(&failure.into_inner().to_string()).under(&pointer)
-    })
+    serde_path_to_error::deserialize(value).map_err(refusal)
+}
+
+fn refusal(failure: serde_path_to_error::Error<serde_json::Error>) -> Error {
+    explain(&failure.inner().to_string()).under(&pointer_of(failure.path()))
 }
 
 /// The refusal of a name that is not among `known`. `what` is a noun such as "method".
@@ -65,7 +66,7 @@ pub(crate) fn require(holds: bool, pointer: &str, rule: &str) -> Result<()> {
 
 /// Lets `1e4` and `30.0` serve where a whole number is expected. Long or nested lists
 /// are data, not options.
-fn make_whole(value: &mut Value) {
+pub(super) fn make_whole(value: &mut Value) {
     match value {
         Value::Object(fields) => fields.values_mut().for_each(make_whole),
         Value::Array(items) if items.len() <= 16 && items.iter().all(Value::is_number) => {
@@ -81,7 +82,7 @@ fn make_whole(value: &mut Value) {
     }
 }
 
-fn pointer_of(path: &Path) -> String {
+pub(super) fn pointer_of(path: &Path) -> String {
     path.iter()
         .map(|segment| match segment {
             Segment::Seq { index } => format!("/{index}"),
@@ -93,7 +94,7 @@ fn pointer_of(path: &Path) -> String {
 }
 
 /// Rewrites serde's "unknown field `a`, expected one of `b`, `c`" to name the nearest.
-fn explain(message: &str) -> Error {
+pub(super) fn explain(message: &str) -> Error {
     for (opening, what) in [("unknown field `", "field"), ("unknown variant `", "name")] {
         if let Some(rest) = message.strip_prefix(opening) {
             let (name, valid) = (rest.rsplit_once("`, expected "))

@@ -9,6 +9,7 @@ pub(crate) mod json;
 mod limits;
 mod memory;
 mod operand;
+mod options;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
