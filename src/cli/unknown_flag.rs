@@ -19,9 +19,7 @@ pub(super) fn with_hint(mut error: Error, mut command: Command) -> Error {
         let Some(inner) = command.find_subcommand(argument) else { break };
         command = inner.clone();
     }
-    // PETSc's `-ksp_rtol` is reported by its first letter.
-    let whole = arguments.iter().find(|it| it.starts_with(&given)).unwrap_or(&given);
-    let whole = whole.split('=').next().unwrap_or_default();
+    let whole = as_typed(&given, &arguments);
     error.insert(ContextKind::InvalidArg, ContextValue::String(whole.to_owned()));
     error.insert(ContextKind::Usage, ContextValue::StyledStr(command.render_usage()));
     error.remove(ContextKind::Suggested);
@@ -31,4 +29,22 @@ pub(super) fn with_hint(mut error: Error, mut command: Command) -> Error {
         error.insert(ContextKind::SuggestedArg, ContextValue::String(format!("--{flag}")));
     }
     error
+}
+
+/// The flag that clap reports as `given`. Of PETSc's `-ksp_rtol` that is only the first letter.
+fn as_typed<'a>(given: &'a str, arguments: &'a [String]) -> &'a str {
+    let longer = arguments.iter().find(|it| !given.starts_with("--") && it.starts_with(given));
+    longer.map_or(given, String::as_str).split('=').next().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_valid_flag_is_not_blamed_for_one_that_begins_it() {
+        let arguments = ["--max-iterations", "5", "--max", "-ksp_rtol=1"].map(String::from);
+        assert_eq!(as_typed("--max", &arguments), "--max");
+        assert_eq!(as_typed("-k", &arguments), "-ksp_rtol");
+    }
 }

@@ -12,12 +12,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
-
 use serde_json::{Value, json};
 
 use super::note;
 use crate::base::{Code, json};
-
 use crate::jobs::parts::Mentions;
 use crate::store::{Fault, Outcome};
 use files::{InputFile, OutputFile, in_file, read_spec};
