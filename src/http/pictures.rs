@@ -10,7 +10,7 @@ use utoipa::IntoParams;
 use super::App;
 use super::query::{Params, PathId};
 use crate::jobs::Jobs;
-use crate::plot::{self, Axis, Curve};
+use crate::plot::{self, Abscissa, Curve};
 use crate::solve::{Attempt, HistoryRow};
 use crate::store::{Event, JobRecord, Outcome, User};
 
@@ -29,7 +29,7 @@ fn svg(picture: String) -> Response {
 pub(super) struct PlotQuery {
     /// What the horizontal axis shows; `iteration` by default.
     #[param(inline)]
-    by: Option<Axis>,
+    by: Option<Abscissa>,
 }
 
 async fn history(jobs: &Jobs, user: &User, id: &str) -> Outcome<(JobRecord, Vec<HistoryRow>)> {

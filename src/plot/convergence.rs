@@ -16,14 +16,14 @@ const MOST_STAGES: usize = 16;
 /// What runs along the horizontal axis.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Axis {
+pub(crate) enum Abscissa {
     #[default]
     Iteration,
     /// Seconds since the job started, so set-up shows as a late start.
     Time,
 }
 
-impl Axis {
+impl Abscissa {
     fn of(self, row: &HistoryRow) -> f64 {
         match self {
             Self::Iteration => row.iteration as f64,
@@ -60,7 +60,7 @@ pub(crate) fn convergence(
     rows: &[HistoryRow],
     attempts: &[Attempt],
     stop: &Stop,
-    axis: Axis,
+    axis: Abscissa,
 ) -> String {
     let columns = rows.iter().filter_map(|row| row.column).max().map_or(1, |k| k as usize + 1);
     let series: Vec<Series> = if columns > 1 {
@@ -99,7 +99,7 @@ pub(crate) fn convergence(
 
 /// The runs of a comparison: their errors if they stop on the error, and else their residuals.
 /// Of several right-hand sides it shows the first.
-pub(crate) fn overlay(title: &str, curves: &[Curve], stop: &Stop, axis: Axis) -> String {
+pub(crate) fn overlay(title: &str, curves: &[Curve], stop: &Stop, axis: Abscissa) -> String {
     let quantity = if stop.criterion == Criterion::Error { ERROR } else { RESIDUAL };
     let series: Vec<Series> = (curves.iter().take(MOST_CURVES))
         .map(|curve| (curve.name.to_owned(), points(curve.rows, 0, quantity, axis)))
@@ -109,14 +109,19 @@ pub(crate) fn overlay(title: &str, curves: &[Curve], stop: &Stop, axis: Axis) ->
     chart.finish()
 }
 
-fn points(rows: &[HistoryRow], column: usize, quantity: Quantity, axis: Axis) -> Vec<(f64, f64)> {
+fn points(
+    rows: &[HistoryRow],
+    column: usize,
+    quantity: Quantity,
+    axis: Abscissa,
+) -> Vec<(f64, f64)> {
     (rows.iter().filter(|row| row.column.unwrap_or(0) as usize == column))
         .filter_map(|row| Some((axis.of(row), (quantity.of)(row)?)))
         .filter(|(x, value)| x.is_finite() && value.is_finite())
         .collect()
 }
 
-fn draw(title: &str, series: &[Series], label: &str, stop: &Stop, axis: Axis) -> Chart {
+fn draw(title: &str, series: &[Series], label: &str, stop: &Stop, axis: Abscissa) -> Chart {
     let all = || series.iter().flat_map(|(_, points)| points);
     let values = || all().map(|point| point.1);
     let logs = values().chain([stop.rtol, 1.0]).filter(|value| *value > 0.0).map(f64::log10);
@@ -127,8 +132,8 @@ fn draw(title: &str, series: &[Series], label: &str, stop: &Stop, axis: Axis) ->
     }
     let end = all().fold(0.0, |end, point| point.0.max(end));
     let x = match axis {
-        Axis::Iteration => (Scale::linear(0.0, end, 1.0), "iteration"),
-        Axis::Time => (Scale::linear(0.0, end, 1e-6), "seconds, set-up included"),
+        Abscissa::Iteration => (Scale::linear(0.0, end, 1.0), "iteration"),
+        Abscissa::Time => (Scale::linear(0.0, end, 1e-6), "seconds, set-up included"),
     };
     let mut chart = Chart::new(title, x, (Scale::decades(low - 0.05, high), label), series.len());
     if stop.rtol > 0.0 {

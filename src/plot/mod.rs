@@ -13,6 +13,6 @@ mod svg;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use convergence::{Axis, Curve, convergence, overlay};
+pub(crate) use convergence::{Abscissa, Curve, convergence, overlay};
 pub(crate) use solution::solution;
 pub(crate) use sparsity::sparsity;

@@ -31,7 +31,7 @@ fn check(svg: &str) {
 }
 
 fn plain(rows: &[HistoryRow]) -> String {
-    convergence("", rows, &[], &Stop::default(), Axis::Iteration)
+    convergence("", rows, &[], &Stop::default(), Abscissa::Iteration)
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn the_tolerance_and_the_attempts_are_marked() {
 #[test]
 fn any_history_can_be_drawn() {
     for residuals in [&[][..], &[0.0], &[1.0], &[1.0, 0.0], &[5e-324, f64::MAX], &[1.0; 9]] {
-        for (axis, rtol) in [(Axis::Iteration, 0.0), (Axis::Time, 1e-300)] {
+        for (axis, rtol) in [(Abscissa::Iteration, 0.0), (Abscissa::Time, 1e-300)] {
             let stop = Stop { rtol, ..Stop::default() };
             check(&convergence("", &history(residuals.iter().copied()), &[], &stop, axis));
         }
@@ -68,7 +68,7 @@ fn thinning_keeps_a_lone_spike() {
 fn a_crowded_overlay_stays_small_and_says_what_it_left_out() {
     let rows = history(noise(20_000));
     let curves = [Curve { name: "run", rows: &rows }; 100];
-    let svg = overlay("", &curves, &Stop::default(), Axis::Time);
+    let svg = overlay("", &curves, &Stop::default(), Abscissa::Time);
     check(&svg);
     assert!(svg.contains("68 more not drawn") && svg.contains("seconds"));
 }
@@ -77,14 +77,14 @@ fn a_crowded_overlay_stays_small_and_says_what_it_left_out() {
 fn runs_that_stop_on_the_error_are_compared_by_it() {
     let rows = [HistoryRow { relative_error: Some(1e-20), ..history([1.0])[0] }];
     let stop = Stop { criterion: Criterion::Error, ..Stop::default() };
-    let svg = overlay("", &[Curve { name: "cg", rows: &rows }], &stop, Axis::Iteration);
+    let svg = overlay("", &[Curve { name: "cg", rows: &rows }], &stop, Abscissa::Iteration);
     assert!(svg.contains(">relative error<") && svg.contains(">1e-20<"));
 }
 
 #[test]
 fn names_stay_text() {
     let name = "<script>\"a\"&'b'\n\0\u{ffff}";
-    let svg = overlay(name, &[Curve { name, rows: &[] }], &Stop::default(), Axis::Iteration);
+    let svg = overlay(name, &[Curve { name, rows: &[] }], &Stop::default(), Abscissa::Iteration);
     let escaped = "&lt;script&gt;&quot;a&quot;&amp;&#39;b&#39;&#10;  <";
     assert_eq!(svg.matches(escaped).count(), 3, "the title twice, and the legend");
     assert!(!svg.contains("<script"));
