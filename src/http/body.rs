@@ -248,9 +248,8 @@ impl<'a> MultipartForm<'a> {
                 std::io::Error::other(shared.fault.get_or_init(|| fault).to_string())
             })
         };
-        // All files together count as one upload. The framing and the spec come on top.
-        let Limit(bytes, flag) = Limit::upload(app);
-        let limit = Limit(bytes.saturating_add(Limit::json(app).0), flag);
+        let bytes = Limit::upload(app).0.saturating_add(Limit::json(app).0);
+        let limit = Limit(bytes, "a whole form (--max-upload plus --max-json)");
         limit.check_announced(request.headers())?;
         let request = request.map(|body| Body::from_stream(chunks(app, body, limit).map(guard)));
         let parser = Multipart::from_request(request, &()).await;

@@ -6,18 +6,15 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
-
 use utoipa::{IntoParams, ToSchema};
 
 use super::body::small_json;
 use super::download::{attachment, streamed};
 use super::query::{Page, Paging, Params, PartOptions, PathId, require};
 use super::received::ReceivedFile;
-
 use super::{App, Service};
 use crate::base::json;
 use crate::formats::{self, Format};
-
 use crate::store::{Fault, Kind, MatrixRecord, Outcome, User};
 
 /// An uploaded matrix or vector, with what analysis found.

@@ -10,8 +10,7 @@ use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::problem::ProblemDocument;
-use crate::base::Description;
-use crate::base::SetupProgress;
+use crate::base::{Description, SetupProgress};
 use crate::formats::{Format, ReadOptions};
 use crate::linalg::Analysis;
 use crate::solve::HistoryRow;

@@ -79,7 +79,11 @@ pub(super) fn require(holds: bool, name: &str, rule: &str) -> Outcome<()> {
 }
 
 /// How to read each file of a request.
-pub(super) struct PartOptions(BTreeMap<String, ReadOptions>);
+pub(super) struct PartOptions {
+    by_part: BTreeMap<String, ReadOptions>,
+    /// The part that takes the parameters that name none.
+    main: &'static str,
+}
 
 impl PartOptions {
     /// Splits a query into the route's `own` parameters and those of files. `variable` is for the
@@ -99,24 +103,22 @@ impl PartOptions {
             }
         }
         let options = by_part.into_iter().map(|(part, fields)| Ok((part, decode(fields)?)));
-        Ok((decode(rest)?, Self(options.collect::<Outcome<_>>()?)))
+        Ok((decode(rest)?, Self { by_part: options.collect::<Outcome<_>>()?, main: "matrix" }))
     }
 
-    /// The same for a route whose main file is `part`, which then takes the plain parameters.
-    pub(super) fn mainly_for(mut self, part: &str) -> Self {
-        if let Some(plain) = self.0.get("").cloned() {
-            self.0.entry(part.to_owned()).or_insert(plain);
-        }
-        self
+    /// The same for a route whose main file is another part.
+    pub(super) fn mainly_for(self, main: &'static str) -> Self {
+        Self { main, ..self }
     }
 
     pub(super) fn options(&self, part: &str) -> ReadOptions {
-        let of = |part: &str| self.0.get(part).cloned();
+        let of = |part: &str| self.by_part.get(part).cloned();
         let plain = of("").unwrap_or_default();
         // Files from one spreadsheet share their decimal mark, but not their layout.
-        let inherited = match part {
-            "matrix" => plain.clone(),
-            _ => ReadOptions { decimal: plain.decimal, ..ReadOptions::default() },
+        let inherited = if part == self.main {
+            plain
+        } else {
+            ReadOptions { decimal: plain.decimal, ..ReadOptions::default() }
         };
         let own = of(part).unwrap_or_default();
         ReadOptions {
@@ -131,7 +133,7 @@ impl PartOptions {
 
     /// Refuses options for a part that is not among `sent`.
     pub(super) fn expect_parts(&self, sent: &[&str]) -> Outcome<()> {
-        match self.0.keys().find(|part| !part.is_empty() && !sent.contains(&part.as_str())) {
+        match self.by_part.keys().find(|part| !part.is_empty() && !sent.contains(&part.as_str())) {
             Some(part) => {
                 Err(Fault::from(json::unknown_name("part", part, sent)).about("in the query"))
             }
@@ -199,5 +201,19 @@ pub(super) struct Page<T> {
 impl<T> Page<T> {
     pub(super) fn new(items: Vec<T>, next: Option<i64>) -> axum::Json<Self> {
         axum::Json(Self { items, next_cursor: next.map(|next| next.to_string()) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_main_part_takes_plain_parameters_beside_its_own() {
+        let uri = Uri::from_static("/?variable=load&rhs.index_base=1");
+        let reading = PartOptions::split::<Value>(&uri, &[]).unwrap().1.mainly_for("rhs");
+        let ReadOptions { variable, index_base, .. } = reading.options("rhs");
+        assert_eq!((variable.as_deref(), index_base), (Some("load"), Some(1)));
+        assert_eq!(reading.options("x0"), ReadOptions::default());
     }
 }

@@ -111,7 +111,7 @@ export async function askHowToRead(name, doubt, earlier) {
     layout: oneOf("dense", "triplets"),
     index_base: oneOf("0", "1"),
     decimal: oneOf("point", "comma"),
-    symmetry: oneOf("symmetric", "hermitian", "skew"),
+    symmetry: oneOf("symmetric", "hermitian", "skew", "general"),
   });
   for (const [key, control] of controls) control.value = earlier[key] ?? "";
   if (!(await ask(`How should ${name} be read?`, doubt, controls))) return null;
