@@ -12,7 +12,7 @@ from ._transport import Transport, pause
 
 
 class Event(NamedTuple):
-    """`type` is `state`, `progress` (`data` is a history row) or `done` (the whole job)."""
+    """`type` is `state`, `progress` (`data` is a history row), `setup` or `done` (the whole job)."""
 
     type: str
     data: dict[str, Any]
