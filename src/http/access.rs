@@ -9,7 +9,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 
 use super::{AccessOptions, App, Service};
-use crate::store::{Fault, Kind, Outcome, Store, User};
+use crate::store::{Fault, FaultKind, Outcome, Store, User};
 
 pub(super) const SESSION_COOKIE: &str = "krylovd_session";
 
@@ -37,7 +37,7 @@ pub(super) fn unauthorized(was_sent: bool) -> Fault {
         "this server needs a token: send `Authorization: Bearer TOKEN`. An admin makes one with \
          `krylovd token create USER`"
     };
-    Fault::new(Kind::Unauthorized, detail)
+    Fault::new(FaultKind::Unauthorized, detail)
 }
 
 impl AccessOptions {
@@ -110,12 +110,12 @@ pub(super) async fn refuse_foreign(
         && is_foreign(header::HOST, &|_| host.is_some_and(|host| app.is_own_host(host)));
     if foreign_origin && !(bearer(headers).is_some() && app.needs_token().await?) {
         let detail = "this `Origin` is not the server's own; allow it with --cors-origin";
-        return Err(Fault::new(Kind::Forbidden, detail));
+        return Err(Fault::new(FaultKind::Forbidden, detail));
     }
     if foreign_host && !app.needs_token().await? {
         let detail = "a server without tokens answers only to the `Host` localhost; make a token \
                       with `krylovd token create`, or add the name with --allow-host";
-        return Err(Fault::new(Kind::Forbidden, detail));
+        return Err(Fault::new(FaultKind::Forbidden, detail));
     }
     Ok(next.run(request).await)
 }

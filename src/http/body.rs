@@ -20,7 +20,7 @@ use super::access::text;
 use crate::base::{Code, Lease, human_bytes, json};
 use crate::formats;
 use crate::jobs::Spooled;
-use crate::store::{Fault, Kind, Outcome};
+use crate::store::{Fault, FaultKind, Outcome};
 
 /// A body goes to disk in pieces of this size, and a shorter one may stay in memory.
 const BUFFER_BYTES: usize = 256 << 10;
@@ -70,8 +70,8 @@ pub(super) fn chunks(
 ) -> impl Stream<Item = Outcome<Bytes>> + use<> {
     let (patience, mut body) = (app.settings.idle_timeout, body.into_data_stream());
     let too_slow =
-        |_| Fault::new(Kind::RequestTimeout, "the body came too slowly (--idle-timeout)");
-    let cut_short = |_| Fault::new(Kind::InvalidRequest, "the body was cut short");
+        |_| Fault::new(FaultKind::RequestTimeout, "the body came too slowly (--idle-timeout)");
+    let cut_short = |_| Fault::new(FaultKind::InvalidRequest, "the body was cut short");
     async_stream::try_stream! {
         let (started, mut received) = (Instant::now(), 0);
         loop {
@@ -229,7 +229,7 @@ struct ParserState {
 impl ParserState {
     fn explain(&self, error: &MultipartError) -> Fault {
         let broken = || format!("this is not valid multipart/form-data: {}", error.body_text());
-        self.fault.get().cloned().unwrap_or_else(|| Fault::new(Kind::InvalidRequest, broken()))
+        self.fault.get().cloned().unwrap_or_else(|| Fault::new(FaultKind::InvalidRequest, broken()))
     }
 }
 
@@ -240,8 +240,9 @@ impl<'a> MultipartForm<'a> {
         let guard = move |chunk: Outcome<Bytes>| {
             let chunk = chunk.and_then(|chunk| {
                 let is_lost = shared.unparsed.fetch_add(chunk.len(), Relaxed) > MOST_UNPARSED;
-                let lost =
-                    || Fault::new(Kind::InvalidRequest, "the multipart boundary was not found");
+                let lost = || {
+                    Fault::new(FaultKind::InvalidRequest, "the multipart boundary was not found")
+                };
                 if is_lost { Err(lost()) } else { Ok(chunk) }
             });
             chunk.map_err(|fault| {
@@ -253,7 +254,8 @@ impl<'a> MultipartForm<'a> {
         limit.check_announced(request.headers())?;
         let request = request.map(|body| Body::from_stream(chunks(app, body, limit).map(guard)));
         let parser = Multipart::from_request(request, &()).await;
-        let parser = parser.map_err(|error| Fault::new(Kind::InvalidRequest, error.body_text()))?;
+        let parser =
+            parser.map_err(|error| Fault::new(FaultKind::InvalidRequest, error.body_text()))?;
         Ok(Self { app, parser, names: Vec::new(), watch })
     }
 
@@ -273,7 +275,7 @@ impl<'a> MultipartForm<'a> {
             let detail = format!(
                 "the part `{name}` is one too many: each is sent once, and at most {MOST_PARTS} in all"
             );
-            return Err(Fault::new(Kind::InvalidRequest, detail));
+            return Err(Fault::new(FaultKind::InvalidRequest, detail));
         }
         self.names.push(name.clone());
         let limit = if name == "spec" { Limit::json(self.app) } else { Limit::upload(self.app) };

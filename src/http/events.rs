@@ -16,7 +16,7 @@ use super::App;
 use super::access::text;
 use super::jobs::JobDocument;
 use super::query::{Params, PathId};
-use crate::store::{Event, Fault, Kind, Outcome, User, encode};
+use crate::store::{Event, Fault, FaultKind, Outcome, User, encode};
 
 /// The most events in one write.
 const BATCH: usize = 256;
@@ -66,7 +66,10 @@ pub(super) async fn stream_events(
     let mut log = app.jobs.follow(&user, &id).await?;
     let last = text(&headers, "last-event-id").filter(|id| !id.is_empty()).map(str::parse);
     let last = last.transpose().map_err(|_| {
-        Fault::new(Kind::InvalidRequest, "Last-Event-ID must be the id of an event of this job")
+        Fault::new(
+            FaultKind::InvalidRequest,
+            "Last-Event-ID must be the id of an event of this job",
+        )
     })?;
     let mut sent: usize = last.or(resume.after).unwrap_or(0);
     let has_had_done = {

@@ -15,7 +15,7 @@ use crate::formats::dense_json;
 use crate::jobs::Jobs;
 use crate::solve::Report;
 use crate::spec::{JobSpec, Stop};
-use crate::store::{Fault, JobRecord, JobState, Kind, Outcome, Progress, SolutionFacts};
+use crate::store::{Fault, FaultKind, JobRecord, JobState, Outcome, Progress, SolutionFacts};
 use crate::store::{ProblemFacts, User};
 
 /// A job that is fetched on its own carries a solution of up to this many entries.
@@ -139,7 +139,7 @@ impl JobDocument {
         let small = record.solution.as_ref().filter(|facts| facts.rows * facts.cols <= MOST_INLINE);
         let Some(facts) = small else { return Ok(Self::of(record, jobs)) };
         let x = match jobs.small_solution(&record).await {
-            Err(fault) if fault.is(Kind::NotFound) => return Ok(Self::of(record, jobs)),
+            Err(fault) if fault.is(FaultKind::NotFound) => return Ok(Self::of(record, jobs)),
             x => dense_json(&x?),
         };
         let variables = facts.names.as_deref().map(|names| variables(names, &x));

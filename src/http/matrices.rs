@@ -15,7 +15,7 @@ use super::received::ReceivedFile;
 use super::{App, Service};
 use crate::base::json;
 use crate::formats::{self, Format};
-use crate::store::{Fault, Kind, MatrixRecord, Outcome, User};
+use crate::store::{Fault, FaultKind, MatrixRecord, Outcome, User};
 
 /// An uploaded matrix or vector, with what analysis found.
 #[derive(Serialize, ToSchema)]
@@ -125,7 +125,7 @@ async fn owned(app: &Service, user: &User, id: &str) -> Outcome<MatrixRecord> {
         return Ok(record);
     }
     let detail = format!("this matrix is shared by `{}`, who alone may change it", record.owner);
-    Err(Fault::new(Kind::Forbidden, detail))
+    Err(Fault::new(FaultKind::Forbidden, detail))
 }
 
 /// Rename a matrix, or share it with the lab

@@ -43,7 +43,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::{Jobs, parse_duration};
-use crate::store::{Fault, Kind};
+use crate::store::{Fault, FaultKind};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Access")]
@@ -128,9 +128,9 @@ fn public() -> OpenApiRouter<App> {
 }
 
 fn router(app: &App) -> Router {
-    let no_route = async || Fault::new(Kind::NotFound, "there is no such route; see /docs");
+    let no_route = async || Fault::new(FaultKind::NotFound, "there is no such route; see /docs");
     let no_method = async || {
-        Fault::new(Kind::MethodNotAllowed, "this route does not take this method; see `Allow`")
+        Fault::new(FaultKind::MethodNotAllowed, "this route does not take this method; see `Allow`")
     };
     let on_panic = |_| Fault::internal("this is a fault in krylovd; see its log").into_response();
     let mut router = Router::from(private())

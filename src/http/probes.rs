@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::App;
-use crate::store::{Fault, Kind, Outcome};
+use crate::store::{Fault, FaultKind, Outcome};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Health {
@@ -34,5 +34,5 @@ pub(super) async fn check_readiness(State(app): State<App>) -> Outcome<Json<Heal
         return Err(Fault::stopping());
     }
     let probed = app.jobs.store.probe().await;
-    probed.map(|()| HEALTHY).map_err(|fault| Fault::new(Kind::Unavailable, fault.detail))
+    probed.map(|()| HEALTHY).map_err(|fault| Fault::new(FaultKind::Unavailable, fault.detail))
 }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::base::Code;
 use crate::solve::Report;
-use crate::store::{Fault, Kind, encode};
+use crate::store::{Fault, FaultKind, encode};
 
 /// Why a request was refused (RFC 9457).
 #[derive(Serialize, ToSchema)]
@@ -25,25 +25,25 @@ pub(super) struct ProblemDocument {
 
 fn status(fault: &Fault) -> StatusCode {
     match fault.code {
-        Kind::InvalidRequest | Kind::Solver(Code::InvalidJson) => StatusCode::BAD_REQUEST,
-        Kind::Unauthorized => StatusCode::UNAUTHORIZED,
-        Kind::Forbidden => StatusCode::FORBIDDEN,
-        Kind::NotFound => StatusCode::NOT_FOUND,
-        Kind::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-        Kind::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
-        Kind::InUse | Kind::NoSolution => StatusCode::CONFLICT,
-        Kind::QuotaExceeded => StatusCode::PAYLOAD_TOO_LARGE,
-        Kind::Solver(Code::LimitExceeded) if fault.pointer.is_none() => {
+        FaultKind::InvalidRequest | FaultKind::Solver(Code::InvalidJson) => StatusCode::BAD_REQUEST,
+        FaultKind::Unauthorized => StatusCode::UNAUTHORIZED,
+        FaultKind::Forbidden => StatusCode::FORBIDDEN,
+        FaultKind::NotFound => StatusCode::NOT_FOUND,
+        FaultKind::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+        FaultKind::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
+        FaultKind::InUse | FaultKind::NoSolution => StatusCode::CONFLICT,
+        FaultKind::QuotaExceeded => StatusCode::PAYLOAD_TOO_LARGE,
+        FaultKind::Solver(Code::LimitExceeded) if fault.pointer.is_none() => {
             StatusCode::PAYLOAD_TOO_LARGE
         }
-        Kind::Solver(Code::UnsupportedFormat) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-        Kind::QueueFull => StatusCode::TOO_MANY_REQUESTS,
-        Kind::Unavailable | Kind::Interrupted | Kind::ClusterFailure => {
+        FaultKind::Solver(Code::UnsupportedFormat) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+        FaultKind::QueueFull => StatusCode::TOO_MANY_REQUESTS,
+        FaultKind::Unavailable | FaultKind::Interrupted | FaultKind::ClusterFailure => {
             StatusCode::SERVICE_UNAVAILABLE
         }
-        Kind::StorageFull => StatusCode::INSUFFICIENT_STORAGE,
-        Kind::Solver(Code::Io | Code::Internal) => StatusCode::INTERNAL_SERVER_ERROR,
-        Kind::IdempotencyMismatch | Kind::NotConverged | Kind::Solver(_) => {
+        FaultKind::StorageFull => StatusCode::INSUFFICIENT_STORAGE,
+        FaultKind::Solver(Code::Io | Code::Internal) => StatusCode::INTERNAL_SERVER_ERROR,
+        FaultKind::IdempotencyMismatch | FaultKind::NotConverged | FaultKind::Solver(_) => {
             StatusCode::UNPROCESSABLE_ENTITY
         }
     }
@@ -62,8 +62,8 @@ pub(super) fn with_result(fault: Fault, result: Option<&Report>) -> Response {
         tracing::error!(fault = fault.detail, "a request failed");
     }
     let extra = match fault.code {
-        Kind::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer realm=\"krylovd\"")),
-        Kind::QueueFull | Kind::Unavailable => Some((header::RETRY_AFTER, "5")),
+        FaultKind::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer realm=\"krylovd\"")),
+        FaultKind::QueueFull | FaultKind::Unavailable => Some((header::RETRY_AFTER, "5")),
         _ => None,
     };
     let title = status.canonical_reason().unwrap_or_default();

@@ -13,7 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use crate::base::{Code, Error, json};
 use crate::formats::ReadOptions;
-use crate::store::{Fault, Kind, Outcome, PageRange};
+use crate::store::{Fault, FaultKind, Outcome, PageRange};
 
 /// The parameters whose text is a number or a truth value.
 const LITERALS: [&str; 10] = [
@@ -38,7 +38,8 @@ impl<S: Send + Sync> FromRequestParts<S> for PathId {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Outcome<Self> {
         let id = Path::from_request_parts(parts, state).await;
-        id.map(|Path(id)| Self(id)).map_err(|_| Fault::new(Kind::NotFound, "this id is not text"))
+        id.map(|Path(id)| Self(id))
+            .map_err(|_| Fault::new(FaultKind::NotFound, "this id is not text"))
     }
 }
 
@@ -55,7 +56,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
 
 fn fields(uri: &Uri) -> Outcome<Map<String, Value>> {
     let pairs = axum::extract::Query::<Vec<(String, String)>>::try_from_uri(uri);
-    let pairs = pairs.map_err(|error| Fault::new(Kind::InvalidRequest, error.body_text()))?.0;
+    let pairs = pairs.map_err(|error| Fault::new(FaultKind::InvalidRequest, error.body_text()))?.0;
     let typed = |(key, text): (String, String)| {
         let is_literal = LITERALS.contains(&key.rsplit('.').next().unwrap_or_default());
         let literal = is_literal.then(|| text.to_lowercase().parse::<Value>().ok()).flatten();

@@ -9,7 +9,7 @@ use super::body::{Limit, MultipartForm, Spool, is_multipart};
 use super::query::PartOptions;
 use crate::base::Code;
 use crate::jobs::{Spooled, Upload};
-use crate::store::{Fault, Kind, Outcome};
+use crate::store::{Fault, FaultKind, Outcome};
 
 const NO_LINE_ENDS: &str = "The body has no line ends: `curl -d @file` removes them, so send a \
                             file with `curl --data-binary @file`";
@@ -44,7 +44,7 @@ impl ReceivedFile {
             let (Some((_, spool)), None) = (form.next(false).await?, form.next(false).await?)
             else {
                 let detail = "send one file: as the body, or as a form's only part";
-                return Err(Fault::new(Kind::InvalidRequest, detail));
+                return Err(Fault::new(FaultKind::InvalidRequest, detail));
             };
             spool
         } else {

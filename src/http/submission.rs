@@ -14,7 +14,7 @@ use super::body::{Limit, MultipartForm, Spool, is_multipart};
 use super::query::{PartOptions, Wait};
 use super::received::CurlAdvice;
 use crate::jobs::{Spooled, Submission, Upload};
-use crate::store::{Fault, IdempotencyKey, Kind, Outcome, User, encode};
+use crate::store::{Fault, FaultKind, IdempotencyKey, Outcome, User, encode};
 
 /// Submits the request's body. It gives the id of what was made, and how long to wait for it.
 pub(super) async fn submit(
@@ -63,9 +63,10 @@ fn idempotency_key(request: &Request) -> Outcome<Option<String>> {
     let Some(key) = request.headers().get("idempotency-key") else { return Ok(None) };
     match key.to_str() {
         Ok(key) if (1..=255).contains(&key.len()) => Ok(Some(key.to_owned())),
-        _ => {
-            Err(Fault::new(Kind::InvalidRequest, "an Idempotency-Key is 1 to 255 ASCII characters"))
-        }
+        _ => Err(Fault::new(
+            FaultKind::InvalidRequest,
+            "an Idempotency-Key is 1 to 255 ASCII characters",
+        )),
     }
 }
 

@@ -11,8 +11,10 @@ use tokio_util::sync::CancellationToken;
 use super::scheduler::JobSlot;
 use crate::base::{Code, Control, lock};
 use crate::solve::{HistoryRow, Observer, Phase, Report, Solution};
-use crate::store::{Admission, Change, Event, Fault, JobRecord, JobState, Kind, Outcome, Progress};
-use crate::store::{Role, SolutionFacts, Staged, StateChange, Store, now};
+use crate::store::{
+    Admission, Change, Event, Fault, FaultKind, JobRecord, JobState, Outcome, Progress,
+};
+use crate::store::{BlobRole, SolutionFacts, Staged, StateChange, Store, now};
 
 /// What is on disk of a job, and so what users are shown.
 pub(crate) struct Published {
@@ -242,11 +244,11 @@ impl LiveJob {
         };
         change.update_job(&record, &events);
         if let Some(blob) = &solution {
-            change.add_blob(&self.owner, blob).hold(&self.id, &Role::Solution, &blob.key);
+            change.add_blob(&self.owner, blob).hold(&self.id, &BlobRole::Solution, &blob.key);
         }
         match store.commit(change).await {
             // A job that was deleted has nothing to save, but its watchers must still hear.
-            Err(fault) if !fault.is(Kind::NotFound) => {
+            Err(fault) if !fault.is(FaultKind::NotFound) => {
                 let draft = &mut *lock(&self.draft);
                 draft.events.splice(0..0, events);
                 draft.solution = draft.solution.take().or(solution);

@@ -13,7 +13,7 @@ use super::{Jobs, LiveJob};
 use crate::base::{Control, Lease, Result};
 use crate::solve::{Environment, Inputs, Observer, Solution};
 use crate::spec::JobSpec;
-use crate::store::{Fault, Kind, Outcome, Role, Staged, arrays};
+use crate::store::{BlobRole, Fault, FaultKind, Outcome, Staged, arrays};
 
 /// How long a finished solve waits for room on a full disk before its job fails.
 const DISK_PATIENCE: Duration = Duration::from_secs(30);
@@ -46,7 +46,7 @@ fn solve(slot: &JobSlot) -> JobEnding {
     let (mut spec, mut inputs) = (None, Inputs::new());
     for held in block_on(jobs.store.holdings(&job.id))? {
         match &held.role {
-            Role::Input(reference) => {
+            BlobRole::Input(reference) => {
                 // The solve counts its inputs itself.
                 let matrix = jobs.load_matrix(&held, &mut Reservations::new(slot.lease()))?;
                 inputs.insert(reference.clone(), matrix);
@@ -92,7 +92,7 @@ impl Jobs {
         let deadline = Instant::now() + DISK_PATIENCE;
         loop {
             match self.store.stage(bytes, &write) {
-                Err(fault) if fault.is(Kind::StorageFull) => {
+                Err(fault) if fault.is(FaultKind::StorageFull) => {
                     if job.control.is_cancelled() {
                         return Err(super::live::cancelled());
                     } else if Instant::now() > deadline {

@@ -11,7 +11,7 @@ use super::memory::{RequestWork, json_bytes};
 use crate::base::{Lease, Reservation};
 use crate::linalg::{Dense, Matrix};
 use crate::spec::{JobSpec, Reference};
-use crate::store::{Fault, Holding, JobRecord, Kind, Outcome, Role, arrays};
+use crate::store::{BlobRole, Fault, FaultKind, Holding, JobRecord, Outcome, arrays};
 
 /// Memory that stays counted against one lease for as long as this lives.
 pub(super) struct Reservations<'a> {
@@ -53,7 +53,7 @@ impl Jobs {
             return Ok(matrix);
         }
         // A solution is stored dense, and grows on its way to a matrix.
-        let is_dense = matches!(held.role, Role::Solution | Role::Input(Reference::Job(_)));
+        let is_dense = matches!(held.role, BlobRole::Solution | BlobRole::Input(Reference::Job(_)));
         reserved.add(held.bytes * if is_dense { 4 } else { 1 }, "this matrix")?;
         let matrix = arrays::read_matrix(&mut block_on(self.store.open_blob(&held.key))?)?;
         self.memory.cache.put(&held.key, Decoded::Matrix(matrix.clone()));
@@ -79,7 +79,7 @@ impl Jobs {
     /// The blob of the job's solution, or why it has none.
     pub(super) async fn solution_of(&self, job: &JobRecord) -> Outcome<Holding> {
         if job.solution.is_some() {
-            return self.store.holding(&job.id, Role::Solution).await;
+            return self.store.holding(&job.id, BlobRole::Solution).await;
         }
         let (id, state) = (&job.id, job.state.name());
         let detail = if job.state.is_final() {
@@ -89,7 +89,7 @@ impl Jobs {
         } else {
             format!("the job `{id}` has no solution yet: it is {state}; wait for it with ?wait=")
         };
-        Err(Fault::new(Kind::NoSolution, detail))
+        Err(Fault::new(FaultKind::NoSolution, detail))
     }
 
     /// The solution of a job that is known to have a small one.
@@ -119,7 +119,7 @@ impl Jobs {
         id: &str,
         mut work: impl FnMut(&mut dyn Read) -> Outcome<()> + Send + 'static,
     ) -> Outcome<()> {
-        let held = self.store.holding(id, Role::Spec).await?;
+        let held = self.store.holding(id, BlobRole::Spec).await?;
         let read = move |jobs: &Self, _: &_| work(&mut block_on(jobs.store.open_blob(&held.key))?);
         self.offload(RequestWork::Download, read).await
     }
@@ -130,7 +130,7 @@ impl Jobs {
         id: &str,
         mut work: impl FnMut(&Matrix) -> Outcome<R> + Send + 'static,
     ) -> Outcome<R> {
-        let held = self.store.holding(id, Role::Matrix).await?;
+        let held = self.store.holding(id, BlobRole::Matrix).await?;
         self.offload(RequestWork::Download, move |jobs, lease| {
             let mut reserved = Reservations::new(lease);
             reserved.add(held.bytes, "writing this matrix")?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Jobs, LiveJob, live};
 use crate::base::lock;
-use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
+use crate::store::{Fault, FaultKind, JobRecord, JobState, Outcome};
 
 /// A job fails when the server has died this often with it alone running.
 const MOST_CRASHES: u32 = 3;
@@ -38,7 +38,7 @@ impl Jobs {
             } else if is_to_blame {
                 let detail = "the job was interrupted three times while it ran alone, so it may \
                               be what stops the server; see the server's log and --memory-limit";
-                self.end_unstarted(&job, Fault::new(Kind::Interrupted, detail));
+                self.end_unstarted(&job, Fault::new(FaultKind::Interrupted, detail));
             } else {
                 if crashed || was_with_slurm {
                     job.requeue("the server was interrupted");

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::queue::Queue;
 use super::{Jobs, LiveJob};
 use crate::base::{Lease, lock};
-use crate::store::{Fault, JobRecord, JobState, Kind, Outcome};
+use crate::store::{Fault, FaultKind, JobRecord, JobState, Outcome};
 
 #[derive(Default)]
 pub(super) struct Scheduler {
@@ -145,7 +145,7 @@ impl Jobs {
                 "you have {booked} jobs queued, and the limit is {most} (--max-queued); retry \
                  when some have started"
             );
-            return Err(Fault::new(Kind::QueueFull, detail));
+            return Err(Fault::new(FaultKind::QueueFull, detail));
         }
         *booked += count;
         Ok(())

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::base::Code;
 use crate::solve::Environment;
-use crate::store::{JobState, Kind};
+use crate::store::{FaultKind, JobState};
 
 async fn start(folder: &TempDir, flags: &[&str], solver: local::SolveFn) -> Arc<Jobs> {
     let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
@@ -100,5 +100,5 @@ async fn a_deleted_job_is_gone_even_if_it_is_slow_to_stop() {
     STEP.wait();
     jobs.stop().await;
     assert_eq!(deleted, Ok(()));
-    assert!(found.unwrap_err().is(Kind::NotFound));
+    assert!(found.unwrap_err().is(FaultKind::NotFound));
 }

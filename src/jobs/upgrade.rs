@@ -9,7 +9,7 @@ use super::Jobs;
 use super::memory::{RequestWork, json_bytes};
 use super::operands::{Reservations, block_on};
 use crate::base::{Lease, json};
-use crate::store::{Change, JobRecord, Outcome, PageRange, ProblemFacts, Role, User};
+use crate::store::{BlobRole, Change, JobRecord, Outcome, PageRange, ProblemFacts, User};
 
 impl Jobs {
     /// For the start, before any job runs. If it is cut short, the next start goes on.
@@ -40,7 +40,7 @@ impl Jobs {
 
     /// It blocks.
     fn describe_old_job(&self, job: &JobRecord, lease: &Arc<Lease>) -> Outcome<ProblemFacts> {
-        let held = block_on(self.store.holding(&job.id, Role::Spec))?;
+        let held = block_on(self.store.holding(&job.id, BlobRole::Spec))?;
         let (mut text, mut reserved) = (String::new(), Reservations::new(lease));
         block_on(self.store.open_blob(&held.key))?.read_to_string(&mut text)?;
         reserved.add(json_bytes(&text), "this spec")?;

@@ -13,7 +13,7 @@ use crate::base::Lease;
 use crate::formats::{self, Contents, ReadLimits, ReadOptions, VariableList};
 use crate::linalg::{Matrix, Team};
 use crate::store::{
-    Change, Kind, MatrixRecord, NumberField, Outcome, Role, Staged, arrays, new_id, now,
+    BlobRole, Change, FaultKind, MatrixRecord, NumberField, Outcome, Staged, arrays, new_id, now,
 };
 
 /// A file as it was sent.
@@ -71,7 +71,7 @@ impl Jobs {
                     let record = jobs.describe(&contents, &owner, name.clone(), shared);
                     match jobs.keep(&contents, &record, &digest) {
                         Ok(()) => return Ok((record, true)),
-                        Err(fault) if fault.is(Kind::InUse) => held()?.ok_or(fault)?,
+                        Err(fault) if fault.is(FaultKind::InUse) => held()?.ok_or(fault)?,
                         Err(fault) => return Err(fault),
                     }
                 }
@@ -140,14 +140,14 @@ impl Jobs {
     }
 }
 
-fn arrays_of(contents: &Contents) -> impl Iterator<Item = (Role, &Matrix)> {
+fn arrays_of(contents: &Contents) -> impl Iterator<Item = (BlobRole, &Matrix)> {
     let vectors = [
-        (Role::Rhs, &contents.rhs),
-        (Role::X0, &contents.x0),
-        (Role::Freedoms, &contents.freedoms),
+        (BlobRole::Rhs, &contents.rhs),
+        (BlobRole::X0, &contents.x0),
+        (BlobRole::Freedoms, &contents.freedoms),
     ];
     let held = vectors.into_iter().filter_map(|(role, vector)| Some((role, vector.as_ref()?)));
-    std::iter::once((Role::Matrix, &contents.matrix)).chain(held)
+    std::iter::once((BlobRole::Matrix, &contents.matrix)).chain(held)
 }
 
 /// The same for the same numbers, whatever the format that they came in.

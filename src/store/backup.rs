@@ -6,7 +6,7 @@ use std::path::Path;
 use sqlx::{ConnectOptions, Connection};
 
 use super::blobs::file_keys;
-use super::{Fault, Folder, Kind, Outcome};
+use super::{Fault, FaultKind, Folder, Outcome};
 
 /// Copies `source` to `destination`, which must be new or empty.
 pub(crate) async fn backup(source: &Path, destination: &Path) -> Outcome<()> {
@@ -14,7 +14,7 @@ pub(crate) async fn backup(source: &Path, destination: &Path) -> Outcome<()> {
     source.expect_database()?;
     if fs::read_dir(destination).is_ok_and(|mut entries| entries.next().is_some()) {
         let detail = format!("{} is not empty; name a new folder", destination.display());
-        return Err(Fault::new(Kind::InUse, detail));
+        return Err(Fault::new(FaultKind::InUse, detail));
     }
     // The database moves up from here last, so a copy that was cut short is not a data folder.
     let partial = Folder::new(&std::path::absolute(destination)?.join("partial"));

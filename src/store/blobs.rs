@@ -14,7 +14,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::writer::{Param, params};
-use super::{Change, Fault, Kind, Outcome, Store, decode, encode, new_id};
+use super::{Change, Fault, FaultKind, Outcome, Store, decode, encode, new_id};
 use crate::base::human_bytes;
 use crate::spec::Reference;
 
@@ -24,7 +24,7 @@ const INLINE_BYTES: u64 = 256 << 10;
 /// What a blob is to the job or matrix that holds it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Role {
+pub(crate) enum BlobRole {
     Spec,
     Solution,
     Input(Reference),
@@ -38,7 +38,7 @@ pub(crate) enum Role {
 /// A blob that a job or matrix holds.
 #[derive(Clone, Debug)]
 pub(crate) struct Holding {
-    pub(crate) role: Role,
+    pub(crate) role: BlobRole,
     pub(crate) key: String,
     pub(crate) bytes: u64,
     /// Whether nothing else holds it.
@@ -86,11 +86,11 @@ impl Change {
         self.run("INSERT INTO blobs VALUES (?, ?, ?, ?)", params)
     }
 
-    pub(crate) fn hold(&mut self, holder: &str, role: &Role, key: &str) -> &mut Self {
+    pub(crate) fn hold(&mut self, holder: &str, role: &BlobRole, key: &str) -> &mut Self {
         self.require(
             "INSERT INTO holdings SELECT ?, ?, key FROM blobs WHERE key = ?",
             params![holder, encode(role), key],
-            Fault::new(Kind::NotFound, "an input of this job has just been deleted"),
+            Fault::new(FaultKind::NotFound, "an input of this job has just been deleted"),
         )
     }
 
@@ -105,7 +105,7 @@ impl Change {
         self.require(
             "UPDATE usage SET bytes = bytes WHERE owner = ? AND bytes + ? <= ?",
             params![owner, coming, limit],
-            Fault::new(Kind::QuotaExceeded, detail),
+            Fault::new(FaultKind::QuotaExceeded, detail),
         );
     }
 }
@@ -149,7 +149,7 @@ impl Store {
     }
 
     /// The blob that `holder` has in `role`.
-    pub(crate) async fn holding(&self, holder: &str, role: Role) -> Outcome<Holding> {
+    pub(crate) async fn holding(&self, holder: &str, role: BlobRole) -> Outcome<Holding> {
         let holdings = self.holdings(holder).await?;
         holdings.into_iter().find(|holding| holding.role == role).ok_or_else(just_deleted)
     }
@@ -227,5 +227,5 @@ pub(super) async fn file_keys(database: impl sqlx::SqliteExecutor<'_>) -> Outcom
 }
 
 fn just_deleted() -> Fault {
-    Fault::new(Kind::NotFound, "the data has just been deleted")
+    Fault::new(FaultKind::NotFound, "the data has just been deleted")
 }

@@ -12,7 +12,7 @@ pub(crate) type Outcome<T> = Result<T, Fault>;
 /// The `code` of a [`Fault`]. Its JSON spelling is stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Kind {
+pub(crate) enum FaultKind {
     InvalidRequest,
     Unauthorized,
     Forbidden,
@@ -38,7 +38,7 @@ pub(crate) enum Kind {
 pub(crate) struct Fault {
     /// The kind of fault, in a stable spelling.
     #[schema(value_type = String)]
-    pub(crate) code: Kind,
+    pub(crate) code: FaultKind,
     /// What is wrong and what to change.
     pub(crate) detail: String,
     /// The JSON pointer of the offending value in the spec.
@@ -53,7 +53,7 @@ pub(crate) struct Fault {
 }
 
 impl Fault {
-    pub(crate) fn new(code: impl Into<Kind>, detail: impl Into<String>) -> Self {
+    pub(crate) fn new(code: impl Into<FaultKind>, detail: impl Into<String>) -> Self {
         Self { code: code.into(), detail: detail.into(), pointer: None, line: None, column: None }
     }
 
@@ -64,19 +64,19 @@ impl Fault {
     /// The same answer for what does not exist and for what is another user's.
     pub(crate) fn not_found(what: &str, id: &str) -> Self {
         let id: String = id.chars().take(60).collect();
-        Self::new(Kind::NotFound, format!("there is no {what} `{id}`"))
+        Self::new(FaultKind::NotFound, format!("there is no {what} `{id}`"))
     }
 
     pub(crate) fn storage_full() -> Self {
         let detail = "the server's disk is full; delete jobs or matrices, or free space, and retry";
-        Self::new(Kind::StorageFull, detail)
+        Self::new(FaultKind::StorageFull, detail)
     }
 
     pub(crate) fn stopping() -> Self {
-        Self::new(Kind::Unavailable, "the server is stopping; retry shortly")
+        Self::new(FaultKind::Unavailable, "the server is stopping; retry shortly")
     }
 
-    pub(crate) fn is(&self, code: impl Into<Kind>) -> bool {
+    pub(crate) fn is(&self, code: impl Into<FaultKind>) -> bool {
         self.code == code.into()
     }
 
@@ -99,7 +99,7 @@ impl fmt::Display for Fault {
     }
 }
 
-impl From<Code> for Kind {
+impl From<Code> for FaultKind {
     fn from(code: Code) -> Self {
         Self::Solver(code)
     }
@@ -127,7 +127,7 @@ impl From<sqlx::Error> for Fault {
         match error.as_database_error().and_then(|error| error.code()) {
             Some(code) if FULL.contains(&&*code) => Self::storage_full(),
             _ if matches!(error, sqlx::Error::PoolClosed | sqlx::Error::PoolTimedOut) => {
-                Self::new(Kind::Unavailable, "the database is not available; retry shortly")
+                Self::new(FaultKind::Unavailable, "the database is not available; retry shortly")
             }
             _ => Self::new(Code::Io, format!("the database failed: {error}")),
         }

@@ -10,7 +10,7 @@ use sqlx::migrate::{Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqlSafeStr, SqliteConnection};
 
-use super::{Fault, Kind, Outcome};
+use super::{Fault, FaultKind, Outcome};
 
 /// The files of `migrations/`. They are listed here since sqlx's macro for it builds sqlx and
 /// SQLite a second time.
@@ -70,7 +70,10 @@ impl Folder {
     /// Refuses a folder without a database, which a mistyped path would otherwise get.
     pub(crate) fn expect_database(&self) -> Outcome<()> {
         let detail = format!("{} is not a data folder; check --data-dir", self.root.display());
-        self.database().is_file().then_some(()).ok_or_else(|| Fault::new(Kind::NotFound, detail))
+        self.database()
+            .is_file()
+            .then_some(())
+            .ok_or_else(|| Fault::new(FaultKind::NotFound, detail))
     }
 
     /// Keeps other servers out until the file is dropped or the process ends.
@@ -90,7 +93,7 @@ impl Folder {
              --data-dir",
             self.root.display()
         );
-        Err(Fault::new(Kind::InUse, detail))
+        Err(Fault::new(FaultKind::InUse, detail))
     }
 
     pub(super) fn connect_options(&self) -> SqliteConnectOptions {
@@ -142,7 +145,7 @@ impl Folder {
                      {version}); upgrade, or restore a backup. Nothing was changed",
                     self.root.display()
                 );
-                Err(Fault::new(Kind::Unavailable, detail))
+                Err(Fault::new(FaultKind::Unavailable, detail))
             }
             _ => Ok(()),
         }

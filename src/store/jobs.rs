@@ -1,7 +1,7 @@
 //! The queries on jobs, their events and their idempotency keys.
 
 use super::writer::params;
-use super::{Change, Event, Fault, JobRecord, JobState, Kind, Listing, Outcome, Store};
+use super::{Change, Event, Fault, FaultKind, JobRecord, JobState, Listing, Outcome, Store};
 use super::{PageRange, ProblemFacts, encode};
 
 /// An `Idempotency-Key`, with a digest of the request that carried it.
@@ -45,12 +45,12 @@ impl Change {
         );
     }
 
-    /// Notes that `receipt` made `target`. It is refused as [`Kind::InUse`] if the key is taken.
+    /// Notes that `receipt` made `target`. It is refused as [`FaultKind::InUse`] if the key is taken.
     pub(crate) fn add_receipt(&mut self, owner: &str, receipt: &IdempotencyKey, target: &str) {
         self.require(
             "INSERT OR IGNORE INTO idempotency_keys VALUES (?, ?, ?, ?)",
             params![owner, &*receipt.key, &*receipt.fingerprint, target],
-            Fault::new(Kind::InUse, "another request with this Idempotency-Key is under way"),
+            Fault::new(FaultKind::InUse, "another request with this Idempotency-Key is under way"),
         );
     }
 }
@@ -103,7 +103,7 @@ impl Store {
         let query = sqlx::query_as::<_, (String, String)>(sql).bind(owner).bind(&receipt.key);
         match query.fetch_optional(&self.readers).await? {
             Some((fingerprint, _)) if fingerprint != receipt.fingerprint => Err(Fault::new(
-                Kind::IdempotencyMismatch,
+                FaultKind::IdempotencyMismatch,
                 "this Idempotency-Key was used for a different request; send a new key",
             )),
             found => Ok(found.map(|(_, target)| target)),

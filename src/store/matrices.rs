@@ -5,7 +5,9 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::writer::params;
-use super::{Change, Fault, Kind, Listing, NumberField, Outcome, PageRange, Store, User, encode};
+use super::{
+    Change, Fault, FaultKind, Listing, NumberField, Outcome, PageRange, Store, User, encode,
+};
 use crate::formats::VectorHint;
 
 /// An uploaded matrix or vector, with what analysis found.
@@ -49,12 +51,12 @@ pub(crate) struct MatrixRecord {
 }
 
 impl Change {
-    /// It is refused as [`Kind::InUse`] if the owner has a matrix with this digest.
+    /// It is refused as [`FaultKind::InUse`] if the owner has a matrix with this digest.
     pub(crate) fn add_matrix(&mut self, matrix: &MatrixRecord, digest: &str) {
         self.require(
             "INSERT OR IGNORE INTO matrices (id, owner, digest, shared, record) VALUES (?, ?, ?, ?, ?)",
             params![&*matrix.id, &*matrix.owner, digest, matrix.shared, encode(matrix)],
-            Fault::new(Kind::InUse, "the same matrix is being uploaded or deleted; retry"),
+            Fault::new(FaultKind::InUse, "the same matrix is being uploaded or deleted; retry"),
         );
     }
 }
@@ -106,7 +108,7 @@ impl Store {
                  WHERE own.holder = ?1 AND other.holder != ?1)",
             params![id],
             Fault::new(
-                Kind::InUse,
+                FaultKind::InUse,
                 "an unfinished job needs this matrix; wait for it or cancel it",
             ),
         );

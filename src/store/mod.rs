@@ -25,9 +25,9 @@ use sqlx::sqlite::SqlitePoolOptions;
 use sqlx::{AssertSqlSafe, SqlitePool};
 
 pub(crate) use backup::backup;
-pub(crate) use blobs::{Holding, Role, Staged};
+pub(crate) use blobs::{BlobRole, Holding, Staged};
 pub(crate) use comparisons::ComparisonRecord;
-pub(crate) use fault::{Fault, Kind, Outcome};
+pub(crate) use fault::{Fault, FaultKind, Outcome};
 pub(crate) use folder::Folder;
 pub(crate) use jobs::IdempotencyKey;
 pub(crate) use matrices::MatrixRecord;
@@ -70,7 +70,7 @@ impl Store {
         let connection = loop {
             match folder.migrate().await {
                 // A server must start on a full disk too, so that users can delete.
-                Err(fault) if fault.is(Kind::StorageFull) && folder.shed_ballast() => {}
+                Err(fault) if fault.is(FaultKind::StorageFull) && folder.shed_ballast() => {}
                 connection => break connection?,
             }
         };

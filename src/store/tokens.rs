@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use super::writer::{Param, params};
-use super::{Change, Fault, Kind, Outcome, Store, ago, now};
+use super::{Change, Fault, FaultKind, Outcome, Store, ago, now};
 
 /// Who makes a request.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,7 +54,7 @@ impl Store {
         let is_plain = |c: char| c.is_alphanumeric() || "._-@+".contains(c);
         if !(1..=64).contains(&user.name.chars().count()) || !user.name.chars().all(is_plain) {
             let detail = "a user's name is 1 to 64 letters, digits and . _ - @ +";
-            return Err(Fault::new(Kind::InvalidRequest, detail));
+            return Err(Fault::new(FaultKind::InvalidRequest, detail));
         }
         let (hash, mut change) = (hash(token), Change::default());
         change.run(
@@ -90,7 +90,10 @@ impl Store {
             "UPDATE tokens SET revoked_at = coalesce(revoked_at, ?1)
              WHERE id = ?2 OR user = ?2 OR hash = ?3",
             params![now(), which, hash(which)],
-            Fault::new(Kind::NotFound, "no token, id or user matches; see `krylovd token list`"),
+            Fault::new(
+                FaultKind::NotFound,
+                "no token, id or user matches; see `krylovd token list`",
+            ),
         );
         self.commit(change).await
     }

@@ -7,7 +7,7 @@ use sqlx::sqlite::SqliteArguments;
 use sqlx::{Arguments, Connection, SqliteConnection};
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Fault, Folder, Kind, Outcome, Staged};
+use super::{Fault, FaultKind, Folder, Outcome, Staged};
 
 /// The most changes in one transaction.
 const GROUP: usize = 256;
@@ -185,7 +185,7 @@ async fn commit_group(
         let alone = std::slice::from_ref(&request);
         let mut outcome = if all_done { Ok(()) } else { transact(connection, alone).await };
         let is_full =
-            |outcome: &Outcome<()>| outcome.as_ref().is_err_and(|it| it.is(Kind::StorageFull));
+            |outcome: &Outcome<()>| outcome.as_ref().is_err_and(|it| it.is(FaultKind::StorageFull));
         if is_full(&outcome) {
             // After a checkpoint the log starts again in the space that it already has.
             drop(sqlx::query("PRAGMA wal_checkpoint(PASSIVE)").execute(&mut *connection).await);

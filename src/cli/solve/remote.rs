@@ -17,7 +17,7 @@ use crate::cli::note;
 use crate::jobs::parts::Mentions;
 use crate::solve::Observer;
 use crate::spec::JobSpec;
-use crate::store::{Fault, Kind, Outcome, new_id};
+use crate::store::{Fault, FaultKind, Outcome, new_id};
 
 /// How many times in a row a lost stream is tried again, a second apart, before giving up.
 const RECONNECTS: u32 = 120;
@@ -69,7 +69,7 @@ pub(super) fn solve(
 fn fault_in(document: &Value) -> Fault {
     let detail = document["detail"].as_str().unwrap_or("the server gave no reason");
     serde_json::from_value(document.clone())
-        .unwrap_or_else(|_| Fault::new(Kind::Unavailable, detail))
+        .unwrap_or_else(|_| Fault::new(FaultKind::Unavailable, detail))
 }
 
 impl Client {
@@ -102,9 +102,9 @@ impl Client {
         self.signed(self.agent.post(format!("{}{path}", self.base)))
     }
 
-    /// The body of a successful answer. What may pass by itself is [`Kind::Unavailable`].
+    /// The body of a successful answer. What may pass by itself is [`FaultKind::Unavailable`].
     fn check(&self, answer: Result<Response<Body>, ureq::Error>) -> Outcome<Body> {
-        let unavailable = |why: String| Fault::new(Kind::Unavailable, why).about(&self.base);
+        let unavailable = |why: String| Fault::new(FaultKind::Unavailable, why).about(&self.base);
         let (head, mut body) = answer.map_err(|error| unavailable(error.to_string()))?.into_parts();
         if head.status.is_success() {
             return Ok(body);
@@ -142,7 +142,7 @@ impl Client {
         let request = request.content_type(format!("multipart/form-data; boundary={boundary}"));
         let mut body = self.check(request.send(SendBody::from_reader(&mut form)))?;
         serde_json::from_reader(body.as_reader()).map_err(|_| {
-            Fault::new(Kind::Unavailable, "this is not a krylovd server").about(&self.base)
+            Fault::new(FaultKind::Unavailable, "this is not a krylovd server").about(&self.base)
         })
     }
 
@@ -160,7 +160,9 @@ impl Client {
                         return Ok(job);
                     }
                 }
-                Err(fault) if fault.is(Kind::Unavailable) && failures < RECONNECTS => failures += 1,
+                Err(fault) if fault.is(FaultKind::Unavailable) && failures < RECONNECTS => {
+                    failures += 1
+                }
                 Err(fault) => return Err(fault.about(format_args!("lost sight of {path}"))),
             }
             bar.tell("reconnecting");

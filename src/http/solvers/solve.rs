@@ -23,7 +23,7 @@ use crate::http::query::{PartOptions, PathId, require};
 use crate::jobs::{OutgoingSolution, SolveOverrides};
 use crate::solve::Report;
 use crate::spec::Transpose;
-use crate::store::{Fault, Kind, Outcome, User};
+use crate::store::{Fault, FaultKind, Outcome, User};
 
 pub(in crate::http) const RESULT: HeaderName = HeaderName::from_static("krylovd-result");
 /// A proxy may allow all headers of an answer no more than 4 KiB.
@@ -118,7 +118,7 @@ fn not_converged(report: &Report) -> Fault {
         json!(reason).as_str().unwrap_or_default(),
         advice.as_deref().unwrap_or_default()
     );
-    Fault::new(Kind::NotConverged, detail.trim_end())
+    Fault::new(FaultKind::NotConverged, detail.trim_end())
 }
 
 /// The figures of a report and as many of its sentences as fit a header, as JSON in ASCII.

@@ -19,7 +19,7 @@ use crate::jobs::{ComparisonSpec, Jobs};
 use crate::linalg::Matrix;
 use crate::solve::{self, Demand, Inputs};
 use crate::spec::{JobSpec, Reference};
-use crate::store::{Admission, Fault, Holding, JobRecord, Outcome, Role, Staged, encode};
+use crate::store::{Admission, BlobRole, Fault, Holding, JobRecord, Outcome, Staged, encode};
 use crate::store::{NumberField, ProblemFacts};
 pub(in crate::jobs) use call::CallOperands;
 
@@ -30,7 +30,7 @@ pub(super) struct Draft {
     /// The comparison's name.
     pub(super) name: Option<String>,
     /// Each with the blobs that it is to hold.
-    pub(super) jobs: Vec<(JobRecord, Vec<(Role, String)>)>,
+    pub(super) jobs: Vec<(JobRecord, Vec<(BlobRole, String)>)>,
     /// Those of the blobs that are new.
     pub(super) blobs: Vec<Arc<Staged>>,
 }
@@ -142,10 +142,10 @@ impl<'a> Drafter<'a> {
         };
 
         let blob = jobs.store.stage(text.len() as u64, |out| out.write_all(text.as_bytes()))?;
-        let mut holdings = vec![(Role::Spec, blob.key.clone())];
+        let mut holdings = vec![(BlobRole::Spec, blob.key.clone())];
         for reference in references {
             let key = self.key_of(&reference)?;
-            holdings.push((Role::Input(reference), key));
+            holdings.push((BlobRole::Input(reference), key));
         }
         let sent = self.submission.parts.iter().map(|(name, _)| name.clone());
         let record = JobRecord {
@@ -212,7 +212,7 @@ impl<'a> Drafter<'a> {
         self.fit_vectors(mentions)?;
         if let Some((supplier, wants_x0)) = mentions.supplier(|name| self.files.contains_key(name))
         {
-            let wanted = [("rhs", Role::Rhs), ("x0", Role::X0)];
+            let wanted = [("rhs", BlobRole::Rhs), ("x0", BlobRole::X0)];
             for (name, role) in wanted.into_iter().take(1 + usize::from(wants_x0)) {
                 if self.operands.contains_key(&part(name)) || self.carry(supplier, name, role)? {
                     references.push(part(name));
@@ -232,7 +232,7 @@ impl<'a> Drafter<'a> {
             }
             Reference::Id(id) | Reference::Part(id) => block_on(async {
                 jobs.store.matrix(user, id).await?;
-                jobs.store.holding(id, Role::Matrix).await
+                jobs.store.holding(id, BlobRole::Matrix).await
             }),
         };
         self.load(reference.clone(), held?)
@@ -245,11 +245,12 @@ impl<'a> Drafter<'a> {
     }
 
     /// Makes the vector that `supplier`'s file holds in `role` the part `name`, if it holds one.
-    fn carry(&mut self, supplier: &Reference, name: &str, role: Role) -> Outcome<bool> {
+    fn carry(&mut self, supplier: &Reference, name: &str, role: BlobRole) -> Outcome<bool> {
         match supplier {
             Reference::Part(file) => {
-                let vector = (self.files.get(&**file))
-                    .and_then(|file| if role == Role::Rhs { &file.rhs } else { &file.x0 }.as_ref());
+                let vector = (self.files.get(&**file)).and_then(|file| {
+                    if role == BlobRole::Rhs { &file.rhs } else { &file.x0 }.as_ref()
+                });
                 self.operands.extend(vector.map(|vector| (part(name), Operand::fresh(vector))));
             }
             Reference::Id(id) => {

@@ -9,7 +9,7 @@ use tokio::process::Command;
 
 use super::site::Site;
 use super::verdict::is_over;
-use crate::store::{Fault, Kind, Outcome};
+use crate::store::{Fault, FaultKind, Outcome};
 
 /// Slurm's commands give up on a silent controller by themselves, well within this.
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -58,7 +58,7 @@ pub(super) fn expect_installed() -> Outcome<()> {
         Some(name) => {
             let detail =
                 format!("--executor slurm needs `{name}` on the PATH; install Slurm's client");
-            Err(Fault::new(Kind::ClusterFailure, detail))
+            Err(Fault::new(FaultKind::ClusterFailure, detail))
         }
         None => Ok(()),
     }
@@ -71,7 +71,7 @@ async fn run(program: &str, arguments: &[String], input: Stdio) -> Outcome<Strin
             command.env_remove(name);
         }
     }
-    let failed = |why: &str| Fault::new(Kind::ClusterFailure, why.trim()).about(program);
+    let failed = |why: &str| Fault::new(FaultKind::ClusterFailure, why.trim()).about(program);
     let running = command.args(arguments).stdin(input).kill_on_drop(true).output();
     let output =
         tokio::time::timeout(PATIENCE, running).await.map_err(|_| failed("it timed out"))??;
@@ -87,7 +87,9 @@ pub(super) async fn sbatch(options: &[String], script: File) -> Outcome<u64> {
         run("sbatch", &[options, &["--parsable".to_owned()]].concat(), script.into()).await?;
     // The id, and after a semicolon the cluster's name if it has several. A site may print first.
     let id = output.lines().rev().find_map(|line| line.split(';').next()?.trim().parse().ok());
-    id.ok_or_else(|| Fault::new(Kind::ClusterFailure, format!("sbatch gave no job id: {output}")))
+    id.ok_or_else(|| {
+        Fault::new(FaultKind::ClusterFailure, format!("sbatch gave no job id: {output}"))
+    })
 }
 
 /// The clusters that jobs go to, with `None` for the machine's own. Each is asked by itself, since

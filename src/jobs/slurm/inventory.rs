@@ -8,7 +8,7 @@ use crate::store::Outcome;
 
 /// A node, as far as one job can use it.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Node {
+pub(super) struct ClusterNode {
     pub(super) cores: usize,
     /// `None` where Slurm does not count memory.
     pub(super) bytes: Option<u64>,
@@ -19,7 +19,7 @@ pub(super) struct Node {
 /// The `Key=value` fields of each node or partition that `scontrol` shows, by its name.
 type Records<'a> = HashMap<&'a str, HashMap<&'a str, &'a str>>;
 
-pub(super) async fn take(site: &Site) -> Outcome<Vec<Node>> {
+pub(super) async fn take(site: &Site) -> Outcome<Vec<ClusterNode>> {
     let mut nodes = Vec::new();
     for cluster in commands::each_cluster(site) {
         let listing = commands::sinfo(cluster).await?;
@@ -32,7 +32,7 @@ pub(super) async fn take(site: &Site) -> Outcome<Vec<Node>> {
 
 /// The nodes of the site's partitions, or else of the default one, or else of all, since a plugin
 /// of the controller then chooses.
-fn parse(listing: &str, nodes: &str, partitions: &str, site: &Site) -> Vec<Node> {
+fn parse(listing: &str, nodes: &str, partitions: &str, site: &Site) -> Vec<ClusterNode> {
     let (nodes, partitions) = (records(nodes), records(partitions));
     let lines: Vec<[&str; 5]> = (listing.lines())
         .filter_map(|line| line.split('|').collect::<Vec<_>>().try_into().ok())
@@ -60,9 +60,10 @@ fn parse(listing: &str, nodes: &str, partitions: &str, site: &Site) -> Vec<Node>
         let bytes = parse_memory(mebibytes).filter(|&bytes| bytes > 1 << 20).map(|bytes| {
             limits.into_iter().flatten().fold(bytes.saturating_sub(reserved), u64::min)
         });
-        let node = Node { cores, bytes, minutes: parse_minutes(time) }.fixed_by(site);
+        let node = ClusterNode { cores, bytes, minutes: parse_minutes(time) }.fixed_by(site);
         // A node of several partitions counts once, as the most generous gives it.
-        let generosity = |node: &Node| (node.bytes, node.cores, node.minutes.unwrap_or(u64::MAX));
+        let generosity =
+            |node: &ClusterNode| (node.bytes, node.cores, node.minutes.unwrap_or(u64::MAX));
         if found.get(name).is_none_or(|known| generosity(known) < generosity(&node)) {
             found.insert(name, node);
         }
@@ -70,7 +71,7 @@ fn parse(listing: &str, nodes: &str, partitions: &str, site: &Site) -> Vec<Node>
     found.into_values().collect()
 }
 
-impl Node {
+impl ClusterNode {
     /// What is left of it under the operator's own `--mem`, `--mem-per-cpu` and `--cpus-per-task`.
     fn fixed_by(mut self, site: &Site) -> Self {
         self.cores = self.cores.min(site.cores.unwrap_or(usize::MAX));

@@ -28,7 +28,7 @@ use crate::base::lock;
 use crate::store::{Folder, Outcome};
 pub(super) use attempt::run;
 use commands::QueueListing;
-use inventory::Node;
+use inventory::ClusterNode;
 pub(crate) use options::ClusterOptions;
 use options::Executor;
 use shared::SharedFolder;
@@ -54,7 +54,7 @@ pub(super) struct Cluster {
     snapshots: watch::Sender<Option<Arc<Snapshot>>>,
     /// Tells the poller that there are jobs to watch.
     awake: Notify,
-    nodes: Mutex<Option<(Instant, Vec<Node>)>>,
+    nodes: Mutex<Option<(Instant, Vec<ClusterNode>)>>,
     /// Slurm's commands are run for one submission at a time, to go easy on the controller.
     submitting: tokio::sync::Mutex<()>,
 }
@@ -89,7 +89,7 @@ impl Cluster {
         entries >= self.options.slurm_threshold
     }
 
-    async fn nodes(&self) -> Outcome<Vec<Node>> {
+    async fn nodes(&self) -> Outcome<Vec<ClusterNode>> {
         let known = lock(&self.nodes).clone().filter(|(at, _)| at.elapsed() < NODES_FRESH_FOR);
         if let Some((_, nodes)) = known {
             return Ok(nodes);

@@ -17,7 +17,7 @@ use crate::jobs::live::Summary;
 use crate::solve::spread::{self, Spread};
 use crate::solve::{self, Environment, HistoryRow, Inputs, Observer, Phase};
 use crate::spec::JobSpec;
-use crate::store::{Fault, Kind, Outcome, arrays, encode};
+use crate::store::{Fault, FaultKind, Outcome, arrays, encode};
 
 const SEND_EVERY: Duration = Duration::from_millis(100);
 
@@ -93,7 +93,7 @@ impl NodeRun {
         if let Some(why) = loss {
             // With no answer, the server takes this for a lost node, and asks Slurm for the cause.
             send(&mut messages.try_iter())?;
-            return Err(Fault::new(Kind::ClusterFailure, why));
+            return Err(Fault::new(FaultKind::ClusterFailure, why));
         }
         let wanted = Some(lease.most_refused()).filter(|&bytes| bytes > 0).map(Message::Wanted);
         Ok(send(&mut messages.try_iter().chain(wanted).chain([Message::Ended(ending)]))?)
@@ -125,7 +125,9 @@ impl NodeRun {
                 let solution = spread::run(&spec, &inputs, &environment, observer, spread);
                 match ranks.trouble {
                     Some(RankTrouble::Unfit(why)) => {
-                        return Err(Fault::new(Kind::ClusterFailure, why).about("on the nodes"));
+                        return Err(
+                            Fault::new(FaultKind::ClusterFailure, why).about("on the nodes")
+                        );
                     }
                     Some(RankTrouble::Lost(why)) => *loss = Some(why),
                     None => {}

@@ -1,6 +1,6 @@
 //! The cores, memory and time to ask Slurm for: from a job's estimate, within what the nodes have.
 
-use super::inventory::Node;
+use super::inventory::ClusterNode;
 use super::site::{FixedMemory, Site};
 use crate::base::{Code, human_bytes};
 use crate::store::{Admission, Fault, Outcome};
@@ -25,14 +25,14 @@ pub(super) struct ResourceRequest {
     minutes: u64,
 }
 
-impl Node {
+impl ClusterNode {
     fn holds(&self, bytes: u64) -> bool {
         self.bytes.is_none_or(|own| own >= bytes.saturating_add(PROGRAM_BYTES))
     }
 }
 
 /// With no nodes known, it is left to `sbatch` to say what is wrong.
-pub(super) fn check_fits(bytes: u64, nodes: &[Node]) -> Outcome<()> {
+pub(super) fn check_fits(bytes: u64, nodes: &[ClusterNode]) -> Outcome<()> {
     if nodes.is_empty() || nodes.iter().any(|node| node.holds(bytes)) {
         return Ok(());
     }
@@ -45,17 +45,17 @@ pub(super) fn check_fits(bytes: u64, nodes: &[Node]) -> Outcome<()> {
 }
 
 /// The `count` nodes with the most memory, each with no more than all of them have.
-pub(super) fn largest(nodes: &[Node], count: usize) -> Vec<Node> {
+pub(super) fn largest(nodes: &[ClusterNode], count: usize) -> Vec<ClusterNode> {
     let mut nodes = nodes.to_vec();
     nodes.sort_by_key(|node| std::cmp::Reverse((node.bytes, node.cores)));
     nodes.truncate(count);
     let (bytes, cores) = (nodes.last().map(|it| it.bytes), nodes.iter().map(|it| it.cores).min());
-    let alike = |node| Some(Node { bytes: bytes?, cores: cores?, ..node });
+    let alike = |node| Some(ClusterNode { bytes: bytes?, cores: cores?, ..node });
     nodes.into_iter().filter_map(alike).collect()
 }
 
 impl ResourceRequest {
-    pub(super) fn of(plan: &Admission, nodes: &[Node], site: &Site) -> Outcome<Self> {
+    pub(super) fn of(plan: &Admission, nodes: &[ClusterNode], site: &Site) -> Outcome<Self> {
         let whole = plan.placement.whole_nodes.map(|count| largest(nodes, count));
         let nodes = whole.as_deref().unwrap_or(nodes);
         check_fits(plan.bytes, nodes)?;
@@ -118,9 +118,12 @@ mod tests {
 
     #[test]
     fn a_request_follows_the_estimate_and_stays_within_the_nodes() {
-        let node =
-            |cores, gibibytes: u64| Node { cores, bytes: Some(gibibytes << 30), minutes: Some(60) };
-        let options = |mebibytes: u64, nonzeros, seconds, nodes: &[Node]| {
+        let node = |cores, gibibytes: u64| ClusterNode {
+            cores,
+            bytes: Some(gibibytes << 30),
+            minutes: Some(60),
+        };
+        let options = |mebibytes: u64, nonzeros, seconds, nodes: &[ClusterNode]| {
             let plan =
                 Admission { bytes: mebibytes << 20, nonzeros, seconds, ..Admission::default() };
             let site = Site::default();
@@ -136,7 +139,7 @@ mod tests {
             "--cpus-per-task=32 --time=60 --mem=16384M"
         );
         assert!(options(17_000, 1, 1.0, &nodes).unwrap_err().detail.contains("16.0 GiB"));
-        let uncounted = [Node { cores: 2, bytes: None, minutes: None }];
+        let uncounted = [ClusterNode { cores: 2, bytes: None, minutes: None }];
         assert_eq!(
             options(17_000, 1 << 28, 1.0, &uncounted).unwrap(),
             "--cpus-per-task=2 --time=6"
@@ -145,7 +148,7 @@ mod tests {
 
     #[test]
     fn a_spread_job_takes_what_each_of_its_nodes_has() {
-        let node = |cores, size: u64| Node { cores, bytes: Some(size << 30), minutes: None };
+        let node = |cores, size: u64| ClusterNode { cores, bytes: Some(size << 30), minutes: None };
         let (nodes, site) = ([node(4, 2), node(64, 512), node(32, 16)], Site::default());
         let mut plan = Admission { nonzeros: 1 << 28, ..Admission::default() };
         plan.placement.whole_nodes = Some(2);
@@ -158,7 +161,7 @@ mod tests {
     #[test]
     fn memory_by_the_core_is_had_by_asking_for_cores() {
         let site = Site { memory: Some(FixedMemory::PerCore(200 << 20)), ..Site::default() };
-        let nodes = [Node { cores: 16, bytes: Some(3200 << 20), minutes: None }];
+        let nodes = [ClusterNode { cores: 16, bytes: Some(3200 << 20), minutes: None }];
         let plan = Admission { bytes: 100 << 20, ..Admission::default() };
         let request = ResourceRequest::of(&plan, &nodes, &site).unwrap();
         assert_eq!(request.options(&site), ["--cpus-per-task=5", "--time=5"]);

@@ -21,7 +21,7 @@ use crate::base::{Control, Lease, Reservation};
 use crate::linalg::Dense;
 use crate::solve::{Environment, Report, Solution, SolveOptions, Solver};
 use crate::spec::Transpose;
-use crate::store::{Admission, Fault, Kind, Outcome};
+use crate::store::{Admission, Fault, FaultKind, Outcome};
 pub(crate) use registry::{ResidentSolver, SolverRegistry};
 
 /// What a solver costs beyond its reservations: its spec, its last report and its threads.
@@ -84,7 +84,7 @@ impl Jobs {
             let made = jobs.make_solver(&submission, control, &lease);
             if lease.met_stalemate() {
                 let detail = "the memory for this solver is held by running jobs; retry shortly";
-                return Err(Fault::new(Kind::Unavailable, detail));
+                return Err(Fault::new(FaultKind::Unavailable, detail));
             }
             let (leased, name, plan) = made?;
             lease.trim();

@@ -5,7 +5,7 @@ use crate::formats::Contents;
 use crate::jobs::operands::block_on;
 use crate::jobs::parts::{self, Mentions};
 use crate::spec::Reference;
-use crate::store::{Outcome, Role};
+use crate::store::{BlobRole, Outcome};
 
 impl Drafter<'_> {
     /// Every operand of `mentions` must have been gathered.
@@ -49,8 +49,9 @@ impl Drafter<'_> {
                 let store = &self.jobs.store;
                 contents.vector_hint =
                     block_on(store.matrix(&self.submission.user, id))?.vector_hint;
-                let held =
-                    block_on(store.holdings(id))?.into_iter().find(|it| it.role == Role::Freedoms);
+                let held = block_on(store.holdings(id))?
+                    .into_iter()
+                    .find(|it| it.role == BlobRole::Freedoms);
                 let load = |held| self.jobs.load_matrix(&held, &mut self.reserved);
                 contents.freedoms = held.map(load).transpose()?;
             }

@@ -19,7 +19,7 @@ use super::{Cluster, Snapshot};
 use crate::jobs::live::{JobEnding, Summary};
 use crate::jobs::operands::block_on;
 use crate::jobs::scheduler::JobSlot;
-use crate::store::{Admission, Event, Fault, Folder, Kind, Outcome, Role, encode};
+use crate::store::{Admission, BlobRole, Event, Fault, FaultKind, Folder, Outcome, encode};
 
 struct SlurmRun {
     slot: Arc<JobSlot>,
@@ -41,7 +41,7 @@ enum Fate {
 pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> JobEnding {
     let (own_seat, own_cluster) = (Arc::clone(&slot), Arc::clone(&cluster));
     spawn_blocking(move || export(&own_seat, &own_cluster)).await?.map_err(|fault| match fault
-        .is(Kind::ClusterFailure)
+        .is(FaultKind::ClusterFailure)
     {
         true => fault,
         false => fault.about("writing to the shared folder (--slurm-dir)"),
@@ -70,7 +70,7 @@ pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> J
                     "the job was lost on the cluster {} times (--slurm-max-requeues); the last time, {why}",
                     losses(number)
                 );
-                return Err(Fault::new(Kind::ClusterFailure, detail));
+                return Err(Fault::new(FaultKind::ClusterFailure, detail));
             }
             Fate::Lost(why) => {
                 tracing::warn!(job = job.id, why, "a job was lost on the cluster");
@@ -107,7 +107,7 @@ fn export_inputs(JobSlot { jobs, job, .. }: &JobSlot, cluster: &Cluster) -> Outc
     for held in block_on(jobs.store.holdings(&job.id))? {
         let digest = cluster.shared.add_input(|| block_on(jobs.store.open_blob(&held.key)))?;
         match held.role {
-            Role::Input(reference) => task.inputs.push((reference, digest)),
+            BlobRole::Input(reference) => task.inputs.push((reference, digest)),
             _ => task.spec = digest,
         }
     }

@@ -12,7 +12,7 @@ use crate::jobs::slurm::refusal::{self, Refusal};
 use crate::jobs::slurm::resources::ResourceRequest;
 use crate::jobs::slurm::shared::{self, CLAIM, LOG, MESSAGES, SCRIPT, WANTED};
 use crate::jobs::slurm::{Snapshot, commands};
-use crate::store::{Fault, Folder, Kind, Outcome};
+use crate::store::{Fault, FaultKind, Folder, Outcome};
 
 /// A job fails once it has been refused for a lasting cause this often in a row.
 const MOST_REFUSALS: u32 = 3;
@@ -43,7 +43,7 @@ impl SlurmRun {
                     > options.slurm_max_wait;
             if refusals == MOST_REFUSALS || is_overdue {
                 let how_long = if is_overdue { " for too long (--slurm-max-wait)" } else { "" };
-                return Err(Fault::new(Kind::ClusterFailure, fault.detail)
+                return Err(Fault::new(FaultKind::ClusterFailure, fault.detail)
                     .about(format_args!("Slurm refused the job{how_long}")));
             }
             pauses = if is_passing { LONGEST_PAUSE.min(pauses + 1) } else { 1 };

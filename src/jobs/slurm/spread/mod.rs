@@ -7,7 +7,7 @@ mod launcher;
 mod ranks;
 
 use super::Cluster;
-use super::inventory::Node;
+use super::inventory::ClusterNode;
 use super::resources::{self, PROGRAM_BYTES, ResourceRequest};
 use crate::base::{Code, lock};
 use crate::jobs::live::JobEnding;
@@ -15,7 +15,7 @@ use crate::linalg::{C64, Csr};
 use crate::methods::Reason;
 use crate::solve::spread;
 use crate::spec::JobSpec;
-use crate::store::{Admission, Fault, Kind, Outcome, Placement};
+use crate::store::{Admission, Fault, FaultKind, Outcome, Placement};
 
 pub(super) use launcher::{Launch, Launcher};
 pub(super) use ranks::{LaunchedRanks, RankTrouble};
@@ -104,15 +104,15 @@ impl Cluster {
     /// How the ranks of a job are started, if it has any.
     pub(super) fn launch_for(&self, plan: &Admission) -> Outcome<Option<Launch>> {
         let launch = (plan.nodes() > 1).then(|| self.launcher.launch(plan.placement.is_complex));
-        launch.transpose().map_err(|fault| Fault::new(Kind::ClusterFailure, fault.detail))
+        launch.transpose().map_err(|fault| Fault::new(FaultKind::ClusterFailure, fault.detail))
     }
 
     /// The nodes as they were last seen.
-    fn known_nodes(&self) -> Vec<Node> {
+    fn known_nodes(&self) -> Vec<ClusterNode> {
         lock(&self.nodes).as_ref().map(|(_, nodes)| nodes.clone()).unwrap_or_default()
     }
 
-    fn most_nodes(&self, nodes: &[Node]) -> usize {
+    fn most_nodes(&self, nodes: &[ClusterNode]) -> usize {
         let most = self.options.slurm_max_nodes.get();
         if nodes.is_empty() { most } else { most.min(nodes.len()) }
     }
@@ -122,7 +122,7 @@ impl Cluster {
 fn next_count(
     plan: &Admission,
     (had, wanted): (u64, u64),
-    nodes: &[Node],
+    nodes: &[ClusterNode],
     most: usize,
 ) -> Option<usize> {
     let whole = whole_node_bytes(nodes);
@@ -133,18 +133,18 @@ fn next_count(
 }
 
 /// The nodes over which the ranks can hold what takes `bytes` on one.
-fn nodes_for(bytes: u64, nodes: &[Node]) -> usize {
+fn nodes_for(bytes: u64, nodes: &[ClusterNode]) -> usize {
     (SPREAD_OVERHEAD * bytes as f64 / whole_node_bytes(nodes) as f64).ceil() as usize
 }
 
 /// The budget of a job that has the largest node to itself.
-fn whole_node_bytes(nodes: &[Node]) -> u64 {
+fn whole_node_bytes(nodes: &[ClusterNode]) -> u64 {
     let bytes = nodes.iter().map(|node| node.bytes.unwrap_or(u64::MAX)).max();
     bytes.unwrap_or(u64::MAX).saturating_sub(PROGRAM_BYTES).max(1)
 }
 
 /// Refuses several nodes if the first cannot keep the matrix and the vectors beside its ranks.
-fn on_whole_nodes(mut plan: Admission, count: usize, nodes: &[Node]) -> Outcome<Admission> {
+fn on_whole_nodes(mut plan: Admission, count: usize, nodes: &[ClusterNode]) -> Outcome<Admission> {
     if count > 1 {
         let matrix = match plan.placement.is_complex {
             true => Csr::<C64>::bytes_for(plan.unknowns, plan.nonzeros),
@@ -164,7 +164,8 @@ mod tests {
 
     #[test]
     fn a_job_moves_to_a_whole_node_and_then_to_as_many_as_it_may() {
-        let nodes = vec![Node { cores: 4, bytes: Some(PROGRAM_BYTES + 1000), minutes: None }; 9];
+        let nodes =
+            vec![ClusterNode { cores: 4, bytes: Some(PROGRAM_BYTES + 1000), minutes: None }; 9];
         let next = |whole_nodes, had, wanted| {
             let placement = Placement { whole_nodes, ..Placement::default() };
             next_count(&Admission { placement, ..Admission::default() }, (had, wanted), &nodes, 6)
