@@ -1,8 +1,8 @@
 //! Expressions and their derivatives.
 //!
 //! Text is parsed once into postfix steps. Nothing here recurses, so no expression can overflow
-//! the stack. A [`Field`] evaluates the steps at points in space; a [`System`] evaluates them over
-//! whole vectors, and derives their Jacobian.
+//! the stack. A [`Field`] evaluates the steps at points in space; a [`NonlinearSystem`] evaluates
+//! them over whole vectors, and derives their Jacobian.
 
 mod field;
 mod functions;
@@ -15,7 +15,7 @@ use crate::base::{Code, Error, hints};
 pub(crate) use field::Field;
 pub(crate) use lexer::is_name;
 pub(crate) use parser::Expression;
-pub(crate) use system::{Builder, Meaning, Scope, System, implied_size};
+pub(crate) use system::{Builder, Meaning, NonlinearSystem, Scope, implied_size};
 
 /// A fault of the expression at `column`, counted in characters from 1.
 fn fault(column: usize, detail: impl Into<String>) -> Error {

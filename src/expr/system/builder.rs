@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::matrices::Chain;
-use super::{Id, Kind, Meaning, Node, Scope, System};
+use super::{Id, Meaning, Node, NodeKind, NonlinearSystem, Scope};
 use crate::base::{Code, Error, Result};
 use crate::expr::functions::{Function, builtin};
 use crate::expr::parser::{Expression, Operation};
@@ -20,11 +20,11 @@ pub(super) enum Value {
     Matrix(Chain),
 }
 
-/// Compiles a [`System`] from one vector expression, or from one expression for each equation.
+/// Compiles a [`NonlinearSystem`] from one vector expression, or from one for each equation.
 pub(crate) struct Builder<'a> {
     pub(super) cx: &'a Context<'a>,
     scope: &'a Scope<'a>,
-    pub(super) system: System,
+    pub(super) system: NonlinearSystem,
     /// Of the step in hand.
     column: usize,
 }
@@ -32,7 +32,12 @@ pub(crate) struct Builder<'a> {
 impl<'a> Builder<'a> {
     pub(crate) fn new(unknowns: usize, scope: &'a Scope<'a>, cx: &'a Context<'a>) -> Self {
         let (nodes, roots, memory) = (Vec::new(), Vec::new(), Vec::new());
-        Self { cx, scope, system: System { nodes, roots, unknowns, plan: None, memory }, column: 1 }
+        Self {
+            cx,
+            scope,
+            system: NonlinearSystem { nodes, roots, unknowns, plan: None, memory },
+            column: 1,
+        }
     }
 
     /// Adds `expression` as the next `len` entries of F.
@@ -52,13 +57,13 @@ impl<'a> Builder<'a> {
     /// Makes F(u) = u − `expression`.
     pub(crate) fn push_map(&mut self, expression: &Expression) -> Result<()> {
         let image = self.compile(expression, self.system.unknowns..=self.system.unknowns)?;
-        let u = self.leaf(Kind::Unknowns(0), self.system.unknowns, Arc::default())?;
+        let u = self.leaf(NodeKind::Unknowns(0), self.system.unknowns, Arc::default())?;
         let root = self.apply(builtin("subtract"), vec![u, image])?;
         self.system.roots.push(root);
         Ok(())
     }
 
-    pub(crate) fn finish(self) -> System {
+    pub(crate) fn finish(self) -> NonlinearSystem {
         self.system
     }
 
@@ -118,10 +123,10 @@ impl<'a> Builder<'a> {
                 return Ok(Value::Matrix(Chain::of(matrix.clone())));
             }
             (Some(Meaning::Vector(values)), _) => {
-                self.leaf(Kind::Constant, values.len(), values.clone())
+                self.leaf(NodeKind::Constant, values.len(), values.clone())
             }
             (Some(Meaning::Unknowns(range)), _) => {
-                self.leaf(Kind::Unknowns(range.start), range.len(), Arc::default())
+                self.leaf(NodeKind::Unknowns(range.start), range.len(), Arc::default())
             }
             (None, Some(value)) => self.number(value),
             (None, None) => {
@@ -133,7 +138,7 @@ impl<'a> Builder<'a> {
     }
 
     pub(super) fn number(&mut self, value: f64) -> Result<Id> {
-        self.leaf(Kind::Constant, 1, Arc::new(vec![value]))
+        self.leaf(NodeKind::Constant, 1, Arc::new(vec![value]))
     }
 
     pub(super) fn apply(&mut self, function: &'static Function, mut ids: Vec<Id>) -> Result<Id> {
@@ -150,12 +155,12 @@ impl<'a> Builder<'a> {
                 *id = self.product(column, *id)?;
             }
         }
-        self.operation(Kind::Apply(function, ids), len)
+        self.operation(NodeKind::Apply(function, ids), len)
     }
 
     pub(super) fn product(&mut self, matrix: Arc<Csr<f64>>, id: Id) -> Result<Id> {
         let len = matrix.rows();
-        self.operation(Kind::Product(matrix, id), len)
+        self.operation(NodeKind::Product(matrix, id), len)
     }
 
     pub(super) fn sum(&mut self, id: Id) -> Result<Id> {
@@ -177,14 +182,14 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn leaf(&mut self, kind: Kind, len: usize, values: Arc<Vec<f64>>) -> Result<Id> {
+    fn leaf(&mut self, kind: NodeKind, len: usize, values: Arc<Vec<f64>>) -> Result<Id> {
         let memory = Some(self.cx.reserve(NODE_BYTES, "this expression")?);
         self.system.nodes.push(Node { kind, len, column: self.column, values, memory });
         Ok(self.system.nodes.len() - 1)
     }
 
     /// Adds a node. If its arguments are constant it becomes a constant itself, and they are freed.
-    fn operation(&mut self, kind: Kind, len: usize) -> Result<Id> {
+    fn operation(&mut self, kind: NodeKind, len: usize) -> Result<Id> {
         let bytes = NODE_BYTES + 8 * len as u64;
         let memory = Some(self.cx.reserve(bytes, "the vectors of this expression")?);
         let mut node =
@@ -196,7 +201,7 @@ impl<'a> Builder<'a> {
                 nodes[id].values = Arc::default();
                 nodes[id].memory.take_if(|memory| memory.bytes() > 2 * NODE_BYTES);
             }
-            node.kind = Kind::Constant;
+            node.kind = NodeKind::Constant;
         }
         nodes.push(node);
         Ok(nodes.len() - 1)

@@ -41,7 +41,7 @@ pub(crate) type Scope<'a> = BTreeMap<&'a str, Meaning>;
 type Id = usize;
 
 struct Node {
-    kind: Kind,
+    kind: NodeKind,
     len: usize,
     column: usize,
     /// At the u last evaluated. Unknowns are read from u itself.
@@ -49,7 +49,7 @@ struct Node {
     memory: Option<Reservation>,
 }
 
-enum Kind {
+enum NodeKind {
     Constant,
     /// The entries of u from this one on.
     Unknowns(usize),
@@ -59,7 +59,7 @@ enum Kind {
 }
 
 /// F, with at least as many entries as u.
-pub(crate) struct System {
+pub(crate) struct NonlinearSystem {
     nodes: Vec<Node>,
     /// One vector, or one number for each equation.
     roots: Vec<Id>,
@@ -71,20 +71,20 @@ pub(crate) struct System {
 
 impl Node {
     fn varies(&self) -> bool {
-        !matches!(self.kind, Kind::Constant)
+        !matches!(self.kind, NodeKind::Constant)
     }
 
     fn values<'a>(&'a self, u: &'a [f64]) -> &'a [f64] {
         match self.kind {
-            Kind::Unknowns(first) => &u[first..first + self.len],
+            NodeKind::Unknowns(first) => &u[first..first + self.len],
             _ => &self.values,
         }
     }
 
     fn arguments(&self) -> &[Id] {
         match &self.kind {
-            Kind::Apply(_, arguments) => arguments,
-            Kind::Product(_, argument) => std::slice::from_ref(argument),
+            NodeKind::Apply(_, arguments) => arguments,
+            NodeKind::Product(_, argument) => std::slice::from_ref(argument),
             _ => &[],
         }
     }
@@ -92,7 +92,7 @@ impl Node {
     /// Works out its values from those of the nodes `before` it.
     fn evaluate(&mut self, before: &[Node], team: &Team, u: &[f64]) {
         match &self.kind {
-            Kind::Apply(function, ids) => {
+            NodeKind::Apply(function, ids) => {
                 let whole = arguments(before, ids, u);
                 team.for_chunks(Arc::make_mut(&mut self.values).as_mut_slice(), 2, |range, out| {
                     let parts =
@@ -100,11 +100,11 @@ impl Node {
                     (function.apply)(parts, out);
                 });
             }
-            Kind::Product(matrix, id) => {
+            NodeKind::Product(matrix, id) => {
                 let out = Arc::make_mut(&mut self.values);
                 matrix.multiply(team, before[*id].values(u), out);
             }
-            Kind::Constant | Kind::Unknowns(_) => {}
+            NodeKind::Constant | NodeKind::Unknowns(_) => {}
         }
     }
 }
@@ -118,7 +118,7 @@ fn is_worth_polling(id: Id, node: &Node) -> bool {
     node.len > 64 || id % 256 == 255
 }
 
-impl System {
+impl NonlinearSystem {
     /// The entries of F.
     pub(crate) fn equations(&self) -> usize {
         self.roots.iter().map(|&root| self.nodes[root].len).sum()
@@ -174,7 +174,7 @@ impl System {
     /// The entries of the matrices that an evaluation multiplies by.
     pub(crate) fn nonzeros(&self) -> usize {
         let entries = |node: &Node| match &node.kind {
-            Kind::Product(matrix, _) => matrix.nnz(),
+            NodeKind::Product(matrix, _) => matrix.nnz(),
             _ => 0,
         };
         self.nodes.iter().map(entries).sum()

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{Id, Kind, System};
+use super::{Id, NodeKind, NonlinearSystem};
 use crate::base::{Reservation, Result};
 use crate::linalg::{Accumulators, Context, Csr};
 
@@ -71,7 +71,7 @@ impl Term {
 }
 
 impl JacobianPlan {
-    pub(super) fn of(system: &System, cx: &Context) -> Result<Self> {
+    pub(super) fn of(system: &NonlinearSystem, cx: &Context) -> Result<Self> {
         let (mut stages, n) = (cut(system), system.unknowns);
         let mut patterns = vec![Csr::from_sorted(n, vec![0], Vec::new(), Vec::new()); stages.len()];
         let (mut memory, spare) = (Vec::new(), Accumulators::new(n));
@@ -96,8 +96,8 @@ impl JacobianPlan {
 }
 
 /// Cuts the tree into stages.
-fn cut(system: &System) -> Vec<ProductPattern> {
-    let System { nodes, roots, .. } = system;
+fn cut(system: &NonlinearSystem) -> Vec<ProductPattern> {
+    let NonlinearSystem { nodes, roots, .. } = system;
     let groups = roots.iter().map(|_| Vec::new()).collect();
     let mut stages = vec![ProductPattern { len: system.equations(), groups }];
     // The stage and the group of each node. Unknowns that a product reads directly have none.
@@ -106,9 +106,9 @@ fn cut(system: &System) -> Vec<ProductPattern> {
     for (leaf, node) in nodes.iter().enumerate().rev() {
         let Some((stage, group)) = homes[leaf] else { continue };
         let (matrix, source) = match &node.kind {
-            Kind::Unknowns(first) => (None, Source::Unknowns(*first)),
-            Kind::Product(matrix, id) => {
-                let source = if let Kind::Unknowns(first) = nodes[*id].kind {
+            NodeKind::Unknowns(first) => (None, Source::Unknowns(*first)),
+            NodeKind::Product(matrix, id) => {
+                let source = if let NodeKind::Unknowns(first) = nodes[*id].kind {
                     Source::Unknowns(first)
                 } else {
                     homes[*id] = Some((stages.len(), 0));

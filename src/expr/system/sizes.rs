@@ -3,7 +3,7 @@
 //! Rounding u and every operation changes an entry of F by about ε times its size. A size has the
 //! units of its equation and does not depend on those of the unknowns.
 
-use super::{Kind, System, arguments, is_worth_polling};
+use super::{NodeKind, NonlinearSystem, arguments, is_worth_polling};
 use crate::base::Result;
 use crate::expr::functions::Function;
 use crate::linalg::{Context, Csr, Team};
@@ -16,11 +16,11 @@ const FIELD: usize = 300;
 /// Where a field fades or changes sign, its entries count as this share of its largest.
 const FAINTEST: f64 = 1e-2;
 
-impl System {
+impl NonlinearSystem {
     /// Whether F has no branches, so that it is constant either everywhere or nowhere.
     pub(crate) fn is_analytic(&self) -> bool {
         self.nodes.iter().all(|node| match node.kind {
-            Kind::Apply(function, _) => !has_branches(function),
+            NodeKind::Apply(function, _) => !has_branches(function),
             _ => true,
         })
     }
@@ -37,10 +37,10 @@ impl System {
             }
             let values = node.values(u);
             let own = match &node.kind {
-                Kind::Constant => Vec::new(),
-                Kind::Unknowns(_) => tabulate(team, node.len, |i| values[i].abs()),
-                Kind::Product(matrix, argument) => of_product(team, matrix, &sizes[*argument]),
-                Kind::Apply(function, ids) => {
+                NodeKind::Constant => Vec::new(),
+                NodeKind::Unknowns(_) => tabulate(team, node.len, |i| values[i].abs()),
+                NodeKind::Product(matrix, argument) => of_product(team, matrix, &sizes[*argument]),
+                NodeKind::Apply(function, ids) => {
                     let given = arguments(nodes, ids, u);
                     let at =
                         |i| given.map(|all| all.get(i).or(all.first()).copied().unwrap_or(0.0));

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::pattern::{JacobianPlan, Source};
-use super::{Kind, System, arguments, is_worth_polling};
+use super::{NodeKind, NonlinearSystem, arguments, is_worth_polling};
 use crate::base::{Result, lock};
 use crate::expr::functions::chain;
 use crate::linalg::{Context, Csr, Operator, Team, zeros};
@@ -17,8 +17,8 @@ pub(crate) struct Tangent {
     scratch: Mutex<Vec<Vec<f64>>>,
 }
 
-impl System {
-    /// The memory that [`System::linearise`] needs. The first call finds the Jacobian's pattern.
+impl NonlinearSystem {
+    /// The memory that [`Self::linearise`] needs. The first call finds the Jacobian's pattern.
     pub(crate) fn jacobian_bytes(&mut self, cx: &Context) -> Result<u64> {
         let plan = self.plan(cx)?;
         let stored = plan.patterns.iter().map(|p| Csr::<f64>::bytes_for(3 * p.rows(), p.nnz()));
@@ -55,7 +55,7 @@ impl System {
                 cx.poll()?;
             }
             match &node.kind {
-                Kind::Apply(function, ids) => {
+                NodeKind::Apply(function, ids) => {
                     let (own, given) = (std::mem::take(&mut weights[id]), arguments(nodes, ids, u));
                     let at =
                         |i| given.map(|all| all.get(i).or(all.first()).copied().unwrap_or(0.0));
@@ -70,8 +70,8 @@ impl System {
                         });
                     }
                 }
-                Kind::Product(_, argument)
-                    if !matches!(nodes[*argument].kind, Kind::Unknowns(_)) =>
+                NodeKind::Product(_, argument)
+                    if !matches!(nodes[*argument].kind, NodeKind::Unknowns(_)) =>
                 {
                     weights[*argument] = vec![1.0; nodes[*argument].len];
                 }

@@ -17,7 +17,7 @@ fn sparse(rows: usize, cols: usize, seed: u64) -> Meaning {
     Meaning::Matrix(Arc::new(out.finish(cols)))
 }
 
-fn compile(text: &str, n: usize, cx: &Context) -> System {
+fn compile(text: &str, n: usize, cx: &Context) -> NonlinearSystem {
     let scope = Scope::from([
         ("u", Meaning::Unknowns(0..n)),
         ("A", sparse(N, N, 1)),

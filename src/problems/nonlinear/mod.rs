@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use crate::base::{Code, Error, Reservation, Result, VectorSpec, json};
-use crate::expr::{Builder, Expression, Meaning, Scope, System, implied_size, is_name};
+use crate::expr::{Builder, Expression, Meaning, NonlinearSystem, Scope, implied_size, is_name};
 use crate::linalg::{Bounds, Context, Grid, Matrix, zeros};
 use bounds::BoundSpec;
 use names::{Names, bad_name, in_variables};
@@ -46,7 +46,7 @@ pub(crate) struct Nonlinear {
 
 /// A problem that is ready to be solved. F is finite at `x0`, which is within the bounds.
 pub(crate) struct Compiled {
-    pub(crate) system: System,
+    pub(crate) system: NonlinearSystem,
     pub(crate) x0: Vec<f64>,
     pub(crate) bounds: Bounds,
     pub(crate) is_map: bool,
