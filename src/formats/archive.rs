@@ -68,6 +68,8 @@ impl<'a> ArchiveMembers<'a> {
     fn add_found(&mut self, path: &str, found: Result<Vec<FileItem>>) -> Result<()> {
         let found =
             found.or_else(|error| FileItem::named("", "", Err(error)).map(|it| vec![it]))?;
+        // Each item has its own copy of the path.
+        self.reading.keep((found.len() * path.len()) as u64)?;
         found.into_iter().try_for_each(|item| item::add(&mut self.items, item.inside(path)))
     }
 

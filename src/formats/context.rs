@@ -59,7 +59,7 @@ impl<'a> ReadContext<'a> {
 
     pub(super) fn count(&self, layer: usize, bytes: u64) -> Result<()> {
         self.admit(layer, bytes)?;
-        self.unpacked[layer].update(|sum| sum + bytes);
+        self.unpacked[layer].update(|sum| sum.saturating_add(bytes));
         Ok(())
     }
 

@@ -5,6 +5,10 @@ use super::{Contents, ReadContext, invalid};
 use crate::base::{Code, Error, Result};
 use crate::linalg::{C64, Csr, Matrix, Scalar, Triplets};
 
+/// The warning for a list of entries that does not say where its indices start.
+pub(super) const COUNTED_FROM_ONE: &str =
+    "no index is 0, so they were counted from 1; `index_base=0` counts from 0";
+
 /// How a stored triangle gives the other one.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mirror {

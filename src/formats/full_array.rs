@@ -62,7 +62,7 @@ impl<'a> FullArray<'a> {
             return entries.into_matrix(self.reading);
         }
         // For the block by columns, or for the sparse rows of one that has many zeros.
-        let _memory = self.reading.reserve(size_of_val(&*self.block) as u64)?;
+        self.reading.keep(size_of_val(&*self.block) as u64)?;
         let (MatrixShape { rows, cols, complex, .. }, numbers) = (self.shape, self.block.take());
         let is_by_columns = !self.by_rows || rows.min(cols) == 1;
         Ok(Matrix::from_dense(match (complex, is_by_columns) {

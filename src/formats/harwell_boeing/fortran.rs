@@ -73,7 +73,7 @@ impl FormatScanner<'_> {
             let (once, step, count) =
                 (first..self.fields.len(), self.column - start, count.unwrap_or(1));
             self.column = Some(start + step * count).filter(|end| *end <= WIDEST && count > 0)?;
-            for shift in (1..count).map(|k| k * step) {
+            for shift in (1..count).map(|k| k * step).take_while(|_| step > 0) {
                 for k in once.clone() {
                     let Range { start, end } = self.fields[k].columns;
                     self.fields.push(FortranField {

@@ -2,6 +2,7 @@
 
 use super::triplets::{ListedEntries, completed, each_data_line, entry, indices, value};
 use crate::base::Result;
+use crate::formats::entries::COUNTED_FROM_ONE;
 use crate::formats::text::Lines;
 use crate::formats::{Contents, ReadContext};
 
@@ -50,8 +51,7 @@ pub(super) fn read_deal_ii(lines: &mut Lines, reading: &ReadContext) -> Result<C
     if has_zero || reading.options.index_base.is_some() {
         return Ok(contents);
     }
-    Ok(contents
-        .with_warning("no index is 0, so they were counted from 1; `index_base=0` counts from 0"))
+    Ok(contents.with_warning(COUNTED_FROM_ONE))
 }
 
 pub(super) fn read_calculix(lines: &mut Lines, reading: &ReadContext) -> Result<Contents> {

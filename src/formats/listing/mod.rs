@@ -32,7 +32,7 @@ pub(super) fn reader_for(head: &[u8]) -> Option<ListingReader> {
         .map(|line| line.trim_ascii())
         .filter(|line| !triplets::is_comment(line))
         .collect();
-    let sole: ListingReader = if petsc::recognises(&data) {
+    let reader: ListingReader = if petsc::recognises(&data) {
         petsc::read
     } else if freefem::is_matrix(&lines) {
         |lines, reading| sole(freefem::read_matrix(lines, reading))
@@ -51,7 +51,7 @@ pub(super) fn reader_for(head: &[u8]) -> Option<ListingReader> {
     } else {
         return None;
     };
-    Some(sole)
+    Some(reader)
 }
 
 fn sole(contents: Result<Contents>) -> Result<Vec<FileItem>> {

@@ -164,7 +164,7 @@ impl Hdf5Parser<'_> {
             count: bytes / entry_bytes,
             next_row: 0,
             rows: sides.first().copied().unwrap_or(1),
-            rows_at_a_time: bands * chunk_rows,
+            rows_at_a_time: bands.saturating_mul(chunk_rows),
             window: Cursor::default(),
             _memory: self.reading.reserve(held)?,
         })
@@ -206,8 +206,9 @@ impl Hdf5Parser<'_> {
         let cols = pointers.len().saturating_sub(1);
         let nnz = pointers.last().map_or(0, |&nnz| nnz as usize);
         if nnz == 0 {
-            return EntryList::new(shape_of(rows, cols as u64, false)?, 0, self.reading)
-                .finish(self.reading);
+            let shape = shape_of(rows, cols as u64, false)?;
+            check_pointers(&pointers, cols, 0)?;
+            return EntryList::new(shape, 0, self.reading).finish(self.reading);
         }
         let indices = self.indices(group, "ir", "the row indices")?;
         let mut bytes = self.open(group.dataset("data").map_err(damaged)?)?;

@@ -4,6 +4,7 @@ use super::triplets::TripletTable;
 use super::{NumberTable, numbered};
 use crate::base::Result;
 use crate::formats::entries::{EntryList, MatrixShape};
+use crate::formats::text::quoted;
 use crate::formats::{Contents, ReadContext, TableLayout, VectorHint, ambiguous, vector};
 
 const ROW_NAMES: [&str; 7] = ["row", "rows", "i", "r", "ii", "irow", "rowindex"];
@@ -56,8 +57,25 @@ pub(super) fn interpret(
     match layout {
         TableLayout::Dense if is_open => hinted(dense(table, 0, false, reading)?, table, reading),
         TableLayout::Dense => dense(table, 0, are_complex_pairs(names), reading),
-        TableLayout::Triplets => TripletTable::new(table, named)?.read(reading, warnings),
+        TableLayout::Triplets => {
+            warnings.extend(named.and_then(|indices| doubtful_parts(names, indices)));
+            TripletTable::new(table, named)?.read(reading, warnings)
+        }
     }
+}
+
+/// A warning, if the two columns beside the `indices` are not headed as a complex value's parts.
+fn doubtful_parts(names: &[String], indices: [usize; 2]) -> Option<String> {
+    let others = (0..names.len()).filter(|k| !indices.contains(k));
+    let others: Vec<String> = others.map(|k| names[k].clone()).collect();
+    (others.len() == 2 && !are_complex_pairs(&others)).then(|| {
+        format!(
+            "the column {} was read as the real part and {} as the imaginary part; if the values \
+             are real, remove the column that does not hold them",
+            quoted(others[0].as_bytes()),
+            quoted(others[1].as_bytes())
+        )
+    })
 }
 
 /// The columns whose names say that they hold the row and the column of an entry.

@@ -2,7 +2,7 @@
 
 use super::NumberTable;
 use crate::base::Result;
-use crate::formats::entries::{EntryList, MatrixShape};
+use crate::formats::entries::{COUNTED_FROM_ONE, EntryList, MatrixShape};
 use crate::formats::{Contents, ReadContext, ambiguous, invalid};
 
 /// A table seen as a list of entries.
@@ -84,9 +84,7 @@ impl<'a> TripletTable<'a> {
             (Some(base), _) => Ok(base.into()),
             (None, 0) => Ok(0),
             (None, 1) => {
-                let warning =
-                    "no index is 0, so they were counted from 1; `index_base=0` counts from 0";
-                warnings.push(warning.into());
+                warnings.push(COUNTED_FROM_ONE.into());
                 Ok(1)
             }
             (None, least) => Err(ambiguous(format!(

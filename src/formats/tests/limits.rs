@@ -63,6 +63,9 @@ fn real_data_is_held_to_the_memory_budget_and_released() {
     let roomy = limits(u64::MAX, 8 * MIB);
     assert_eq!(read_within(&file, json!({}), &roomy).unwrap().matrix.nnz(), 100_000);
     assert_eq!(roomy.lease.headroom(), 8 * MIB);
+    let bundle = tarred(&["a", "b", "c", "d", "e", "f"].map(|name| (name, &file[..])));
+    let error = read_within(&bundle, json!({}), &limits(u64::MAX, 4 * MIB)).unwrap_err();
+    assert_eq!(error.code, Code::OutOfMemory, "{error}");
 }
 
 #[test]

@@ -86,6 +86,7 @@ fn a_reading_that_is_only_likely_has_a_warning() {
         ("0\n6.0\n7.0\n", "pandas"),
         ("2 2\n4.0 1.0\n1.0 3.0\n", "size"),
         ("2\n6.0\n7.0\n", "size"),
+        ("k,row,col,value\n7,1,1,4\n", "`k` was read as the real part"),
     ] {
         assert!(warns(&contents(text), words), "{text}");
     }

@@ -58,6 +58,17 @@ fn a_system_in_a_struct_is_read() {
 }
 
 #[test]
+fn pointers_that_fall_to_zero_are_no_matrix_of_zeros() {
+    let file = file_with(|file| {
+        let mut a = file.create_group("A");
+        a.set_attr("MATLAB_sparse", AttrValue::U64(2));
+        a.create_dataset("jc").with_u64_data(&[0, 2, 0]);
+        file.add_group(a.finish());
+    });
+    assert_refused(file, Code::InvalidFile, None, "pointers");
+}
+
+#[test]
 fn dense_arrays_are_stored_by_columns() {
     let file = file_with(|file| {
         let parts = [(1.0, 2.0), (3.0, 0.0), (0.0, 0.0), (4.0, -1.0), (5.0, 0.0), (0.0, 6.0)];
