@@ -33,6 +33,7 @@ use utoipa::ToSchema;
 
 use super::{AnalysedMatrix, Entry, Family, Info, Need, Preconditioner, Properties, Recipe, unfit};
 use crate::base::{Choice, Result, json};
+use crate::linalg::factor::Precision;
 use crate::linalg::{Context, Csr, Scalar, Symmetry};
 use boundary::BoundaryRows;
 use cycle::Multigrid;
@@ -102,13 +103,6 @@ impl Smoother {
     fn is_polynomial(self) -> bool {
         matches!(self, Self::Polynomial | Self::NodeBlocks)
     }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum Precision {
-    Single,
-    Double,
 }
 
 /// The options with nothing left open.
@@ -304,4 +298,30 @@ pub(crate) fn two_level<T: Scalar>(
     let settings = Amg { degree: Some(degree), ..Amg::default() }.settings(a, Need::General, cx);
     let hierarchy = Hierarchy::of_two_levels(a, p, coarse, settings, cx)?;
     Ok(Box::new(Multigrid::<T, T>::new(hierarchy, settings, cx)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::{Triplets, random_vector};
+    use crate::precond::{self, Hints};
+
+    #[test]
+    fn a_cycle_halves_the_error_with_nodes_of_any_given_size() {
+        let (n, cx, mut entries) = (720usize, Context::for_tests(), Triplets::new());
+        for i in 0..n {
+            for j in i.saturating_sub(1)..n.min(i + 2) {
+                entries.push(i, j, if i == j { 4.0 } else { -1.0 });
+            }
+        }
+        let matrix: Csr<f64> = entries.assemble(n, n).unwrap();
+        let (x, mut b, mut z) = (random_vector::<f64>(n, 1), vec![0.0; n], vec![0.0; n]);
+        matrix.multiply(&cx.team, &x, &mut b);
+        let a = AnalysedMatrix::<f64>::new(matrix, Hints::default());
+        for size in [8, 9, 24, 30] {
+            let choice = Choice::new("amg").with("block_size", size);
+            precond::build(&choice, &a, Need::Definite, &cx).unwrap().m.apply(&cx.team, &b, &mut z);
+            assert!(cx.team.axpy_norm(-1.0, &x, &mut z) < 0.5 * cx.team.norm(&x), "{size}");
+        }
+    }
 }

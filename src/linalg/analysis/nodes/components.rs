@@ -38,7 +38,7 @@ pub(crate) fn best_assignment(
 
 impl Nodes {
     /// Orders the members of each node that `counts` as those of its neighbours are ordered.
-    /// `scales` bring the matrix to a unit diagonal.
+    /// `scales` bring the matrix to a unit diagonal. Larger nodes than are sought keep their order.
     pub(crate) fn align<T: Scalar>(
         &mut self,
         team: &Team,
@@ -47,6 +47,9 @@ impl Nodes {
         counts: impl Fn(usize) -> bool + Sync,
     ) {
         let size = self.size;
+        if size > MOST_COMPONENTS {
+            return;
+        }
         let mut labels = Labels { a, scales, size, components: vec![u8::MAX; a.rows()] };
         let (whole, partial): (Vec<usize>, Vec<usize>) =
             (0..self.count()).filter(|&k| counts(k)).partition(|&k| self.of(k).count() == size);
@@ -83,7 +86,7 @@ impl Nodes {
                 let ordered = labels.ordered(self.slots(node));
                 self.label(&mut labels, node, ordered);
             }
-            let near = misfits.iter().flat_map(|&node| graph.indices_of(node..node + 1));
+            let near = misfits.iter().flat_map(|&node| graph.row(node));
             doubtful = near.map(|&k| k as usize).filter(|&k| counts(k)).collect();
             doubtful.sort_unstable();
             doubtful.dedup();
@@ -113,7 +116,7 @@ impl Nodes {
                 let pull = labels.pull(i);
                 a.entries(i).for_each(|(j, value)| scores[j * size + c] += pull(j, value) as f32);
             }
-            for other in graph.indices_of(node..node + 1).iter().map(|&k| k as usize) {
+            for other in graph.row(node).iter().map(|&k| k as usize) {
                 if ranks[other] == DONE {
                     continue;
                 }
