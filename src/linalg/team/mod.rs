@@ -144,6 +144,20 @@ impl Team {
 
     /// `task(k)` for each `k < count`, in order. For set-up work: it allocates.
     pub(crate) fn map<R: Send>(&self, count: usize, task: impl Fn(usize) -> R + Sync) -> Vec<R> {
+        self.results_of(count, true, &task)
+    }
+
+    /// The body of [`Team::map`], compiled once for each type of result.
+    #[inline(never)]
+    fn results_of<R: Send>(
+        &self,
+        count: usize,
+        is_parallel: bool,
+        task: &(dyn Fn(usize) -> R + Sync),
+    ) -> Vec<R> {
+        if !is_parallel {
+            return (0..count).map(task).collect();
+        }
         let mut results: Vec<Option<R>> = (0..count).map(|_| None).collect();
         self.for_items(&mut results, |k, slot| *slot = Some(task(k)));
         results.into_iter().flatten().collect()
@@ -165,10 +179,8 @@ impl Team {
         task: impl Fn(Range<usize>) -> R + Sync,
     ) -> Vec<R> {
         let split = Split::new(len, weight);
-        if split.count() < FEWEST_PARALLEL {
-            return (0..split.count()).map(|chunk| task(split.range(chunk))).collect();
-        }
-        self.map(split.count(), |chunk| task(split.range(chunk)))
+        let count = split.count();
+        self.results_of(count, count >= FEWEST_PARALLEL, &|chunk: usize| task(split.range(chunk)))
     }
 
     /// Calls `task(range, &mut out[range])` on chunks that cover `out`.
@@ -178,6 +190,12 @@ impl Team {
         weight: usize,
         task: impl Fn(Range<usize>, &mut [V]) + Sync,
     ) {
+        self.run_chunks(out, weight, &task);
+    }
+
+    /// The body of [`Team::for_chunks`], compiled once for each type of entry.
+    #[inline(never)]
+    fn run_chunks<V: Send>(&self, out: &mut [V], weight: usize, task: &ChunkTask<V>) {
         let _: [f64; 0] = self.sum_chunks(out.len(), weight, [out], |range, [part]| {
             task(range, part);
             []
@@ -250,6 +268,7 @@ impl Team {
     }
 }
 
+type ChunkTask<'a, V> = dyn Fn(Range<usize>, &mut [V]) + Sync + 'a;
 type ChunkSums<'a> = dyn Fn(Range<usize>, &mut [f64]) + Sync + 'a;
 
 #[cfg(test)]

@@ -85,6 +85,14 @@ impl Schedule {
             own.iter().for_each(|rows| rank_of_row[rows.clone()].fill(rank));
             ranked.push((rank, latest, own));
         }
+        Self::in_order_of_rank(ranked, count)
+    }
+
+    /// Each of the `count` tasks has its rank, the highest rank that it reads, and its stretches.
+    fn in_order_of_rank(
+        mut ranked: Vec<(u32, u32, Vec<Range<usize>>)>,
+        count: u32,
+    ) -> Option<Self> {
         ranked.sort_by_key(|task| task.0);
         if count < 2 * (ranked.last()?.0 / count) {
             return None;

@@ -77,6 +77,10 @@ impl<T: Scalar, const DOWN: bool> Rows<'_, T, DOWN> {
         })
     }
 
+    fn schedule(self) -> Schedule {
+        Schedule::new(self.0.rows(), self.0.nnz(), |i| self.entries(i).rev().map(|(j, _)| j))
+    }
+
     #[inline(always)]
     fn reads_adjacent(self, i: usize) -> bool {
         self.entries(i).next_back().is_some_and(|(j, _)| j + 1 == i)
@@ -102,8 +106,7 @@ impl<T: Scalar, X: Lane, I: Offset, const DOWN: bool> Sweep<T, X, I, DOWN> {
         // The solve reads without bounds checks, and its threads rely on this order.
         let is_strict = |i: usize| given.entries(i).next_back().is_none_or(|(j, _)| j < i);
         assert!(triangle.cols() == rows && (0..rows).all(is_strict), "a factor is not triangular");
-        let Schedule { stretches, mut tasks } =
-            Schedule::new(rows, triangle.nnz(), |i| given.entries(i).rev().map(|(j, _)| j));
+        let Schedule { stretches, mut tasks } = given.schedule();
         let (mut shapes, mut starts) = (Shapes::default(), vec![0]);
         for stretch in stretches {
             shapes.add(given, stretch);

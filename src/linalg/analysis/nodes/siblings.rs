@@ -4,6 +4,7 @@
 use std::cmp::Reverse;
 
 use super::{ABSENT, MOST_COMPONENTS, Nodes};
+use crate::linalg::analysis::rows::mix;
 use crate::linalg::{Csr, Pattern, Scalar, Team};
 
 const SAMPLES: usize = 48;
@@ -11,10 +12,6 @@ const SAMPLES: usize = 48;
 const MOST_ENTRIES: usize = 2048;
 /// The rows of siblings share this part of the longer one. Neighbours in a mesh of bricks share 2/3.
 const ALIKE: f64 = 0.8;
-
-fn row(a: &Pattern, i: usize) -> &[u32] {
-    a.indices_of(i..i + 1)
-}
 
 /// How many columns of the longer row the other lacks, if the two are alike.
 fn difference(first: &[u32], second: &[u32]) -> Option<usize> {
@@ -37,11 +34,11 @@ fn difference(first: &[u32], second: &[u32]) -> Option<usize> {
 /// The unknowns near `i` whose rows are like its own, each after its difference. Siblings need not
 /// be coupled, so the columns of one neighbour are tried as well.
 fn alike(a: &Pattern, i: usize, is_open: impl Fn(usize) -> bool) -> Vec<(usize, u32)> {
-    let own = row(a, i);
+    let own = a.row(i);
     if own.len() > MOST_ENTRIES {
         return Vec::new();
     }
-    let neighbour = own.iter().find(|&&j| j as usize != i).map_or(own, |&j| row(a, j as usize));
+    let neighbour = own.iter().find(|&&j| j as usize != i).map_or(own, |&j| a.row(j as usize));
     let is_open = |j: &&u32| is_open(**j as usize);
     let further = neighbour
         .iter()
@@ -49,7 +46,7 @@ fn alike(a: &Pattern, i: usize, is_open: impl Fn(usize) -> bool) -> Vec<(usize, 
         .filter(is_open)
         .filter(|j| own.binary_search(j).is_err());
     let near = own.iter().filter(is_open).chain(further);
-    near.filter_map(|&j| Some((difference(own, row(a, j as usize))?, j))).collect()
+    near.filter_map(|&j| Some((difference(own, a.row(j as usize))?, j))).collect()
 }
 
 /// The number of unknowns at most vertices, if that is several.
@@ -59,8 +56,8 @@ fn alike(a: &Pattern, i: usize, is_open: impl Fn(usize) -> bool) -> Vec<(usize, 
 pub(super) fn usual_count(a: &Pattern) -> Option<usize> {
     let (mut votes, mut voters) = ([0; MOST_COMPONENTS + 1], 0);
     for sample in (0..a.rows()).step_by((a.rows() / SAMPLES) | 1) {
-        let near = row(a, sample).iter().take(MOST_ENTRIES).map(|&j| j as usize);
-        let Some(i) = near.max_by_key(|&j| row(a, j).len()).filter(|&i| row(a, i).len() > 1) else {
+        let near = a.row(sample).iter().take(MOST_ENTRIES).map(|&j| j as usize);
+        let Some(i) = near.max_by_key(|&j| a.row(j).len()).filter(|&i| a.row(i).len() > 1) else {
             continue;
         };
         let siblings = alike(a, i, |_| true);
@@ -81,18 +78,16 @@ pub(super) fn usual_count(a: &Pattern) -> Option<usize> {
 /// Nodes of up to `size` unknowns. Where just that many rows are equal they are a node, and each
 /// unknown that is left chooses the siblings that suit it best.
 pub(super) fn by_pattern<T: Scalar>(team: &Team, a: &Csr<T>, size: usize) -> Option<Nodes> {
-    let mix = |j: u32| {
-        let word = (u64::from(j) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (word ^ word >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
-    };
+    // One round is too nearly linear for a sum.
+    let scattered = |j: u32| mix(mix(u64::from(j) + 1));
     let mut hashes = team.zeros::<u64>(a.rows());
     team.for_chunks(&mut hashes, a.row_weight(), |rows, hashes| {
         for (i, hash) in rows.zip(hashes) {
-            *hash = row(a, i).iter().fold(0, |sum, &j| sum.wrapping_add(mix(j)));
+            *hash = a.row(i).0.iter().fold(0, |sum, &j| sum.wrapping_add(scattered(j)));
         }
     });
     let mut firsts = team.tabulate(a.rows(), |i| {
-        let earlier = row(a, i).iter().take_while(|&&j| (j as usize) < i);
+        let earlier = a.row(i).0.iter().take_while(|&&j| (j as usize) < i);
         earlier.copied().find(|&j| hashes[j as usize] == hashes[i]).unwrap_or(i as u32)
     });
     let mut counts = vec![0u32; a.rows()];
@@ -109,7 +104,7 @@ pub(super) fn by_pattern<T: Scalar>(team: &Team, a: &Csr<T>, size: usize) -> Opt
             let is_wanted = |j: usize| j > i && counts[firsts[j] as usize] != size as u32;
             for (misses, j) in alike(a, i, is_wanted).into_iter().take(4 * MOST_COMPONENTS) {
                 let (own, other) = (diagonal[i], diagonal[j as usize]);
-                let distance = 4.0 * misses as f64 / row(a, i).len() as f64
+                let distance = 4.0 * misses as f64 / a.span(i).len() as f64
                     + 0.6 * (own / other).ln().abs().min(1.0)
                     + (a.get(i, j as usize).abs() / own / other).min(1.0);
                 pairs.push((distance as f32, i as u32, j));
@@ -117,13 +112,9 @@ pub(super) fn by_pattern<T: Scalar>(team: &Team, a: &Csr<T>, size: usize) -> Opt
         }
         pairs
     });
-    let mut pairs = pairs.concat();
-    pairs.sort_by(|x, y| x.0.total_cmp(&y.0));
     open.iter().for_each(|&i| firsts[i as usize] = i);
     let mut groups = Groups::new(&firsts, size);
-    for (_, i, j) in pairs {
-        groups.merge(groups.of[i as usize] as usize, groups.of[j as usize] as usize);
-    }
+    groups.merge(pairs.concat());
     groups.into_nodes()
 }
 
@@ -140,10 +131,10 @@ pub(super) fn by_point(a: &Pattern, points: &[[f64; 3]]) -> Option<Nodes> {
     let size = (1..=MOST_COMPONENTS).max_by_key(|&size| (votes[size], Reverse(size)))?;
     let (mut entries, mut nodes) = (0, 0);
     for i in (0..a.rows()).step_by((a.rows() / SAMPLES) | 1) {
-        let mut near: Vec<u32> = row(a, i).iter().map(|&j| firsts[j as usize]).collect();
+        let mut near: Vec<u32> = a.row(i).iter().map(|&j| firsts[j as usize]).collect();
         near.sort_unstable();
         near.dedup();
-        (entries, nodes) = (entries + row(a, i).len(), nodes + near.len());
+        (entries, nodes) = (entries + a.row(i).len(), nodes + near.len());
     }
     (size > 1 && 5 * entries > 6 * nodes).then(|| Groups::new(&firsts, size).into_nodes())?
 }
@@ -181,11 +172,15 @@ impl Groups {
         self.of[i as usize] = group as u32;
     }
 
-    /// Moves the members of `other` to `group`, if they fit.
-    fn merge(&mut self, group: usize, other: usize) {
-        if group != other && self.lens[group] + self.lens[other] <= self.size {
-            for at in 0..std::mem::take(&mut self.lens[other]) {
-                self.push(group, self.members[other * self.size + at]);
+    /// Joins the groups of each pair of unknowns if they fit, the least distance first.
+    fn merge(&mut self, mut pairs: Vec<(f32, u32, u32)>) {
+        pairs.sort_by(|x, y| x.0.total_cmp(&y.0));
+        for (_, i, j) in pairs {
+            let (group, other) = (self.of[i as usize] as usize, self.of[j as usize] as usize);
+            if group != other && self.lens[group] + self.lens[other] <= self.size {
+                for at in 0..std::mem::take(&mut self.lens[other]) {
+                    self.push(group, self.members[other * self.size + at]);
+                }
             }
         }
     }

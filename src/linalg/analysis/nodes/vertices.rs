@@ -32,9 +32,7 @@ impl Vertices {
         if !seems_nested(graph) || (0..n).any(|i| graph.span(i).len() > MOST_NEIGHBOURS) {
             return None;
         }
-        let mut order: Vec<u32> =
-            (0..n as u32).filter(|&i| graph.span(i as usize).len() > 1).collect();
-        order.sort_by_key(|&i| Reverse(graph.span(i as usize).len()));
+        let order = longest_first(graph);
         let (mut is_vertex, mut is_inner) = (vec![false; n], vec![false; n]);
         let mut marks = Marks::new(graph);
         for j in order.iter().map(|&j| j as usize) {
@@ -65,8 +63,12 @@ impl Vertices {
     }
 }
 
-fn row(graph: &Pattern, i: usize) -> &[u32] {
-    graph.indices_of(i..i + 1)
+/// The nodes that have neighbours, those with the most first.
+fn longest_first(graph: &Pattern) -> Vec<u32> {
+    let len = |i: &u32| graph.span(*i as usize).len();
+    let mut order: Vec<u32> = (0..graph.rows() as u32).filter(|i| len(i) > 1).collect();
+    order.sort_by_key(|i| Reverse(len(i)));
+    order
 }
 
 /// How many of the columns `inner` are not among those of a clearly longer row, if few are not.
@@ -78,10 +80,10 @@ fn misses(inner: &[u32], outer_len: usize, is_among: impl Fn(u32) -> bool) -> Op
 }
 
 fn seems_nested(graph: &Pattern) -> bool {
-    let samples = (0..graph.rows()).step_by((graph.rows() / SAMPLES) | 1).map(|i| row(graph, i));
+    let samples = (0..graph.rows()).step_by((graph.rows() / SAMPLES) | 1).map(|i| graph.row(i));
     let samples = samples.filter(|inner| (2..=MOST_NEIGHBOURS).contains(&inner.len()));
     let is_inner = |inner: &&[u32]| {
-        let mut outers = inner.iter().map(|&j| row(graph, j as usize));
+        let mut outers = inner.iter().map(|&j| graph.row(j as usize));
         outers
             .any(|outer| misses(inner, outer.len(), |k| outer.binary_search(&k).is_ok()).is_some())
     };
@@ -105,13 +107,13 @@ impl<'a> Marks<'a> {
     /// Marks the columns of `vertex`, and returns them.
     fn around(&mut self, vertex: usize) -> impl Iterator<Item = usize> + use<'a> {
         self.vertex = vertex as u32;
-        row(self.graph, vertex).iter().for_each(|&k| self.last[k as usize] = vertex as u32);
-        row(self.graph, vertex).iter().map(|&i| i as usize)
+        self.graph.row(vertex).iter().for_each(|&k| self.last[k as usize] = vertex as u32);
+        self.graph.row(vertex).iter().map(|&i| i as usize)
     }
 
     fn misses(&self, i: usize) -> Option<usize> {
-        let len = row(self.graph, self.vertex as usize).len();
-        misses(row(self.graph, i), len, |k| self.last[k as usize] == self.vertex)
+        let len = self.graph.row(self.vertex as usize).len();
+        misses(self.graph.row(i), len, |k| self.last[k as usize] == self.vertex)
     }
 }
 
@@ -179,6 +181,15 @@ fn listed(is_vertex: &[bool]) -> Vec<u32> {
     (0..is_vertex.len() as u32).filter(|&i| is_vertex[i as usize]).collect()
 }
 
+/// Of holders as (misses, pull, vertex), keeps up to `count` that miss no more than the second best.
+fn keep_best(holders: &mut Vec<(u32, f64, usize)>, count: usize) {
+    holders.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    let most = holders.get(1).map_or(u32::MAX, |second| second.0);
+    holders.retain(|holder| holder.0 <= most);
+    holders.truncate(count);
+    holders.sort_by_key(|holder| holder.2);
+}
+
 /// A quadratic element's nodes lie at the centres of its edges, faces and cells. `None` if several
 /// lie between the same vertices, as in a cubic element.
 fn averaging<T: Scalar>(graph: &Csr<T>, vertices: &[u32], is_vertex: &[bool]) -> Option<Csr<f64>> {
@@ -191,11 +202,7 @@ fn averaging<T: Scalar>(graph: &Csr<T>, vertices: &[u32], is_vertex: &[bool]) ->
         let pull = |k: usize| (graph.get(i, vertices[k] as usize) / graph.get(i, i)).re();
         ranked.clear();
         ranked.extend(holders.entries(i).map(|(k, misses)| (misses, pull(k), k)));
-        ranked.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        let most = ranked.get(1).map_or(u32::MAX, |second| second.0);
-        ranked.retain(|holder| holder.0 <= most);
-        ranked.truncate(if has_edges_only { 2 } else { usize::MAX });
-        ranked.sort_by_key(|holder| holder.2);
+        keep_best(&mut ranked, if has_edges_only { 2 } else { usize::MAX });
         // A lone vertex's partner is constrained to zero.
         let share = if is_vertex { 1.0 } else { 1.0 / ranked.len().max(2) as f64 };
         ranked.iter().for_each(|holder| weights.push(holder.2, share));
@@ -203,7 +210,7 @@ fn averaging<T: Scalar>(graph: &Csr<T>, vertices: &[u32], is_vertex: &[bool]) ->
     }
     let weights = weights.finish(vertices.len());
     let mut parents: Vec<&[u32]> =
-        (0..graph.rows()).map(|i| row(&weights, i)).filter(|parents| parents.len() > 1).collect();
+        (0..graph.rows()).map(|i| weights.row(i).0).filter(|parents| parents.len() > 1).collect();
     let between = parents.len();
     parents.sort_unstable();
     parents.dedup();
