@@ -108,7 +108,7 @@ impl<'a, T: Scalar> RowShare<'a, T> {
         mut values: &'a mut [T],
     ) -> Vec<Self> {
         let nnz = indices.len();
-        let count = if nnz < FEWEST_PARALLEL { 1 } else { team.threads().max(1) };
+        let count = if nnz < FEWEST_PARALLEL { 1 } else { team.threads() };
         let edge = |k: usize| starts.partition_point(|&start| (start as usize) < nnz * k / count);
         let band = |k| {
             let rows = edge(k)..edge(k + 1);

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{Partition, SaddleBlocks};
-use crate::linalg::{Operator, Scalar, Scratch, Team, Tuned, zeros};
+use crate::linalg::ordering::inverse;
+use crate::linalg::{Operator, Scalar, Scratch, Team, Tuned};
 use crate::precond::Preconditioner;
 
 pub(super) struct BlockFactors<T> {
@@ -33,9 +34,7 @@ struct Shuffle<T> {
 impl<T: Scalar> BlockFactors<T> {
     pub(super) fn diagonal(partition: Partition, parts: [Arc<dyn Preconditioner<T>>; 2]) -> Self {
         let shuffle = partition.order.map(|order| {
-            let mut places = zeros(order.len());
-            order.iter().enumerate().for_each(|(k, &i)| places[i as usize] = k as u32);
-            let scratch = Scratch::vectors(order.len());
+            let (places, scratch) = (inverse(&order), Scratch::vectors(order.len()));
             Shuffle { order, places, scratch }
         });
         let shuffled = shuffle.as_ref().map_or(0, |shuffle| shuffle.order.len());

@@ -25,7 +25,7 @@ impl<T: Scalar> Bsr<T> {
     ) -> Self {
         let area = shape[0] * shape[1];
         let mut values = team.zeros::<T>(pattern.nnz() * area);
-        let tasks = (values.len() / 16_384).clamp(1, 4 * team.threads().max(1));
+        let tasks = (values.len() / 16_384).clamp(1, 4 * team.threads());
         let (mut left, mut parts) = (&mut values[..], Vec::new());
         for k in 0..tasks {
             let rows = pattern.rows() * k / tasks..pattern.rows() * (k + 1) / tasks;
@@ -47,7 +47,7 @@ impl<T: Scalar> Bsr<T> {
         Self::filled(team, pattern.clone(), shape, |rows, values| {
             let mut blocks = values.chunks_exact_mut(shape[0] * shape[1]);
             for i in rows {
-                for (&j, block) in pattern.indices_of(i..i + 1).iter().zip(&mut blocks) {
+                for (&j, block) in pattern.row(i).iter().zip(&mut blocks) {
                     fill(i, j as usize, block);
                 }
             }

@@ -17,7 +17,7 @@ impl<T: Scalar> Bsr<T> {
         let product = Self::filled(&cx.team, pattern.clone(), shape, |rows, mut values| {
             let mut by_other = RowProducts::new(shape[0], other);
             for i in rows {
-                values = by_other.write(self.row(i), pattern.indices_of(i..i + 1), values);
+                values = by_other.write(self.row(i), pattern.row(i), values);
             }
         });
         Ok((product, memory))
@@ -42,11 +42,11 @@ impl<T: Scalar> Bsr<T> {
                 [middle, last].map(|right| RowProducts::new(shape[0], right));
             let mut row = Vec::new();
             for i in rows {
-                let columns = between.indices_of(i..i + 1);
+                let columns = between.row(i);
                 row.clear();
                 row.resize(columns.len() * shape[0] * middle.shape[1], T::ZERO);
                 by_middle.write(self.row(i), columns, &mut row);
-                values = by_last.write((columns, &row), pattern.indices_of(i..i + 1), values);
+                values = by_last.write((columns, &row), pattern.row(i), values);
             }
         });
         Ok((product, memory))
@@ -82,8 +82,8 @@ fn pattern_of(team: &Team, left: &Pattern, right: &Pattern) -> Pattern {
     let marks = Csr::<u8>::from_rows(team, (left.rows(), right.cols()), weight, |rows, out| {
         let mut row = pool.take();
         for i in rows {
-            for k in left.indices_of(i..i + 1).iter().map(|&k| k as usize) {
-                row.add_places(right.indices_of(k..k + 1));
+            for k in left.row(i).iter().map(|&k| k as usize) {
+                row.add_places(right.row(k));
             }
             row.drain(|j, _: f64| out.push(j, 0));
             out.end_row();

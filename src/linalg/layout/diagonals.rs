@@ -39,7 +39,7 @@ pub(super) fn offsets(team: &Team, a: &Pattern, part: Part, most: usize) -> Opti
     let pieces = team.map_ranges(a.rows(), a.row_weight(), |range| {
         let (mut found, mut above) = (Vec::new(), &[][..]);
         for i in range.take_while(|_| count.load(Relaxed) <= most) {
-            let row = a.indices_of(i..i + 1);
+            let row = a.row(i);
             let above: &[u32] = std::mem::replace(&mut above, row);
             if row.len() == above.len() && row.iter().zip(above).all(|(&j, &k)| j == k + 1) {
                 continue;

@@ -30,7 +30,7 @@ pub(crate) struct Layout<X> {
     /// How far behind and ahead of its own index a row may read.
     reach: (usize, usize),
     weight: usize,
-    form: Storage<X>,
+    form: Packing<X>,
 }
 
 /// The entries of a vector from index `first` on.
@@ -49,7 +49,7 @@ struct Part {
     diagonal: bool,
 }
 
-enum Storage<X> {
+enum Packing<X> {
     Diagonals(Diagonals<X>),
     Blocks(Blocked<X>),
     Narrow(Sliced<X, u16>),
@@ -88,7 +88,7 @@ impl<X: Lane> Layout<X> {
             cols,
             reach: (rows, cols),
             weight,
-            form: Storage::Blocks(Blocked::new(team, a, scale)),
+            form: Packing::Blocks(Blocked::new(team, a, scale)),
         }
     }
 
@@ -103,9 +103,9 @@ impl<X: Lane> Layout<X> {
         let diagonal_bytes = a.rows().max(1) * size_of::<X>() * if part.half { 5 } else { 4 } / 4;
         let most = (indexed_bytes / diagonal_bytes).min(512);
         let form = match diagonals::offsets(team, a, part, most).filter(|found| !found.is_empty()) {
-            Some(offsets) => Storage::Diagonals(Diagonals::new(team, a, entry, &offsets, part)),
+            Some(offsets) => Packing::Diagonals(Diagonals::new(team, a, entry, &offsets, part)),
             None => match Slicing::of(team, a) {
-                slicing if slicing.entries() > 2 * a.nnz() => Storage::Rows(
+                slicing if slicing.entries() > 2 * a.nnz() => Packing::Rows(
                     a.with_values(
                         (0..a.rows())
                             .flat_map(|i| a.entries(i).map(move |(j, value)| entry(i, j, value)))
@@ -113,16 +113,16 @@ impl<X: Lane> Layout<X> {
                     ),
                 ),
                 slicing if slicing.is_narrow => {
-                    Storage::Narrow(Sliced::new(team, a, entry, slicing))
+                    Packing::Narrow(Sliced::new(team, a, entry, slicing))
                 }
-                slicing => Storage::Wide(Sliced::new(team, a, entry, slicing)),
+                slicing => Packing::Wide(Sliced::new(team, a, entry, slicing)),
             },
         };
         let reach = match &form {
-            Storage::Diagonals(form) => form.reach(),
-            Storage::Narrow(form) => form.reach(),
-            Storage::Wide(form) => form.reach(),
-            Storage::Blocks(_) | Storage::Rows(_) => (a.rows(), a.cols()),
+            Packing::Diagonals(form) => form.reach(),
+            Packing::Narrow(form) => form.reach(),
+            Packing::Wide(form) => form.reach(),
+            Packing::Blocks(_) | Packing::Rows(_) => (a.rows(), a.cols()),
         };
         // A stored entry costs a product about half of what a vector entry costs a pass.
         Self {
@@ -136,11 +136,11 @@ impl<X: Lane> Layout<X> {
 
     pub(crate) fn bytes(&self) -> u64 {
         match &self.form {
-            Storage::Diagonals(form) => form.bytes(),
-            Storage::Blocks(form) => form.bytes(),
-            Storage::Narrow(form) => form.bytes(),
-            Storage::Wide(form) => form.bytes(),
-            Storage::Rows(form) => form.bytes(),
+            Packing::Diagonals(form) => form.bytes(),
+            Packing::Blocks(form) => form.bytes(),
+            Packing::Narrow(form) => form.bytes(),
+            Packing::Wide(form) => form.bytes(),
+            Packing::Rows(form) => form.bytes(),
         }
     }
 
@@ -196,11 +196,11 @@ impl<X: Lane> Layout<X> {
             #[inline(always)]
             || match &self.form {
                 // SAFETY: the window holds these rows' columns, as asserted above.
-                Storage::Diagonals(form) => unsafe { form.multiply(first, x, y) },
-                Storage::Blocks(form) => form.multiply(first, x, y),
-                Storage::Narrow(form) => form.multiply(first, x, y),
-                Storage::Wide(form) => form.multiply(first, x, y),
-                Storage::Rows(form) => {
+                Packing::Diagonals(form) => unsafe { form.multiply(first, x, y) },
+                Packing::Blocks(form) => form.multiply(first, x, y),
+                Packing::Narrow(form) => form.multiply(first, x, y),
+                Packing::Wide(form) => form.multiply(first, x, y),
+                Packing::Rows(form) => {
                     for (i, y) in (first..).zip(y) {
                         *y = form.entries(i).fold(X::zeroed(), |sum, (j, value)| {
                             sum + value * x.entries[j - x.first]
@@ -221,7 +221,7 @@ mod tests {
     use crate::linalg::{C64, Triplets, random_vector};
 
     /// The layout chosen for `a`, after checking its product against plain CSR.
-    fn checked<T: Scalar>(a: &Csr<T>, self_adjoint: bool) -> Storage<T> {
+    fn checked<T: Scalar>(a: &Csr<T>, self_adjoint: bool) -> Packing<T> {
         let team = Team::of(2);
         let layout = Layout::<T>::new(&team, a, 1.0, self_adjoint);
         let (x, mut y, mut expected) =
@@ -246,19 +246,19 @@ mod tests {
     fn each_structure_gets_its_layout() {
         let scatter = |i: usize, reach: usize| (1..5).map(|k| i * i * k % reach).collect();
         let banded = from_pattern(5000, 5000, |i| vec![i.wrapping_sub(70), i, i + 1, i + 700]);
-        assert!(matches!(checked(&banded, false), Storage::Diagonals(_)));
+        assert!(matches!(checked(&banded, false), Packing::Diagonals(_)));
         let hermitian = banded.combine(&Team::of(1), C64::ONE, &banded.adjoint(), C64::ONE);
-        assert!(matches!(checked(&hermitian, true), Storage::Diagonals(_)));
+        assert!(matches!(checked(&hermitian, true), Packing::Diagonals(_)));
         assert!(matches!(
             checked(&from_pattern(3001, 900, |i| scatter(i, 900)), false),
-            Storage::Narrow(_)
+            Packing::Narrow(_)
         ));
         assert!(matches!(
             checked(&from_pattern(3001, 99_991, |i| scatter(i, 99_991)), false),
-            Storage::Wide(_)
+            Packing::Wide(_)
         ));
         let arrow = from_pattern(999, 999, |i| if i == 0 { (0..999).collect() } else { vec![i] });
-        assert!(matches!(checked(&arrow, false), Storage::Rows(_)));
+        assert!(matches!(checked(&arrow, false), Packing::Rows(_)));
     }
 
     proptest! {

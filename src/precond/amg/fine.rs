@@ -8,7 +8,7 @@ use super::galerkin;
 use super::hierarchy::{Space, Transfer};
 use super::matrix::LevelMatrix::{self, Blocks, Entries};
 use super::modes::{MOST_MODES, Modes};
-use super::renumbered::Numbering;
+use super::renumbered::NodeOrder;
 use crate::base::{Choice, Reservation, Result};
 use crate::linalg::analysis::{ABSENT, Nodes, Vertices};
 use crate::linalg::ordering::local_order;
@@ -26,7 +26,7 @@ pub(super) struct FineLevel<T> {
     pub(super) space: Space<T>,
     pub(super) to_vertices: Option<Transfer<T>>,
     /// How the user's unknowns become those of `a`, unless they are the same.
-    pub(super) numbering: Option<Numbering>,
+    pub(super) numbering: Option<NodeOrder>,
     pub(super) memory: Vec<Reservation>,
 }
 
@@ -152,7 +152,7 @@ impl<T: Scalar> FineLevel<T> {
             cx.reserve(Bsr::<T>::bytes_for(graph.nnz(), [size; 2]), WHAT)?,
             cx.reserve_vectors::<T>(count + 4, nodes.members.len(), "the modes of `amg`")?,
         ];
-        let numbering = Numbering::new(&nodes, scales);
+        let numbering = NodeOrder::new(&nodes, scales);
         let blocks = gather(team, a, (&nodes, &graph), &numbering.scales);
         let space_on = |a: &Bsr<T>, nodes: &Nodes| Space {
             modes: Modes::of_nodes(team, hints, (a, nodes), &numbering.scales),
@@ -216,7 +216,7 @@ fn gather<T: Scalar>(
     Bsr::filled(team, graph.clone(), [size; 2], |range, values| {
         let (mut blocks, mut next) = (zeros::<u32>(nodes.count()), 0);
         for node in range {
-            for &other in graph.indices_of(node..node + 1) {
+            for &other in graph.row(node) {
                 blocks[other as usize] = next;
                 next += 1;
             }

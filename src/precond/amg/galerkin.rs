@@ -28,10 +28,10 @@ pub(super) fn stays_sparse(r: &Pattern, a: &Pattern, p: &Pattern) -> bool {
         let is_new = |marks: &mut [u32], j: u32| {
             std::mem::replace(&mut marks[j as usize], i as u32) != i as u32
         };
-        let row = |matrix, k: u32| Pattern::indices_of(matrix, k as usize..k as usize + 1);
-        for &j in row(r, i as u32).iter().flat_map(|&k| row(a, k)) {
+        for &j in r.row(i).iter().flat_map(|&k| a.row(k as usize)) {
             if is_new(&mut row_marks, j) {
-                entries += row(p, j).iter().filter(|&&k| is_new(&mut column_marks, k)).count();
+                entries +=
+                    p.row(j as usize).iter().filter(|&&k| is_new(&mut column_marks, k)).count();
             }
         }
     }

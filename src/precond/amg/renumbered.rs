@@ -4,7 +4,7 @@ use crate::linalg::analysis::Nodes;
 use crate::linalg::{Scalar, Scratch, Team};
 use crate::precond::Preconditioner;
 
-pub(super) struct Numbering {
+pub(super) struct NodeOrder {
     /// The user's unknown at each place, if there is one.
     unknowns: Vec<u32>,
     places: Vec<u32>,
@@ -12,7 +12,7 @@ pub(super) struct Numbering {
     pub(super) scales: Vec<f64>,
 }
 
-impl Numbering {
+impl NodeOrder {
     pub(super) fn new(nodes: &Nodes, scales: Vec<f64>) -> Self {
         let places = nodes.places(scales.len()).into_iter();
         let places = places.map(|[node, c]| node * nodes.size as u32 + c).collect();
@@ -21,18 +21,18 @@ impl Numbering {
 }
 
 pub(super) struct InNodeOrder<T> {
-    numbering: Numbering,
+    numbering: NodeOrder,
     inner: Box<dyn Preconditioner<T>>,
     scratch: Scratch<[Vec<T>; 2]>,
 }
 
 impl<T: Scalar> InNodeOrder<T> {
-    pub(super) fn new(numbering: Numbering, inner: Box<dyn Preconditioner<T>>) -> Self {
+    pub(super) fn new(numbering: NodeOrder, inner: Box<dyn Preconditioner<T>>) -> Self {
         Self { scratch: Scratch::vectors(numbering.unknowns.len()), numbering, inner }
     }
 
     fn solve(&self, team: &Team, r: &[T], z: &mut [T], adjoint: bool) {
-        let Numbering { unknowns, places, scales } = &self.numbering;
+        let NodeOrder { unknowns, places, scales } = &self.numbering;
         let [b, x] = &mut *self.scratch.borrow(team);
         team.for_chunks(b, 2, |range, b| {
             for (b, i) in b.iter_mut().zip(unknowns[range].iter().map(|&i| i as usize)) {

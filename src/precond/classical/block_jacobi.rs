@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::blocks::{Block, BlockShape, Blocks};
+use super::blocks::{BlockExtent, BlockShape, Blocks};
 use crate::base::Result;
 use crate::linalg::{Context, Scalar};
 use crate::precond::{AnalysedMatrix, Info, Need, Preconditioner, Recipe};
@@ -16,7 +16,7 @@ const PLAIN_SIZE: usize = 8;
 pub(super) struct BlockJacobi {
     /// `point`, `line`, `plane` or a size. By default it is the problem's `block_size`, or else
     /// the lines of its grid, or else 8.
-    block: Option<Block>,
+    block: Option<BlockExtent>,
 }
 
 impl Recipe for BlockJacobi {
@@ -44,9 +44,9 @@ impl Recipe for BlockJacobi {
     ) -> Result<Box<dyn Preconditioner<T>>> {
         let block =
             self.block.get_or_insert_with(|| match (a.hints.block_size, a.grid(&cx.team)) {
-                (Some(size), _) => Block::Size(size),
-                (None, Some(grid)) if grid.dimensions() > 1 => Block::Shape(BlockShape::Line),
-                _ => Block::Size(PLAIN_SIZE),
+                (Some(size), _) => BlockExtent::Size(size),
+                (None, Some(grid)) if grid.dimensions() > 1 => BlockExtent::Shape(BlockShape::Line),
+                _ => BlockExtent::Size(PLAIN_SIZE),
             });
         Ok(Box::new(Blocks::new(&a.matrix, block.size(a, &cx.team)?, need, cx)?))
     }

@@ -19,7 +19,7 @@ const SMALL: usize = 64;
 /// `point`, `line`, `plane`, or a number of consecutive unknowns.
 #[derive(Clone, Copy, Serialize, ToSchema)]
 #[serde(untagged)]
-pub(super) enum Block {
+pub(super) enum BlockExtent {
     Shape(BlockShape),
     Size(usize),
 }
@@ -33,13 +33,13 @@ pub(super) enum BlockShape {
     Plane,
 }
 
-impl Default for Block {
+impl Default for BlockExtent {
     fn default() -> Self {
         Self::Shape(BlockShape::Point)
     }
 }
 
-impl<'de> Deserialize<'de> for Block {
+impl<'de> Deserialize<'de> for BlockExtent {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
         if value.is_string() {
@@ -52,7 +52,7 @@ impl<'de> Deserialize<'de> for Block {
     }
 }
 
-impl Block {
+impl BlockExtent {
     /// The unknowns in a block of `a`. The last block may have fewer.
     pub(super) fn size<T: Scalar>(self, a: &AnalysedMatrix<T>, team: &Team) -> Result<usize> {
         let refusal = match (self, a.grid(team)) {
@@ -75,10 +75,10 @@ impl Block {
 /// The block diagonal of a matrix, factored.
 pub(crate) struct Blocks<T> {
     pub(super) size: usize,
-    factors: BlockFactors<T>,
+    factors: FactoredBlocks<T>,
 }
 
-enum BlockFactors<T> {
+enum FactoredBlocks<T> {
     Band(Band<T>),
     /// A sparse factorisation of each block, as the planes of a grid need.
     Sparse(Vec<Arc<dyn Preconditioner<T>>>),
@@ -110,7 +110,7 @@ impl<T: Scalar> Blocks<T> {
             let stride = Band::<T>::stride(width, definite);
             let _memory = cx.reserve_vectors::<T>(stride, n, "the factors of the blocks")?;
             let band = Band::factor(a, size, width, definite, cx)?.map_err(failure)?;
-            return Ok(Self { size, factors: BlockFactors::Band(band) });
+            return Ok(Self { size, factors: FactoredBlocks::Band(band) });
         }
         let (exact, mut built) =
             (crate::base::Choice::new("direct").with("precision", "double"), Vec::new());
@@ -126,17 +126,17 @@ impl<T: Scalar> Blocks<T> {
                 _ => error,
             })?);
         }
-        let factors = BlockFactors::Sparse(built.into_iter().map(|built| built.m).collect());
+        let factors = FactoredBlocks::Sparse(built.into_iter().map(|built| built.m).collect());
         Ok(Self { size, factors })
     }
 
     /// Solves with block `k`, or with its adjoint. `r` and `z` are as long as the block.
     pub(super) fn solve(&self, team: &Team, k: usize, adjoint: bool, r: &[T], z: &mut [T]) {
         match (&self.factors, adjoint) {
-            (BlockFactors::Band(band), false) => band.solve(k * self.size, r, z),
-            (BlockFactors::Band(band), true) => band.solve_adjoint(k * self.size, r, z),
-            (BlockFactors::Sparse(blocks), false) => blocks[k].apply(team, r, z),
-            (BlockFactors::Sparse(blocks), true) => blocks[k].apply_adjoint(team, r, z),
+            (FactoredBlocks::Band(band), false) => band.solve(k * self.size, r, z),
+            (FactoredBlocks::Band(band), true) => band.solve_adjoint(k * self.size, r, z),
+            (FactoredBlocks::Sparse(blocks), false) => blocks[k].apply(team, r, z),
+            (FactoredBlocks::Sparse(blocks), true) => blocks[k].apply_adjoint(team, r, z),
         }
     }
 
@@ -158,8 +158,8 @@ impl<T: Scalar> Preconditioner<T> for Blocks<T> {
 
     fn bytes(&self) -> u64 {
         match &self.factors {
-            BlockFactors::Band(band) => band.bytes(),
-            BlockFactors::Sparse(blocks) => blocks.iter().map(|block| block.bytes()).sum(),
+            FactoredBlocks::Band(band) => band.bytes(),
+            FactoredBlocks::Sparse(blocks) => blocks.iter().map(|block| block.bytes()).sum(),
         }
     }
 }

@@ -48,8 +48,7 @@ impl<T: Scalar> Elimination<T> {
                 "the matrix is not symmetric, so `{name}` was built from its symmetric part; \
                  `ilu` uses all of it"
             ));
-            let half = T::real(0.5);
-            matrix = Cow::Owned(matrix.combine(team, half, &matrix.adjoint(), half));
+            matrix = Cow::Owned(a.matrix.hermitian_part(team));
         }
         let (upper, diagonal) = (matrix.strictly_upper(team), matrix.diagonal(team));
         Self { name, upper, diagonal, hermitian, modified }

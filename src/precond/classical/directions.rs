@@ -1,7 +1,7 @@
 //! A five-point matrix as H + V, one tridiagonal operator along each axis, and the alternating
 //! solves of Peaceman and Rachford (1955) with them.
 
-use super::five_point::{Axis, FivePoint, solve_lines};
+use super::five_point::{FivePoint, StencilAxis, solve_lines};
 use crate::base::{Code, Error, Result};
 use crate::linalg::{Context, Scalar, Team, Tridiagonal, zeros};
 use crate::precond::AnalysedMatrix;
@@ -11,7 +11,7 @@ const SAMPLED_LINES: usize = 7;
 
 /// H and V. They have the off-diagonals of the stencil, and share out its diagonal.
 pub(crate) struct Directions<T> {
-    axes: [Axis<T>; 2],
+    axes: [StencilAxis<T>; 2],
     diagonals: [Vec<T>; 2],
     sign: f64,
     /// The rows that were scaled before the split, each with its factor.
@@ -49,7 +49,7 @@ impl<T: Scalar> Directions<T> {
     /// parts commute whenever the problem separates.
     fn split(FivePoint { axes, diagonal, sign }: FivePoint<T>) -> Self {
         let ([x, y], n) = (&axes, diagonal.len());
-        let sum = |axis: &Axis<T>, i: usize| axis.before[i] + axis.after[i];
+        let sum = |axis: &StencilAxis<T>, i: usize| axis.before[i] + axis.after[i];
         let excess = |i: usize| diagonal[i] + sum(x, i) + sum(y, i);
         let points = || (0..y.len).flat_map(|row| (0..x.len).map(move |column| (column, row)));
         let lesser = |a: T, b: T| if b.re() < a.re() { b } else { a };
@@ -62,7 +62,8 @@ impl<T: Scalar> Directions<T> {
         let least = of_row.iter().copied().fold(infinite, lesser);
         let (mut h, mut v) = (zeros(n), zeros(n));
         for (i, (column, row)) in points().enumerate() {
-            let on_side = |at: usize, axis: &Axis<T>| f64::from(at == 0 || at + 1 == axis.len);
+            let on_side =
+                |at: usize, axis: &StencilAxis<T>| f64::from(at == 0 || at + 1 == axis.len);
             let weight = 0.5 * (1.0 + on_side(column, x) - on_side(row, y));
             let inseparable = excess(i) - of_column[column] - of_row[row] + least;
             h[i] = of_column[column] - least * 0.5 + inseparable * weight - sum(x, i);

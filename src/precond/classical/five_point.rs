@@ -5,7 +5,7 @@ use crate::linalg::{Context, Scalar, zeros};
 use crate::precond::{AnalysedMatrix, unfit};
 
 /// The couplings along one axis. They are zero across the sides of the grid.
-pub(super) struct Axis<T> {
+pub(super) struct StencilAxis<T> {
     /// The points on a line, and the distance between their indices.
     pub(super) len: usize,
     pub(super) stride: usize,
@@ -16,7 +16,7 @@ pub(super) struct Axis<T> {
 
 /// `sign`·A, with the sign that makes a negative diagonal positive.
 pub(super) struct FivePoint<T> {
-    pub(super) axes: [Axis<T>; 2],
+    pub(super) axes: [StencilAxis<T>; 2],
     pub(super) diagonal: Vec<T>,
     pub(super) sign: f64,
 }
@@ -46,7 +46,7 @@ impl<T: Scalar> FivePoint<T> {
             }
         };
         let _memory = cx.reserve_vectors::<T>(Self::VECTORS, n, "a five-point stencil")?;
-        let axis = |len, stride| Axis { len, stride, before: zeros(n), after: zeros(n) };
+        let axis = |len, stride| StencilAxis { len, stride, before: zeros(n), after: zeros(n) };
         let (mut x, mut y, mut diagonal) = (axis(nx, 1), axis(ny, nx), zeros(n));
         let sign = if analysis.negative_diagonals == n { -1.0 } else { 1.0 };
         for (i, column) in (0..n).zip((0..nx).cycle()) {

@@ -50,7 +50,7 @@ impl Recipe for Ic {
     fn check(&self) -> Result<()> {
         let is_clear = self.level == 0 || self.offsets.is_none();
         json::require(is_clear, "/offsets", "left out when a `level` is given")?;
-        json::require(self.shift.is_none_or(|s| (0.0..1e31).contains(&s)), "/shift", "0 to 1e30")
+        json::require(self.shift.is_none_or(|s| (0.0..=1e30).contains(&s)), "/shift", "0 to 1e30")
     }
 
     fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {

@@ -29,7 +29,7 @@ impl Recipe for Mic {
     };
 
     fn check(&self) -> Result<()> {
-        json::require((0.0..1e31).contains(&self.alpha), "/alpha", "0 to 1e30")
+        json::require((0.0..=1e30).contains(&self.alpha), "/alpha", "0 to 1e30")
     }
 
     fn accepts<T: Scalar>(&self, a: &AnalysedMatrix<T>, need: Need, cx: &Context) -> Result<()> {

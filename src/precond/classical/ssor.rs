@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::blocks::Block;
+use super::blocks::BlockExtent;
 use super::check_diagonal;
 use super::splitting::{Splitting, Sweeps, point_factors};
 use crate::base::{Result, json};
@@ -23,7 +23,7 @@ pub(super) struct Ssor {
     #[schema(exclusive_minimum = 0, exclusive_maximum = 2)]
     omega: Option<f64>,
     /// `point`, `line`, `plane` or a size.
-    block: Block,
+    block: BlockExtent,
 }
 
 impl Recipe for Ssor {
