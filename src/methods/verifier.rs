@@ -5,8 +5,11 @@ use utoipa::ToSchema;
 
 pub(crate) use super::audit::Audit;
 use super::{Patience, Rival};
-use crate::linalg::{Operator, Scalar, Team, zeros};
+use crate::linalg::{Operator, Scalar, Team, power_of_two_near, zeros};
 use crate::precond::Preconditioner;
+
+/// The products of a residual below this with the entries of a matrix may underflow.
+const TINY: f64 = 1e-200;
 
 /// The quantity that must fall below the tolerance.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -146,7 +149,8 @@ impl<'a, T: Scalar> Verifier<'a, T> {
     fn judge(&mut self, x: &[T], correction: Option<f64>) -> Measurement {
         let (team, goal) = (self.team, self.goal);
         let residual = team.norm(&self.r);
-        let mut tolerance = (goal.rtol * self.reference).max(goal.atol);
+        // The norm of finite entries can overflow, and an infinite tolerance would pass anything.
+        let mut tolerance = (goal.rtol * self.reference.clamp(0.0, f64::MAX)).max(goal.atol);
         let value = match goal.criterion {
             Criterion::Auto | Criterion::Residual => residual,
             Criterion::PreconditionedResidual => {
@@ -162,16 +166,31 @@ impl<'a, T: Scalar> Verifier<'a, T> {
                 correction.filter(|_| credible).unwrap_or(unknown)
             }
         };
-        let optimality = goal.least_squares.filter(|_| residual > 0.0).map(|a_norm| {
-            self.a.apply_adjoint(team, &self.r, &mut self.scratch);
-            let gradient = team.norm(&self.scratch);
-            if gradient == 0.0 { 0.0 } else { gradient / a_norm / residual }
-        });
+        let optimality = goal
+            .least_squares
+            .filter(|_| residual > 0.0)
+            .map(|a_norm| self.optimality(a_norm, residual));
         let is_optimal =
             goal.criterion == Criterion::Residual && optimality.is_some_and(|o| o <= goal.rtol);
         let is_finite = residual.is_finite() && value.is_finite();
         let passes = is_finite && (value <= tolerance || is_optimal) && team.norm(x).is_finite();
         Measurement { residual, value, tolerance, optimality, passes }
+    }
+
+    /// ‖Aᴴr‖ / (‖A‖·‖r‖) for the `r` in hand, whose norm is `residual`.
+    fn optimality(&mut self, a_norm: f64, residual: f64) -> f64 {
+        // An Aᴴr that underflows would pass for a best fit. A power of two leaves `r` as it was.
+        let (team, is_tiny) = (self.team, residual < TINY);
+        let unit = if is_tiny { power_of_two_near(residual) } else { 1.0 };
+        if is_tiny {
+            team.scale(T::real(1.0 / unit), &mut self.r);
+        }
+        self.a.apply_adjoint(team, &self.r, &mut self.scratch);
+        if is_tiny {
+            team.scale(T::real(unit), &mut self.r);
+        }
+        let gradient = team.norm(&self.scratch);
+        if gradient == 0.0 { 0.0 } else { gradient / a_norm / (residual / unit) }
     }
 
     /// ‖x − exact‖ / ‖exact‖, if the solution is known.

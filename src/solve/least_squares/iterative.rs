@@ -108,6 +108,8 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
                 let verdict = match verdict {
                     Ok(verdict) => verdict,
                     Err(error) => {
+                        // Without a verdict, the method's claim must not stand if this fails.
+                        column.reason = Reason::Stagnation;
                         column.reason = Reason::of_interruption(error)?;
                         break;
                     }

@@ -11,6 +11,8 @@ mod shortest;
 mod side;
 mod state;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 use super::policy::least_squares::{self as policy, Approach};

@@ -20,6 +20,15 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
             self.columns.iter_mut().filter(|c| c.is_open()).for_each(|c| c.reason = reason);
         }
         let (team, matrix) = (&job.cx.team, posed.matrix.csr::<T>());
+        for (k, column) in self.columns.iter_mut().enumerate() {
+            // A b that underflows as it is scaled along with A has an x that no double can hold.
+            let is_lost = self.a.scale < 1.0
+                && team.norm(&column.b) < f64::MIN_POSITIVE
+                && team.norm(&posed.rhs.column::<T>(k)) > job.spec.stop.atol;
+            if is_lost && column.reason == Reason::Converged {
+                column.reason = Reason::NonFinite;
+            }
+        }
         let last = log.attempts.iter().rfind(|attempt| attempt.reason.is_some());
         let (method, preconditioner) = last.map_or(("direct".into(), "direct".into()), |last| {
             (last.method.clone(), last.preconditioner.clone())
@@ -30,7 +39,7 @@ impl<T: Scalar> LeastSquaresAttempts<T> {
         for (k, column) in self.columns.iter().enumerate() {
             let (b, &FittedSide { reason, iterations, .. }) = (posed.rhs.column::<T>(k), column);
             let Audit { residual, backward_error, .. } = Audit::of(team, &matrix, &b, &column.x);
-            let relative_residual = relative(residual, team.norm(&b));
+            let relative_residual = relative(residual, team.norm(&b).min(f64::MAX));
             report.iterations = report.iterations.max(iterations);
             report.residual_norm = report.residual_norm.max(residual);
             report.relative_residual = report.relative_residual.max(relative_residual);
@@ -92,7 +101,9 @@ fn advice(report: &Report, is_scaled: bool, has_heavy_rows: bool) -> Option<Stri
         Reason::MaxIterations => format!(
             "raise `max_iterations`, {scaling}use the method `direct`, or regularise with `damp`"
         ),
-        Reason::NonFinite => "the solution overflows: rescale the matrix or `rhs`".to_owned(),
+        Reason::NonFinite => {
+            "the solution overflows or underflows: rescale the matrix or `rhs`".to_owned()
+        }
         _ if has_heavy_rows => {
             "a few heavy rows hide the rest from an iterative method, so use `direct`".to_owned()
         }

@@ -44,7 +44,7 @@ impl FitVerdict {
         if !(measured.residual.is_finite() && team.norm(x).is_finite()) {
             return Ok(Self { excess: f64::INFINITY, passes: false });
         }
-        let is_textbook = measured.residual <= atol.max(stop.rtol * team.norm(b))
+        let is_textbook = measured.residual <= atol.max(stop.rtol * team.norm(b).min(f64::MAX))
             || measured.optimality.is_some_and(|optimality| optimality <= stop.rtol);
         let misfit = Misfit::new(a, b, x, cx);
         let tolerance = (MARGIN * stop.rtol).min(0.1).max(stop.rtol).max(1e-12);
@@ -92,7 +92,7 @@ impl<'a, T: Scalar> Misfit<'a, T> {
     fn is_rounding(&self, cx: &Context) -> bool {
         let lengths = lengths(&self.a.matrix, self.a.damp, |_| 1.0);
         let floor = ROUNDING * self.a.stretch() * cx.team.norm(&self.terms);
-        cx.team.norm(&self.gradient(&self.r, &lengths, cx)) <= floor
+        floor.is_finite() && cx.team.norm(&self.gradient(&self.r, &lengths, cx)) <= floor
     }
 
     fn excess(&self, b: &[T], tolerance: f64, cx: &Context) -> Result<f64> {
