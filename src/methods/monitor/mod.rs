@@ -10,7 +10,7 @@ use super::verifier::{Measurement, Verifier, relative};
 use crate::linalg::{Context, Scalar, Tridiagonal};
 use crate::precond::Preconditioner;
 use forecast::Forecast;
-use signals::Kind;
+use signals::EstimatedNorm;
 pub use signals::Reason;
 pub(crate) use signals::{Estimate, Halt, Patience, Rival, Sample, Silent, Trace};
 
@@ -186,7 +186,9 @@ impl<'a, T: Scalar> Monitor<'a, T> {
 
     fn interpret(&self, estimate: Estimate) -> Estimate {
         match (&self.framing, estimate.kind) {
-            (Framing::Left, Kind::Residual) => Estimate { kind: Kind::Preconditioned, ..estimate },
+            (Framing::Left, EstimatedNorm::Residual) => {
+                Estimate { kind: EstimatedNorm::Preconditioned, ..estimate }
+            }
             _ => estimate,
         }
     }
@@ -195,14 +197,14 @@ impl<'a, T: Scalar> Monitor<'a, T> {
     fn is_direct(&self, estimate: Estimate) -> bool {
         matches!(
             (self.verifier.goal.criterion, estimate.kind),
-            (Criterion::Residual, Kind::Residual)
-                | (Criterion::PreconditionedResidual, Kind::Preconditioned)
+            (Criterion::Residual, EstimatedNorm::Residual)
+                | (Criterion::PreconditionedResidual, EstimatedNorm::Preconditioned)
         )
     }
 
     fn predicted_residual(&self, estimate: Estimate) -> f64 {
         match self.calibration {
-            Some(at) if estimate.kind != Kind::Residual => {
+            Some(at) if estimate.kind != EstimatedNorm::Residual => {
                 estimate.size / at.estimate.size * at.measured.residual
             }
             _ => estimate.size * self.scale,
@@ -234,7 +236,7 @@ impl<'a, T: Scalar> Monitor<'a, T> {
 
     /// The ratio of ‖r‖ to ‖M⁻¹r‖ is trusted for one decade.
     fn is_stale(&self, estimate: Estimate) -> bool {
-        estimate.kind == Kind::Preconditioned
+        estimate.kind == EstimatedNorm::Preconditioned
             && self.calibration.is_none_or(|at| estimate.size <= 0.1 * at.estimate.size)
     }
 
@@ -264,8 +266,8 @@ impl<'a, T: Scalar> Monitor<'a, T> {
             self.last_gain = (estimate.size, measured.residual);
         }
         let has_drifted = match estimate.kind {
-            Kind::Residual => measured.residual > 2.0 * estimate.size * self.scale,
-            Kind::Preconditioned => estimate.size <= 1e-4 * self.last_gain.0,
+            EstimatedNorm::Residual => measured.residual > 2.0 * estimate.size * self.scale,
+            EstimatedNorm::Preconditioned => estimate.size <= 1e-4 * self.last_gain.0,
         };
         // In least squares the residual stays large, so drift shows in ‖Aᴴr‖ instead: once the
         // recurrence claims twelve digits more of it than were measured, it is following noise.

@@ -76,8 +76,9 @@ impl From<Error> for Halt {
     }
 }
 
+/// What the size in an [`Estimate`] is the norm of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum EstimatedNorm {
     Residual,
     /// ‖M⁻¹r‖, which is what a method preconditioned on the left sees.
     Preconditioned,
@@ -86,7 +87,7 @@ pub(super) enum Kind {
 /// What a method believes of its iterate. The monitor decides when to check it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Estimate {
-    pub(super) kind: Kind,
+    pub(super) kind: EstimatedNorm,
     pub(super) size: f64,
     pub(super) optimality: Option<f64>,
     pub(super) correction: Option<f64>,
@@ -98,7 +99,7 @@ impl Estimate {
     /// ‖b − Ax‖₂ of the system that the method was handed, as its recurrence has it.
     pub(crate) fn residual(norm: f64) -> Self {
         Self {
-            kind: Kind::Residual,
+            kind: EstimatedNorm::Residual,
             size: norm,
             optimality: None,
             correction: None,

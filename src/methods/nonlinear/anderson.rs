@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::{Result, json};
 use crate::linalg::{Team, zeros};
 use crate::methods::Run;
@@ -49,7 +49,7 @@ impl NonlinearAlgorithm for Anderson {
         json::require(self.damping > 0.0, "/damping", "positive")
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let (cx, team, n) = (setting.cx, &setting.cx.team, monitor.u.len());
         let (p, scale) = inverse(setting, setting.is_map, monitor)?;
         let depth = self.depth.min(n);

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::{Result, json};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -38,7 +38,7 @@ impl NonlinearAlgorithm for Broyden {
         json::require(self.restart > 0, "/restart", "at least 1")
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let (cx, n) = (setting.cx, monitor.u.len());
         let (mut p, scale) = inverse(setting, setting.is_map, monitor)?;
         let (_memory, mut d) = (cx.reserve_vectors::<f64>(1, n, "the step")?, zeros(n));

@@ -8,7 +8,7 @@ use super::inner::StepSolver;
 use super::linearised::{self, Linearised};
 use super::monitor::Guard;
 use super::update::Update;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::{Choice, Result};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -51,7 +51,7 @@ impl NonlinearAlgorithm for Chord {
         Some(&self.linear)
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let jacobian = Linearised::new(monitor.linearise()?, setting);
         let mut inner =
             StepSolver::new((&self.linear, self.max_inner_iterations), false, setting, &jacobian)?;

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::{Result, json};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -38,7 +38,7 @@ impl NonlinearAlgorithm for FixedPoint {
         json::require(self.damping > 0.0, "/damping", "positive")
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let (team, n) = (&setting.cx.team, monitor.u.len());
         let (p, scale) = inverse(setting, true, monitor)?;
         let (_memory, mut d) = (setting.cx.reserve_vectors::<f64>(1, n, "the step")?, zeros(n));

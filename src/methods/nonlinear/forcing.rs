@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Monitor;
+use super::NonlinearMonitor;
 use crate::base::{Result, json};
 
 const ADAPTIVE: &str = "eisenstat_walker";
@@ -41,7 +41,7 @@ impl Forcing {
 
     /// η for the next step. The rule is Choice 2 of Eisenstat and Walker (1996) with their
     /// safeguard, and never asks for much more than the stopping test needs.
-    pub(super) fn next(&self, monitor: &Monitor) -> f64 {
+    pub(super) fn next(&self, monitor: &NonlinearMonitor) -> f64 {
         if let Self::Constant(eta) = self {
             return *eta;
         }

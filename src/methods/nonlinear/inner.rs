@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::linearised::{Linearised, check_fit, fitting};
 use super::secant::Secant;
 use super::update::Update;
-use super::{Monitor, Setting};
+use super::{NonlinearMonitor, Setting};
 use crate::base::{Choice, Error, Reservation, Result};
 use crate::linalg::zeros;
 use crate::methods::{self, Goal, Halt, Outcome, Reason};
@@ -85,7 +85,7 @@ impl<'a> StepSolver<'a> {
         &mut self,
         update: Update,
         jacobian: &Linearised,
-        monitor: &mut Monitor,
+        monitor: &mut NonlinearMonitor,
     ) -> Result<()> {
         let (cx, mut is_due) = (self.setting.cx, update.is_due(monitor.iteration, self.ageing));
         if self.solver.built().is_some() {
@@ -109,7 +109,7 @@ impl<'a> StepSolver<'a> {
         &mut self,
         (update, eta): (Update, f64),
         jacobian: &Linearised,
-        monitor: &mut Monitor,
+        monitor: &mut NonlinearMonitor,
         d: &mut Vec<f64>,
     ) -> Result<(), Halt> {
         (monitor.sample.forcing, monitor.sample.inner_iterations) = (Some(eta), Some(0));
@@ -180,13 +180,22 @@ impl<'a> StepSolver<'a> {
         })
     }
 
-    fn update_secant(&mut self, jacobian: &Linearised, monitor: &mut Monitor) -> Result<()> {
+    fn update_secant(
+        &mut self,
+        jacobian: &Linearised,
+        monitor: &mut NonlinearMonitor,
+    ) -> Result<()> {
         let (cx, scale) = (self.setting.cx, jacobian.subject.hints.scale);
         let Some(p) = self.secant.as_mut().filter(|_| monitor.iteration > 0) else { return Ok(()) };
         monitor.timed(|monitor| p.update(cx, &monitor.s, scale, &monitor.y))
     }
 
-    fn rebuild(&mut self, step: &Step, update: Update, monitor: &mut Monitor) -> Result<()> {
+    fn rebuild(
+        &mut self,
+        step: &Step,
+        update: Update,
+        monitor: &mut NonlinearMonitor,
+    ) -> Result<()> {
         self.secant = None;
         monitor.timed(|_| self.solver.rebuild(step, self.setting.cx))?;
         monitor.preconditioner = Some(self.solver.resolved().1);
@@ -196,7 +205,7 @@ impl<'a> StepSolver<'a> {
         Ok(())
     }
 
-    fn rebuild_or_turn(&mut self, update: Update, monitor: &mut Monitor) -> Result<()> {
+    fn rebuild_or_turn(&mut self, update: Update, monitor: &mut NonlinearMonitor) -> Result<()> {
         match self.rebuild(&self.step.clone(), update, monitor) {
             Err(error) if error.is_interruption() || !self.turn_to_reserve(update, monitor)? => {
                 Err(error)
@@ -206,7 +215,7 @@ impl<'a> StepSolver<'a> {
     }
 
     /// Changes to the next reserve that can be built, and says whether there was one.
-    fn turn_to_reserve(&mut self, update: Update, monitor: &mut Monitor) -> Result<bool> {
+    fn turn_to_reserve(&mut self, update: Update, monitor: &mut NonlinearMonitor) -> Result<bool> {
         let had_one = self.solver.built().is_some();
         while let Some(step) = self.reserves.pop_front() {
             // Having none is only better than having one that cannot be built.

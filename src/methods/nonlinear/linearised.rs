@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::secant::Secant;
-use super::{Jacobian, Monitor, Setting};
+use super::{Jacobian, NonlinearMonitor, Setting};
 use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
 use crate::methods::{self, Class, direct, unfit};
@@ -36,7 +36,7 @@ impl Linearised {
         choice: &Choice,
         need: Need,
         setting: Setting,
-        monitor: &mut Monitor,
+        monitor: &mut NonlinearMonitor,
     ) -> Result<Built<f64>> {
         let built = monitor.timed(|_| precond::build(choice, &self.subject, need, setting.cx));
         let built = built.map_err(|error| error.under("/preconditioner"))?;
@@ -95,7 +95,7 @@ pub(super) fn fitting(
 pub(super) fn inverse(
     setting: Setting,
     is_plain: bool,
-    monitor: &mut Monitor,
+    monitor: &mut NonlinearMonitor,
 ) -> Result<(Secant, f64)> {
     let (asked, identity) = (setting.preconditioner, (Secant::new(None), 1.0));
     let is_open = precond::properties(asked).is_open();

@@ -1,7 +1,7 @@
 //! Methods for F(u) = 0, one a file.
 //!
-//! A method proposes directions. The [`Monitor`] takes the steps, and sees to line searches, the
-//! stopping test, the history and the best iterate.
+//! A method proposes directions. The [`NonlinearMonitor`] takes the steps, and sees to line
+//! searches, the stopping test, the history and the best iterate.
 
 mod anderson;
 mod broyden;
@@ -26,7 +26,7 @@ use crate::linalg::{Context, Csr, Grid, Operator};
 
 use super::{Patience, Run};
 
-pub(crate) use monitor::{Ending, Monitor, Rule, Tally};
+pub(crate) use monitor::{Ending, NonlinearMonitor, Rule, Tally};
 pub(crate) use registry::{describe, find};
 pub(crate) use root::Accuracy;
 
@@ -99,5 +99,5 @@ trait NonlinearAlgorithm {
 
     /// Iterates, and writes the options that it works out back to `self` for the report. Errors
     /// point relative to the spec.
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run;
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run;
 }

@@ -9,7 +9,7 @@ use super::inner::StepSolver;
 use super::linearised::{self, Linearised};
 use super::monitor::Guard;
 use super::update::Update;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::{Choice, Result};
 use crate::linalg::zeros;
 use crate::methods::{self, Patience, Run, unfit};
@@ -76,7 +76,7 @@ impl NonlinearAlgorithm for Newton {
         Patience { window: if self.line_search { 10 } else { 50 }, factor: 0.99 }
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let mut jacobian = Linearised::new(monitor.linearise()?, setting);
         let named = self.preconditioner_update.as_ref().map(Update::decode).transpose()?;
         let takes_updates = named.is_some_and(Update::is_secant);

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
 
 use super::linearised::{Linearised, check_fit};
-use super::{Jacobian, Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{Jacobian, NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use super::{
     anderson::Anderson, broyden::Broyden, chord::Chord, fixed_point::FixedPoint, newton::Newton,
     trust_region::TrustRegion,
@@ -13,14 +13,14 @@ use super::{
 use crate::base::{Choice, Description, Result, json};
 use crate::methods::{self, Halt, Patience, unfit};
 
-/// An [`NonlinearAlgorithm`] as an object.
-pub(crate) trait Method {
+/// A [`NonlinearAlgorithm`] as an object.
+pub(crate) trait NonlinearMethod {
     /// Refuses a linear method or a preconditioner that does not fit the first Jacobian.
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()>;
     /// See [`NonlinearAlgorithm::IS_LEAST_SQUARES`].
     fn is_least_squares(&self) -> bool;
     fn patience(&self) -> Patience;
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Halt;
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Halt;
     /// Its name and every resolved option.
     fn echo(&self) -> Choice;
 }
@@ -28,7 +28,7 @@ pub(crate) trait Method {
 /// Keeps the two traits' names apart where both are in scope.
 struct ErasedNonlinear<A>(A);
 
-impl<A: NonlinearAlgorithm + Serialize> Method for ErasedNonlinear<A> {
+impl<A: NonlinearAlgorithm + Serialize> NonlinearMethod for ErasedNonlinear<A> {
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()> {
         let linear = self.0.linear().cloned().unwrap_or_default();
         check_fit(&linear, setting, &Linearised::new(jacobian, setting))
@@ -39,7 +39,7 @@ impl<A: NonlinearAlgorithm + Serialize> Method for ErasedNonlinear<A> {
     fn patience(&self) -> Patience {
         self.0.patience()
     }
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Halt {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Halt {
         let Err(halt) = self.0.run(setting, monitor);
         halt
     }
@@ -51,7 +51,7 @@ impl<A: NonlinearAlgorithm + Serialize> Method for ErasedNonlinear<A> {
 /// One row of the registry.
 struct NonlinearEntry {
     info: NonlinearInfo,
-    decode: fn(&Choice) -> Result<Box<dyn Method>>,
+    decode: fn(&Choice) -> Result<Box<dyn NonlinearMethod>>,
     describe: fn(&'static str) -> Description,
 }
 
@@ -61,7 +61,7 @@ impl NonlinearEntry {
         let decode = |choice: &Choice| {
             let algorithm: A = choice.decode()?;
             algorithm.check()?;
-            Ok(Box::new(ErasedNonlinear(algorithm)) as Box<dyn Method>)
+            Ok(Box::new(ErasedNonlinear(algorithm)) as Box<dyn NonlinearMethod>)
         };
         Self { info: A::INFO, decode, describe: Description::of::<A> }
     }
@@ -80,7 +80,7 @@ fn entries() -> [NonlinearEntry; 6] {
 
 /// The method that `choice` names, with its options checked. `auto` is not one, and `direct` is
 /// Newton's method with that inside.
-pub(crate) fn find(choice: &Choice) -> Result<Box<dyn Method>> {
+pub(crate) fn find(choice: &Choice) -> Result<Box<dyn NonlinearMethod>> {
     let (name, entries) = (choice.name(), entries());
     if let Some(entry) = entries.iter().find(|entry| entry.info.name == name) {
         return (entry.decode)(choice);

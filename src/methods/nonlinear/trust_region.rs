@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::model::LinearModel;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::Result;
 use crate::linalg::{Team, zeros};
 use crate::methods::{Halt, Patience, Run};
@@ -55,7 +55,7 @@ impl NonlinearAlgorithm for TrustRegion {
         Patience { window: 100, factor: 0.99 }
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let (team, len) = (&setting.cx.team, monitor.f.len() + monitor.u.len());
         let _memory = setting.cx.reserve_vectors::<f64>(5, len, "the trust region")?;
         let (mut damping, mut scales) = (FIRST_DAMPING, None::<RegionScales>);
@@ -100,7 +100,7 @@ fn norm(weights: &[f64], f: &[f64]) -> f64 {
 }
 
 /// Takes out of the model each unknown that the gradient presses against a bound.
-fn hold_at_bounds(model: &mut LinearModel, monitor: &Monitor, team: &Team) {
+fn hold_at_bounds(model: &mut LinearModel, monitor: &NonlinearMonitor, team: &Team) {
     if monitor.bounds.is_empty() {
         return;
     }
@@ -121,7 +121,7 @@ fn step(
     model: &LinearModel,
     damping: &mut f64,
     setting: Setting,
-    monitor: &mut Monitor,
+    monitor: &mut NonlinearMonitor,
 ) -> Result<(), Halt> {
     let (team, merit) = (&setting.cx.team, norm(&model.rows, &monitor.f));
     let gain = |f: &[f64]| 1.0 - (norm(&model.rows, f) / merit).powi(2);

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::advice;
 use crate::base::{Choice, Code, Error, Result};
 use crate::linalg::{Dense, zeros};
-use crate::methods::nonlinear::{self, Ending, Monitor, Rule, Setting, Tally};
+use crate::methods::nonlinear::{self, Ending, NonlinearMonitor, Rule, Setting, Tally};
 use crate::methods::verifier::{chosen_norm, relative};
 use crate::methods::{Criterion, Reason};
 use crate::problems::nonlinear::Compiled;
@@ -117,7 +117,7 @@ impl Attempted for NonlinearAttempts {
         let (start, spent) = (nudged.as_ref().unwrap_or(x0), self.tally.preconditioner_s);
         job.history.begin(index, None, self.iterations);
         let ending = job.iterate(|history| {
-            Monitor::new(setting, system, bounds, rule, start, history, &mut self.tally)?
+            NonlinearMonitor::new(setting, system, bounds, rule, start, history, &mut self.tally)?
                 .watch(|monitor| method.run(setting, monitor))
         })?;
         self.iterations += ending.iterations;

@@ -8,7 +8,7 @@ use super::policy::{Step, nonlinear as policy};
 use super::{CHECKED_NONZEROS, Demand, Inputs, Job, Solution};
 use crate::base::{Choice, Result, json};
 use crate::linalg::Context;
-use crate::methods::nonlinear::{self, Equations, Monitor, Setting};
+use crate::methods::nonlinear::{self, Equations, NonlinearMonitor, Setting};
 use crate::methods::{self, Criterion};
 use crate::precond::{self, Family};
 use crate::problems::Nonlinear;
@@ -40,7 +40,7 @@ pub(super) fn check(
         }
     }
     let held: u64 = memory.iter().map(|memory| memory.bytes()).sum();
-    let iterates = (8 * Monitor::VECTORS * system.equations()) as u64;
+    let iterates = (8 * NonlinearMonitor::VECTORS * system.equations()) as u64;
     drop(cx.reserve(iterates, "the iterates")?);
     Ok(Demand::square(held + system.bytes() + iterates, unknowns, nonzeros))
 }

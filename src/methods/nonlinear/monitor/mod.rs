@@ -65,7 +65,7 @@ pub(crate) struct Ending {
     pub(crate) preconditioner: Option<Choice>,
 }
 
-pub(crate) struct Monitor<'a> {
+pub(crate) struct NonlinearMonitor<'a> {
     cx: &'a Context<'a>,
     equations: &'a mut dyn Equations,
     trace: &'a mut dyn Trace,
@@ -90,7 +90,7 @@ pub(crate) struct Monitor<'a> {
     /// ‖F‖ in the norm of the stopping test, and the factor by which it has yet to fall.
     norm: f64,
     pub(super) remaining: f64,
-    /// The least [`Monitor::merit`] so far, and whether `u` has it.
+    /// The least [`NonlinearMonitor::merit`] so far, and whether `u` has it.
     least: f64,
     is_best: bool,
     /// The best iterate and its ‖F‖, while that is not `u`.
@@ -112,7 +112,7 @@ pub(crate) struct Monitor<'a> {
     _memory: Reservation,
 }
 
-impl<'a> Monitor<'a> {
+impl<'a> NonlinearMonitor<'a> {
     /// The vectors that it holds.
     pub(crate) const VECTORS: usize = 7;
 

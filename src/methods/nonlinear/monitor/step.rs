@@ -1,6 +1,6 @@
 //! How the monitor takes a step: within the bounds, and with a search along it.
 
-use super::Monitor;
+use super::NonlinearMonitor;
 use crate::methods::Halt;
 use crate::methods::verifier::chosen_norm;
 
@@ -22,7 +22,7 @@ pub(crate) enum Guard {
     Armijo,
 }
 
-impl Monitor<'_> {
+impl NonlinearMonitor<'_> {
     /// Moves `u` along `direction`. It fails when the method must stop, so call it with `?`.
     pub(crate) fn advance(&mut self, direction: &[f64], guard: Guard) -> Result<(), Halt> {
         self.propose(direction)?;
@@ -51,7 +51,7 @@ impl Monitor<'_> {
         Ok(audible.fold(0.0, |size, (f, _)| f.hypot(size)))
     }
 
-    /// Moves to the trial point, for which [`Monitor::try_step`] gave `size`.
+    /// Moves to the trial point, for which [`NonlinearMonitor::try_step`] gave `size`.
     pub(crate) fn accept(&mut self, length: f64, size: f64) -> Result<(), Halt> {
         let (team, norm) = (&self.cx.team, self.trial_norm(size));
         let is_best = self.merit(norm, size) <= self.least;

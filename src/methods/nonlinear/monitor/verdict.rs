@@ -1,6 +1,6 @@
 //! When the monitor calls a run converged, and what it says of the answer.
 
-use super::Monitor;
+use super::NonlinearMonitor;
 use crate::base::Result;
 use crate::methods::nonlinear::root::{Point, ROUNDING, Root, Scrutiny};
 use crate::methods::verifier::chosen_norm;
@@ -11,7 +11,7 @@ const LEAST_RTOL: f64 = 1e-14;
 /// A stalled run with this imbalance was stopped by rounding.
 const STALLED: f64 = 1e-13;
 
-impl Monitor<'_> {
+impl NonlinearMonitor<'_> {
     /// The residual test, for a point with this ‖F‖ that the last direction led to.
     pub(super) fn passes(&self, norm: f64) -> bool {
         let is_short = |tol: f64| self.proposed <= tol * (self.cx.team.norm(&self.u) + tol);
