@@ -34,9 +34,15 @@ pub(super) struct JobSlot {
     pub(super) jobs: Arc<Jobs>,
     pub(super) job: Arc<LiveJob>,
     lease: Option<Arc<Lease>>,
+    /// The pool that it is in. The job may move on while its thread still holds the slot.
+    on_cluster: bool,
 }
 
 impl JobSlot {
+    fn new(jobs: &Arc<Jobs>, job: Arc<LiveJob>, lease: Arc<Lease>) -> Self {
+        Self { jobs: Arc::clone(jobs), on_cluster: job.is_on_cluster(), job, lease: Some(lease) }
+    }
+
     pub(super) fn lease(&self) -> &Arc<Lease> {
         self.lease.as_ref().expect("it is held until the slot is dropped")
     }
@@ -46,7 +52,8 @@ impl Drop for JobSlot {
     fn drop(&mut self) {
         let mut scheduler = lock(&self.jobs.scheduler);
         self.lease = None;
-        scheduler.pool(&self.job).running.retain(|other| other.job.seq != self.job.seq);
+        let pool = &mut scheduler.pools[usize::from(self.on_cluster)];
+        pool.running.retain(|other| other.job.seq != self.job.seq);
         drop(scheduler);
         self.jobs.dispatch();
     }
@@ -170,8 +177,7 @@ impl Jobs {
     pub(super) fn reattach(self: &Arc<Self>, job: Arc<LiveJob>) {
         let running = Running { job: Arc::clone(&job), overtook: false };
         lock(&self.scheduler).pool(&job).running.push(running);
-        let lease = Some(self.memory.budget.empty_lease());
-        self.supervise(JobSlot { jobs: Arc::clone(self), job, lease });
+        self.supervise(JobSlot::new(self, job, self.memory.budget.empty_lease()));
     }
 
     /// Takes a job out of the queue, and says whether it was there.
@@ -199,7 +205,7 @@ impl Jobs {
             }
             pool.running.push(running);
             scheduler.unbook(&job.owner, 1);
-            slots.push(JobSlot { jobs: Arc::clone(self), job, lease: Some(lease) });
+            slots.push(JobSlot::new(self, job, lease));
         }
         scheduler.pools[0].share_cores(self.limits.threads());
         drop(scheduler);

@@ -20,7 +20,7 @@ const SAVE_EVERY: Duration = Duration::from_millis(50);
 /// A job that ends within this time has its start and its end saved as one.
 const FIRST_SAVE: Duration = Duration::from_millis(10);
 
-/// The metrics of jobs that have ended.
+/// The metrics of jobs that have ended, or of solvers' solves.
 pub(crate) struct JobMetrics {
     pub(crate) ended: Family<[(&'static str, &'static str); 1], Counter>,
     pub(crate) seconds: Histogram,
@@ -69,7 +69,6 @@ impl Jobs {
                 return jobs.enqueue(vec![job], false);
             }
             if let Some((plan, why)) = jobs.larger_place(&slot, &ending) {
-                // The slot is in the pool that the job is about to leave.
                 drop(slot);
                 job.requeue_with(&why, |record| record.plan = plan);
                 drop(job.save(&jobs.store).await);

@@ -102,3 +102,16 @@ async fn a_deleted_job_is_gone_even_if_it_is_slow_to_stop() {
     assert_eq!(deleted, Ok(()));
     assert!(found.unwrap_err().is(FaultKind::NotFound));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_slot_that_outlives_a_move_to_the_cluster_frees_its_worker() {
+    let folder = tempfile::tempdir().unwrap();
+    let jobs = start(&folder, &[], crate::solve::run).await;
+    let (job, turn) = LiveJob::of_call(JobRecord::default());
+    jobs.enqueue(vec![Arc::clone(&job)], false);
+    let slot = turn.await.unwrap();
+    job.requeue_with("it moves", |record| record.plan.on_cluster = true);
+    drop(slot);
+    assert_eq!(jobs.load(), (0, 0));
+    jobs.stop().await;
+}
