@@ -3,11 +3,10 @@
 use std::io::Read;
 use std::sync::Arc;
 
-use serde_json::Value;
-
 use super::Jobs;
 use super::memory::{RequestWork, json_bytes};
 use super::operands::{Reservations, block_on};
+use super::vector_fields::written_side;
 use crate::base::{Lease, json};
 use crate::store::{BlobRole, Change, JobRecord, Outcome, PageRange, ProblemFacts, User};
 
@@ -49,16 +48,9 @@ impl Jobs {
         let rows = match &outline.matrix {
             _ if outline.kind != "least_squares" => Some(job.plan.unknowns),
             Some(id) => block_on(self.store.matrix(&User::local(), id)).ok().map(|it| it.rows),
-            None => inline_rows(&spec["problem"]["matrix"]),
+            None => written_side(&spec["problem"]["matrix"], 0),
         };
         let field = job.solution.as_ref().map(|solution| solution.field);
         Ok(ProblemFacts { rows, cols: job.plan.unknowns, nnz: job.plan.nonzeros, field, ..outline })
     }
-}
-
-/// The rows of a matrix that is written out in a spec.
-fn inline_rows(matrix: &Value) -> Option<usize> {
-    let listed = matrix.get("re").unwrap_or(matrix).as_array().map(Vec::len);
-    let stated = ["csr", "csc", "coo"].iter().find_map(|form| matrix[form]["shape"][0].as_u64());
-    listed.or(stated.map(|rows| rows as usize))
 }

@@ -56,7 +56,8 @@ impl VectorField {
     }
 }
 
-fn written_side(matrix: &Value, axis: usize) -> Option<usize> {
+/// The rows (0) or columns (1) of a matrix that is written out in a spec.
+pub(super) fn written_side(matrix: &Value, axis: usize) -> Option<usize> {
     let rows = matrix.get("re").unwrap_or(matrix);
     let listed = [rows, &rows[0]][axis].as_array().map(Vec::len);
     let declared =

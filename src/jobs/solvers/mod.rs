@@ -9,14 +9,11 @@ mod turn;
 use std::sync::Arc;
 use std::time::Instant;
 
-use prometheus_client::metrics::counter::Counter;
-use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use serde_json::json;
 
 use super::intake::CallOperands;
 use super::memory::RequestWork;
-use super::{Jobs, Submission};
+use super::{JobMetrics, Jobs, Submission};
 use crate::base::{Control, Lease, Reservation};
 use crate::linalg::Dense;
 use crate::solve::{Environment, Report, Solution, SolveOptions, Solver};
@@ -56,19 +53,6 @@ impl Drop for OutgoingSolution {
         self.memory = None;
         // A job may have been waiting for just this memory.
         self.jobs.dispatch();
-    }
-}
-
-/// The metrics of solvers' solves.
-pub(crate) struct SolveMetrics {
-    pub(crate) ended: Family<[(&'static str, &'static str); 1], Counter>,
-    pub(crate) seconds: Histogram,
-}
-
-impl Default for SolveMetrics {
-    fn default() -> Self {
-        let seconds = Histogram::new(exponential_buckets(0.001, 4.0, 14));
-        Self { ended: Family::default(), seconds }
     }
 }
 
@@ -127,7 +111,7 @@ impl Jobs {
         let solve = move |jobs: &Arc<Self>, leased: &mut LeasedSolver| {
             let started = Instant::now();
             let solution = jobs.solve_submitted(leased, submission, overrides);
-            jobs.solvers.metrics.record(&solution, started);
+            jobs.solvers.metrics.record_solve(&solution, started);
             let Solution { x, report, .. } = solution?;
             let report = Arc::new(report);
             counted.record_solve(Arc::clone(&report));
@@ -209,8 +193,8 @@ impl Jobs {
     }
 }
 
-impl SolveMetrics {
-    fn record(&self, solution: &Outcome<Solution>, started: Instant) {
+impl JobMetrics {
+    fn record_solve(&self, solution: &Outcome<Solution>, started: Instant) {
         let state = match solution.as_ref().map(|solution| solution.report.reason) {
             Ok(crate::Reason::Converged) => "converged",
             Ok(crate::Reason::Cancelled) => "cancelled",

@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 
-use super::{LeasedSolver, SolveMetrics};
+use super::LeasedSolver;
 use crate::base::{Budget, lock};
-use crate::jobs::Limits;
+use crate::jobs::{JobMetrics, Limits};
 use crate::solve::Report;
 use crate::store::{Admission, Fault, Listing, Outcome, PageRange, User, new_id, now};
 
 pub(crate) struct SolverRegistry {
-    pub(crate) metrics: SolveMetrics,
+    pub(crate) metrics: JobMetrics,
     by_id: Mutex<HashMap<String, Arc<ResidentSolver>>>,
     last_seq: AtomicI64,
     /// `--solver-idle`.
@@ -121,7 +121,7 @@ fn missing(id: &str) -> Fault {
 impl SolverRegistry {
     pub(in crate::jobs) fn new(limits: &Limits, budget: &Budget) -> Arc<Self> {
         let registry = Arc::new(Self {
-            metrics: SolveMetrics::default(),
+            metrics: JobMetrics::default(),
             by_id: Mutex::default(),
             last_seq: AtomicI64::new(0),
             patience: limits.solver_idle,

@@ -39,8 +39,8 @@ enum Fate {
 }
 
 pub(in crate::jobs) async fn run(slot: Arc<JobSlot>, cluster: Arc<Cluster>) -> JobEnding {
-    let (own_seat, own_cluster) = (Arc::clone(&slot), Arc::clone(&cluster));
-    spawn_blocking(move || export(&own_seat, &own_cluster)).await?.map_err(|fault| match fault
+    let (own_slot, own_cluster) = (Arc::clone(&slot), Arc::clone(&cluster));
+    spawn_blocking(move || export(&own_slot, &own_cluster)).await?.map_err(|fault| match fault
         .is(FaultKind::ClusterFailure)
     {
         true => fault,
