@@ -24,6 +24,8 @@ static MIGRATIONS: LazyLock<Migrator> = LazyLock::new(|| {
 
 /// Disk space that is set aside, so that a delete can be committed on a full disk.
 const BALLAST_BYTES: usize = 1 << 20;
+/// With less room than this the disk counts as full.
+pub(super) const LEAST_ROOM: u64 = 2 * BALLAST_BYTES as u64;
 
 pub(crate) struct Folder {
     root: PathBuf,
@@ -114,7 +116,8 @@ impl Folder {
             .connect_options()
             .pragma("journal_mode", "wal")
             .pragma("journal_size_limit", "16777216");
-        if !self.database().exists() {
+        // A first start that failed leaves an empty file.
+        if !fs::metadata(self.database()).is_ok_and(|file| file.len() > 0) {
             self.make_database()?;
             // Setting this is a write, which a server that starts on a full disk must not need.
             options = options.pragma("auto_vacuum", "incremental");
@@ -158,9 +161,11 @@ impl Folder {
     }
 
     /// Writes where the database would end if it grew. A quota or a limit on the size of files
-    /// shows in no other way. It blocks.
-    pub(super) fn check_writable(&self) -> Outcome<()> {
-        self.check_room()?;
+    /// shows in no other way. `reusable` is the free space inside the database. It blocks.
+    pub(super) fn check_writable(&self, reusable: u64) -> Outcome<()> {
+        if self.room().saturating_add(reusable) < LEAST_ROOM {
+            return Err(Fault::storage_full());
+        }
         let end = fs::metadata(self.database())?.len() + BALLAST_BYTES as u64;
         let trial = tempfile::tempfile_in(self.spool())?;
         trial.write_all_at(&[1; 1 << 14], end)?;
@@ -168,17 +173,17 @@ impl Folder {
         Ok(trial.sync_data()?)
     }
 
-    fn check_room(&self) -> Outcome<()> {
-        let disk = rustix::fs::statvfs(&self.root).map_err(std::io::Error::from)?;
-        let has_room = disk.f_bavail.saturating_mul(disk.f_frsize) >= 2 * BALLAST_BYTES as u64;
-        has_room.then_some(()).ok_or_else(Fault::storage_full)
+    /// The free bytes of the disk. One that does not tell its size has no end.
+    pub(super) fn room(&self) -> u64 {
+        let disk = rustix::fs::statvfs(&self.root).ok().filter(|disk| disk.f_blocks > 0);
+        disk.map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize))
     }
 
     /// Sets the ballast aside, if some is gone and there is room again.
     pub(crate) fn restore_ballast(&self) {
         let is_whole =
             fs::metadata(self.ballast()).is_ok_and(|it| it.len() == BALLAST_BYTES as u64);
-        if !is_whole && self.check_room().is_ok() {
+        if !is_whole && self.room() >= LEAST_ROOM {
             // Random, so that a file system that compresses sets it aside too.
             let mut bytes = vec![0; BALLAST_BYTES];
             fastrand::Rng::with_seed(0).fill(&mut bytes);

@@ -101,9 +101,10 @@ impl Store {
 
     /// Fails unless the database answers and has room to grow.
     pub(crate) async fn probe(&self) -> Outcome<()> {
-        sqlx::query("SELECT 1 FROM usage LIMIT 1").fetch_optional(&self.readers).await?;
+        let sql = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size";
+        let reusable: i64 = sqlx::query_scalar(sql).fetch_one(&self.readers).await?;
         let folder = Arc::clone(&self.folder);
-        tokio::task::spawn_blocking(move || folder.check_writable()).await?
+        tokio::task::spawn_blocking(move || folder.check_writable(reusable.unsigned_abs())).await?
     }
 
     /// Waits for the changes under way, and leaves the database as one file.

@@ -4,13 +4,18 @@
 use std::sync::Arc;
 
 use sqlx::sqlite::SqliteArguments;
-use sqlx::{Arguments, Connection, SqliteConnection};
+use sqlx::{Arguments, AssertSqlSafe, Connection, SqliteConnection};
 use tokio::sync::{mpsc, oneshot};
 
+use super::folder::LEAST_ROOM;
 use super::{Fault, FaultKind, Folder, Outcome, Staged};
 
 /// The most changes in one transaction.
 const GROUP: usize = 256;
+/// With less room than this, which is several times the usual log, each commit empties the log.
+const TIGHT_ROOM: u64 = 32 << 20;
+/// SQLite's own limit on the pages of a database.
+const MOST_PAGES: u32 = u32::MAX - 1;
 
 /// A value for a `?`.
 pub(super) enum Param {
@@ -180,19 +185,18 @@ async fn commit_group(
     folder: &Folder,
     group: Vec<PendingChange>,
 ) {
-    let all_done = group.len() > 1 && transact(connection, &group).await.is_ok();
+    let all_done = group.len() > 1 && transact(connection, folder, &group).await.is_ok();
     for request in group {
         let alone = std::slice::from_ref(&request);
-        let mut outcome = if all_done { Ok(()) } else { transact(connection, alone).await };
+        let mut outcome = if all_done { Ok(()) } else { transact(connection, folder, alone).await };
         let is_full =
             |outcome: &Outcome<()>| outcome.as_ref().is_err_and(|it| it.is(FaultKind::StorageFull));
         if is_full(&outcome) {
-            // After a checkpoint the log starts again in the space that it already has.
-            drop(sqlx::query("PRAGMA wal_checkpoint(PASSIVE)").execute(&mut *connection).await);
-            outcome = transact(connection, alone).await;
+            checkpoint(connection).await;
+            outcome = transact(connection, folder, alone).await;
         }
         while is_full(&outcome) && request.0.frees_space && folder.shed_ballast() {
-            outcome = transact(connection, alone).await;
+            outcome = transact(connection, folder, alone).await;
         }
         let (change, reply) = request;
         if outcome.is_ok() {
@@ -203,14 +207,27 @@ async fn commit_group(
     }
 }
 
-async fn transact(connection: &mut SqliteConnection, group: &[PendingChange]) -> Outcome<()> {
-    let begin = if group.iter().all(|(change, _)| change.defers_sync) {
-        "PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE"
-    } else {
-        "PRAGMA synchronous = FULL; BEGIN IMMEDIATE"
-    };
+/// Empties the log into the database, so that it starts again in the space that it already has.
+async fn checkpoint(connection: &mut SqliteConnection) {
+    drop(sqlx::query("PRAGMA wal_checkpoint(PASSIVE)").execute(connection).await);
+}
+
+/// A log whose new pages do not fit the disk can never be emptied, and then not even a delete can
+/// be committed. So the log is kept short as the disk fills, and the database stops growing early.
+async fn transact(
+    connection: &mut SqliteConnection,
+    folder: &Folder,
+    group: &[PendingChange],
+) -> Outcome<()> {
+    let room = folder.room();
+    let may_grow = room >= LEAST_ROOM || group.iter().all(|(change, _)| change.frees_space);
+    // A limit below the present size stands for that size.
+    let pages = if may_grow { MOST_PAGES } else { 1 };
+    let sync = if group.iter().all(|(change, _)| change.defers_sync) { "NORMAL" } else { "FULL" };
+    let begin =
+        format!("PRAGMA synchronous = {sync}; PRAGMA max_page_count = {pages}; BEGIN IMMEDIATE");
     let outcome = async {
-        sqlx::raw_sql(begin).execute(&mut *connection).await?;
+        sqlx::raw_sql(AssertSqlSafe(begin)).execute(&mut *connection).await?;
         for (change, _) in group {
             change.apply(connection).await?;
         }
@@ -221,6 +238,8 @@ async fn transact(connection: &mut SqliteConnection, group: &[PendingChange]) ->
     if outcome.is_err() {
         // This fails where SQLite has rolled back by itself.
         drop(sqlx::query("ROLLBACK").execute(connection).await);
+    } else if room < TIGHT_ROOM {
+        checkpoint(connection).await;
     }
     outcome
 }
