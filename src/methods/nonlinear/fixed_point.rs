@@ -34,6 +34,9 @@ impl NonlinearAlgorithm for FixedPoint {
         source: "Kelley 1995, chapter 4",
     };
 
+    const REMEDY: Option<&'static str> =
+        Some("The map may be no contraction: lower `damping`, or use `anderson` or `auto`");
+
     fn check(&self) -> Result<()> {
         json::require(self.damping > 0.0, "/damping", "positive")
     }

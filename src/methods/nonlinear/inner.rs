@@ -11,7 +11,7 @@ use crate::linalg::zeros;
 use crate::methods::{self, Goal, Halt, Outcome, Reason};
 use crate::precond::{self, Family};
 use crate::solve::policy::Step;
-use crate::solve::policy::nonlinear::{SMALL_JACOBIAN, linear_steps};
+use crate::solve::policy::nonlinear::{is_small_and_open, linear_steps};
 use crate::solve::policy::reuse::{Ageing, SET_UP_ITERATIONS};
 use crate::solve::{InnerCall, LinearSolver};
 
@@ -50,23 +50,21 @@ impl<'a> StepSolver<'a> {
     ) -> Result<Self> {
         check_fit(linear, setting, first)?;
         let (cx, given, a) = (setting.cx, setting.preconditioner, &first.subject);
-        // A symmetric method cannot take the updates, and they are in the user's numbering.
-        let is_plain = first.whole.is_none() && !takes_updates;
         let mut steps = linear_steps(
             (linear, given),
             a,
-            (first.whole.is_none(), setting.may_factor),
+            (first.whole.is_none(), setting.may_factor, takes_updates),
             &cx.team,
         )?;
-        steps.retain(|step| is_plain || !linear.is_auto() || !needs_symmetry(&step.method));
         let (step, known) = (steps.remove(0), precond::properties(given));
         let method = methods::properties(&step.method);
+        // The dense terms and the updates are in the user's numbering.
+        let is_plain = first.whole.is_none() && !takes_updates;
         let may_renumber = is_plain && known.allows_renumbering && !method.keeps_numbering;
         Ok(Self {
             setting,
             linear: step.method.clone(),
-            prefers_exact: method.is_direct
-                || linear.is_auto() && known.is_open() && a.rows() <= SMALL_JACOBIAN,
+            prefers_exact: method.is_direct || is_small_and_open((linear, given), a.rows()),
             most_iterations,
             step,
             reserves: steps.into(),
@@ -230,8 +228,4 @@ impl<'a> StepSolver<'a> {
         }
         Ok(false)
     }
-}
-
-fn needs_symmetry(method: &Choice) -> bool {
-    methods::find::<f64>(method).is_ok_and(|method| method.info().need == precond::Need::Definite)
 }

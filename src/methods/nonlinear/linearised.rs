@@ -8,7 +8,7 @@ use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
 use crate::methods::{self, Class, direct, unfit};
 use crate::precond::{self, AnalysedMatrix, Built, Family, Hints, Need};
-use crate::solve::policy::nonlinear::SMALL_JACOBIAN;
+use crate::solve::policy::nonlinear::for_inverse;
 
 /// A Jacobian, ready for set-ups and solves.
 pub(super) struct Linearised {
@@ -25,10 +25,6 @@ impl Linearised {
             subject = subject.normalised(&setting.cx.team, true);
         }
         Self { subject, whole, _memory: memory }
-    }
-
-    pub(super) fn is_small(&self) -> bool {
-        self.subject.rows() <= SMALL_JACOBIAN
     }
 
     pub(super) fn build(
@@ -104,9 +100,8 @@ pub(super) fn inverse(
     }
     let inverse = monitor.linearise().and_then(|jacobian| {
         let jacobian = Linearised::new(jacobian, setting);
-        let is_factored = is_open && setting.may_factor && jacobian.is_small();
-        let choice = if is_factored { &"direct".into() } else { asked };
-        let built = jacobian.build(choice, Need::General, setting, monitor)?;
+        let choice = for_inverse(asked, jacobian.subject.rows(), setting.may_factor);
+        let built = jacobian.build(&choice, Need::General, setting, monitor)?;
         Ok((Secant::new(Some(built)), jacobian.subject.hints.scale))
     });
     match inverse {

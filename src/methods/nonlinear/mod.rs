@@ -84,6 +84,9 @@ trait NonlinearAlgorithm {
     /// and no preconditioner.
     const IS_LEAST_SQUARES: bool = false;
 
+    /// What to advise when it fails, if that is more likely its own fault than the problem's.
+    const REMEDY: Option<&'static str> = None;
+
     /// Refuses options that are out of range. Errors point relative to them.
     fn check(&self) -> Result<()>;
 

@@ -19,6 +19,8 @@ pub(crate) trait NonlinearMethod {
     fn accepts(&self, setting: Setting, jacobian: Jacobian) -> Result<()>;
     /// See [`NonlinearAlgorithm::IS_LEAST_SQUARES`].
     fn is_least_squares(&self) -> bool;
+    /// See [`NonlinearAlgorithm::REMEDY`].
+    fn remedy(&self) -> Option<&'static str>;
     fn patience(&self) -> Patience;
     fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Halt;
     /// Its name and every resolved option.
@@ -36,6 +38,10 @@ impl<A: NonlinearAlgorithm + Serialize> NonlinearMethod for ErasedNonlinear<A> {
     fn is_least_squares(&self) -> bool {
         A::IS_LEAST_SQUARES
     }
+    fn remedy(&self) -> Option<&'static str> {
+        A::REMEDY
+    }
+
     fn patience(&self) -> Patience {
         self.0.patience()
     }

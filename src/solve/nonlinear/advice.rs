@@ -23,11 +23,16 @@ pub(super) fn outcome(ending: &Ending) -> String {
     words.to_owned()
 }
 
-/// What to try next, unless the solve converged or was cancelled.
-pub(super) fn after(ending: &Ending, spec: &JobSpec, problem: &Compiled) -> Option<String> {
+/// What to try next, unless the solve converged or was cancelled. `remedy` is the method's own.
+pub(super) fn after(
+    ending: &Ending,
+    remedy: Option<&str>,
+    spec: &JobSpec,
+    problem: &Compiled,
+) -> Option<String> {
     const NO_ROOT: &str = "The problem may have no solution, or none near this start: check signs \
         and parameters, try another start, or solve an easier case first and start from its solution";
-    let next = match (ending.reason, spec.method.name()) {
+    let next = match (ending.reason, remedy) {
         (Reason::Converged | Reason::Cancelled, _) => return None,
         _ if ending.is_at_rounding => {
             format!(
@@ -47,10 +52,8 @@ pub(super) fn after(ending: &Ending, spec: &JobSpec, problem: &Compiled) -> Opti
              accepts such a misfit"
                 .to_owned()
         }
-        (_, "auto") => format!("The other methods failed too. {NO_ROOT}"),
-        (_, "fixed_point") => {
-            "The map may be no contraction: lower `damping`, or use `anderson` or `auto`".to_owned()
-        }
+        _ if spec.method.is_auto() => format!("The other methods failed too. {NO_ROOT}"),
+        (_, Some(remedy)) => remedy.to_owned(),
         _ => format!("{NO_ROOT}. The method `auto` tries several ways"),
     };
     let mut advice = format!("The solve ended because {}. {next}.", outcome(ending));

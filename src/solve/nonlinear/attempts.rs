@@ -138,7 +138,8 @@ impl Attempted for NonlinearAttempts {
         }
         // The advice is for the first choice, unless a later run ends the job.
         if self.best.is_none() || !policy::goes_on(ending.reason) {
-            self.verdict = (ending.reason, advice::after(&ending, job.spec, &self.problem));
+            let advice = advice::after(&ending, method.remedy(), job.spec, &self.problem);
+            self.verdict = (ending.reason, advice);
         }
         let is_better =
             |best: &BestRun| ending.reason == Reason::Converged || ending.norm < best.ending.norm;

@@ -90,21 +90,43 @@ pub(in crate::solve) fn nudged(x0: &[f64], bounds: &Bounds) -> Vec<f64> {
 }
 
 /// Up to this order, exact steps cost little, so they are taken unless the spec says otherwise.
-pub(crate) const SMALL_JACOBIAN: usize = 5000;
+const SMALL_JACOBIAN: usize = 5000;
 /// The most that a factorisation may cost when a preconditioner has failed.
 const RESCUE_FLOPS: f64 = 5e10;
+/// The most that one may cost which only serves to test an answer.
+const CORRECTION_FLOPS: f64 = 1e9;
+
+/// Whether the spec leaves the linear solves open, on a Jacobian of so few `rows` that they are
+/// best made exact.
+pub(crate) fn is_small_and_open((linear, given): (&Choice, &Choice), rows: usize) -> bool {
+    linear.is_auto() && precond::properties(given).is_open() && rows <= SMALL_JACOBIAN
+}
+
+/// The preconditioner that stands for J⁻¹ in a method that makes no linear solves.
+pub(crate) fn for_inverse(given: &Choice, rows: usize, may_factor: bool) -> Choice {
+    let is_factored = may_factor && precond::properties(given).is_open() && rows <= SMALL_JACOBIAN;
+    if is_factored { "direct".into() } else { given.clone() }
+}
+
+/// The preconditioners to try for the Newton correction that tests an answer.
+pub(crate) fn for_correction(rows: usize) -> [Choice; 2] {
+    let factors = Choice::new("direct").with("max_flops", CORRECTION_FLOPS);
+    let auto = Choice::default();
+    if rows <= SMALL_JACOBIAN { [factors, auto] } else { [auto, factors] }
+}
 
 /// The pairings for the linear solves of Newton's method: the first, and those to turn to when it
-/// fails. `is_whole` says that `jacobian` holds all its terms, and `may_factor` that the user has
-/// left the method to `auto`.
+/// fails. `is_whole` says that `jacobian` holds all its terms, `may_factor` that the user has left
+/// the method to `auto`, and `takes_updates` that Broyden's updates make the preconditioner
+/// nonsymmetric.
 pub(crate) fn linear_steps(
     (linear, given): (&Choice, &Choice),
     jacobian: &AnalysedMatrix<f64>,
-    (is_whole, may_factor): (bool, bool),
+    (is_whole, may_factor, takes_updates): (bool, bool, bool),
     team: &Team,
 ) -> Result<Vec<Step>> {
     let is_open = linear.is_auto() && precond::properties(given).is_open();
-    let is_small = is_open && jacobian.rows() <= SMALL_JACOBIAN;
+    let is_small = is_small_and_open((linear, given), jacobian.rows());
     let method = match linear.is_auto() {
         true if is_small && may_factor => "direct".into(),
         true if precond::properties(given).varies => "fgmres".into(),
@@ -130,7 +152,7 @@ pub(crate) fn linear_steps(
     let analysis = || jacobian.analysis(team);
     let may_be_definite =
         || analysis().self_adjoint && analysis().positive_diagonals == jacobian.rows();
-    let cg = (is_open && !is_small && is_whole && may_be_definite())
+    let cg = (is_open && !is_small && is_whole && !takes_updates && may_be_definite())
         .then(|| step(&"cg".into(), given.clone()));
     Ok(cg.into_iter().chain(preconditioners.into_iter().map(|m| step(&method, m))).collect())
 }

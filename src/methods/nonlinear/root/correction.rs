@@ -8,13 +8,13 @@ use crate::methods::nonlinear::model::LinearModel;
 use crate::methods::nonlinear::{Jacobian, Setting};
 use crate::methods::{self, Goal, Silent, Task, drive};
 use crate::precond::{self, Identity, Need, Preconditioner};
+use crate::solve::policy::nonlinear::for_correction;
 
 /// The damping that stands in for the pseudo-inverse of a singular Jacobian.
 const SINGULAR_DAMPING: f64 = 1e-7;
 /// The size of the correction is wanted to a digit or so, and at a small cost.
 const GMRES_RTOL: f64 = 1e-2;
 const GMRES_ITERATIONS: u64 = 200;
-const MOST_FLOPS: f64 = 1e9;
 
 pub(super) struct Correction {
     pub(super) step: Vec<f64>,
@@ -61,11 +61,9 @@ impl Correction {
         let jacobian = Linearised::new(jacobian, setting);
         let (subject, mut b) = (&jacobian.subject, zeros(point.f.len()));
         team.scale_into(-subject.hints.scale, &point.f, &mut b);
-        let factors = Choice::new("direct").with("max_flops", MOST_FLOPS);
-        let choices = if jacobian.is_small() { [factors, auto] } else { [auto, factors] };
         let (gmres, mut step) = (methods::find(&"gmres".into())?, zeros(b.len()));
         let mut is_solved = false;
-        for choice in choices {
+        for choice in for_correction(subject.rows()) {
             // The user did not ask for this set-up, so its warnings are dropped.
             let earlier = cx.take_warnings();
             let built = precond::build(&choice, subject, Need::General, cx);
