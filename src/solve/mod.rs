@@ -63,12 +63,29 @@ impl Environment {
         }
     }
 
+    /// The time limit of `spec`.
+    fn seconds(&self, spec: &JobSpec) -> Option<f64> {
+        spec.stop.max_seconds.or(self.default_seconds)
+    }
+
+    /// The surroundings of work on a new team, which may take `seconds` from now.
     fn context<'a>(&self, spec: &JobSpec, inputs: &'a Inputs, seconds: Option<f64>) -> Context<'a> {
         let threads = spec.threads.map_or(self.threads, |asked| asked.min(self.threads));
-        let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let limits = RunLimits::new(Arc::clone(&self.control), Arc::clone(&self.lease), limit);
-        let team = Team::new(Arc::clone(&self.control), threads).within(limits);
-        let mut cx = Context::new(team, inputs);
+        let team = Team::new(Arc::clone(&self.control), threads);
+        self.context_on(&team, Arc::clone(&self.control), inputs, seconds)
+    }
+
+    /// Likewise on the threads and the workspace of `team`, for work that `control` may cancel.
+    fn context_on<'a>(
+        &self,
+        team: &Team,
+        control: Arc<Control>,
+        inputs: &'a Inputs,
+        seconds: Option<f64>,
+    ) -> Context<'a> {
+        let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let limits = RunLimits::new(control, Arc::clone(&self.lease), time);
+        let mut cx = Context::new(team.within(limits), inputs);
         cx.expression_depth = self.expression_depth;
         cx
     }
@@ -156,8 +173,7 @@ pub(crate) fn run(
 ) -> Result<Solution> {
     spec.validate()?;
     spread::expect_one_node(spec)?;
-    let cx =
-        environment.context(spec, inputs, spec.stop.max_seconds.or(environment.default_seconds));
+    let cx = environment.context(spec, inputs, environment.seconds(spec));
     let cache = environment.cache.as_ref().filter(|_| spec.reuse_setup != Some(false));
     let mut job = Job::new(&cx, spec, inputs, observer);
     let solution = match &spec.problem {

@@ -8,6 +8,9 @@ use crate::base::{Choice, Code};
 use crate::linalg::{Dense, Grid};
 use crate::methods::Reason;
 
+/// An estimated error of a fit or a root above this deserves a warning.
+pub(super) const LARGE_ERROR: f64 = 1e-3;
+
 /// The answer, and how it was reached.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

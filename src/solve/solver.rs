@@ -1,7 +1,6 @@
 //! The public [`Solver`]: one matrix, set up once for many solves.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use serde_json::Value;
 
@@ -9,7 +8,7 @@ use super::linear::{LinearSolver, system_bytes};
 use super::pose::inputs::missing;
 use super::pose::{Posed, matrix_and_hints};
 use super::{Environment, HistoryRow, Inputs, Job, Observer, Solution};
-use crate::base::{Code, Control, Error, Reservation, Result, RunLimits};
+use crate::base::{Code, Control, Error, Reservation, Result};
 use crate::linalg::{C64, Context, Dense, Matrix, Scalar, Team};
 use crate::spec::{JobSpec, Linear, Problem, Transpose};
 
@@ -241,14 +240,9 @@ fn context<'a>(
     inputs: &'a Inputs,
     canceller: Option<Canceller>,
 ) -> Context<'a> {
-    let seconds = spec.stop.max_seconds.or(environment.default_seconds);
-    let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let control =
         canceller.map_or_else(|| Arc::clone(&environment.control), |canceller| canceller.0);
-    let limits = RunLimits::new(control, Arc::clone(&environment.lease), time);
-    let mut cx = Context::new(team.within(limits), inputs);
-    cx.expression_depth = environment.expression_depth;
-    cx
+    environment.context_on(team, control, inputs, environment.seconds(spec))
 }
 
 fn reserved<T: Scalar>(posed: &Posed, spec: &JobSpec, cx: &Context) -> Result<Reserved<T>> {

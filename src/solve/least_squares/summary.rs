@@ -8,10 +8,8 @@ use crate::methods::Reason;
 use crate::methods::verifier::{Audit, relative};
 use crate::precond::{self, Family};
 use crate::solve::attempts::AttemptLog;
+use crate::solve::report::LARGE_ERROR;
 use crate::solve::{ColumnReport, Job, Report, Solution};
-
-/// An estimated error above this deserves a warning.
-const LARGE_ERROR: f64 = 1e-3;
 
 impl<T: Scalar> LeastSquaresAttempts<T> {
     /// The solution, with its figures recomputed from the user's own A and b.

@@ -56,8 +56,7 @@ pub(super) fn correct<T: Scalar>(
     for round in 0..MOST_ROUNDS {
         let Some(error) = least.filter(|_| reason == Reason::Converged) else { break };
         let left = significant_residual(side, &x, team);
-        let rtol = side.relative(side.tolerance).clamp(1e-12, 1e-2);
-        let goal = Goal::residual(rtol, 0.0, job.spec.stop.max_iterations);
+        let goal = Goal::residual(round_rtol(side), 0.0, job.spec.stop.max_iterations);
         let order =
             RunOrder { b: &left, start: None, goal: Goal { estimates_error: true, ..goal } };
         let share = side.relative(team.norm(&left));
@@ -83,6 +82,12 @@ pub(super) fn correct<T: Scalar>(
     Ok(Ended::new(reason, side.spent.iterations - before, residual))
 }
 
+/// The tolerance of one round of correction.
+pub(super) fn round_rtol<T: Scalar>(side: &RightHandSide<T>) -> f64 {
+    side.relative(side.tolerance).clamp(1e-12, 1e-2)
+}
+
+/// b − Ax, with zeros in the rows that are right to rounding.
 pub(super) fn significant_residual<T: Scalar>(
     side: &RightHandSide<T>,
     x: &[T],

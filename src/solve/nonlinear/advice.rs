@@ -3,10 +3,8 @@
 use crate::methods::Reason;
 use crate::methods::nonlinear::Ending;
 use crate::problems::nonlinear::Compiled;
+use crate::solve::report::LARGE_ERROR;
 use crate::spec::JobSpec;
-
-/// An estimated error above this deserves a warning.
-const LARGE_ERROR: f64 = 1e-3;
 
 pub(super) fn outcome(ending: &Ending) -> String {
     let words = match (ending.reason, &ending.cause) {

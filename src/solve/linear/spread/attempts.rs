@@ -167,7 +167,7 @@ fn residual_to_solve<T: Scalar>(side: &RightHandSide<T>, team: &Team) -> (Vec<T>
     let passed = side.best.as_ref().filter(|best| best.reason == Reason::Converged);
     if let Some(best) = passed {
         let r = penalty::significant_residual(side, &best.x, team);
-        return (best.x.clone(), r, side.relative(side.tolerance).clamp(1e-12, 1e-2));
+        return (best.x.clone(), r, penalty::round_rtol(side));
     }
     let x = side.next_start(Start::Best).map_or_else(|| zeros(side.b.len()), <[T]>::to_vec);
     let r = team.tabulate(x.len(), |i| side.b[i] - side.a.matrix.row_dot(i, &x));

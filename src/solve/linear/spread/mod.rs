@@ -55,8 +55,7 @@ pub(crate) fn run(
     spec.validate()?;
     check_options(&spec.method, &spec.preconditioner)?;
     check(spec)?;
-    let cx =
-        environment.context(spec, inputs, spec.stop.max_seconds.or(environment.default_seconds));
+    let cx = environment.context(spec, inputs, environment.seconds(spec));
     let mut job = Job::new(&cx, spec, inputs, observer);
     let posed = pose::square(&spec.problem, inputs, &cx)?.untransposed(&cx.team);
     let solve = if posed.is_complex() { solve::<C64> } else { solve::<f64> };
