@@ -41,7 +41,6 @@ impl<A: NonlinearAlgorithm + Serialize> NonlinearMethod for ErasedNonlinear<A> {
     fn remedy(&self) -> Option<&'static str> {
         A::REMEDY
     }
-
     fn patience(&self) -> Patience {
         self.0.patience()
     }
