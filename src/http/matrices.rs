@@ -6,19 +6,16 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
-
 use utoipa::{IntoParams, ToSchema};
 
 use super::body::small_json;
 use super::download::{attachment, streamed};
 use super::query::{Page, Paging, Params, PartOptions, PathId, require};
 use super::received::ReceivedFile;
-
 use super::{App, Service};
 use crate::base::json;
 use crate::formats::{self, Format};
-
-use crate::store::{Fault, Kind, MatrixRecord, Outcome, User};
+use crate::store::{Fault, FaultKind, MatrixRecord, Outcome, User};
 
 /// An uploaded matrix or vector, with what analysis found.
 #[derive(Serialize, ToSchema)]
@@ -128,7 +125,7 @@ async fn owned(app: &Service, user: &User, id: &str) -> Outcome<MatrixRecord> {
         return Ok(record);
     }
     let detail = format!("this matrix is shared by `{}`, who alone may change it", record.owner);
-    Err(Fault::new(Kind::Forbidden, detail))
+    Err(Fault::new(FaultKind::Forbidden, detail))
 }
 
 /// Rename a matrix, or share it with the lab

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::base::Code;
 use crate::solve::Environment;
-use crate::store::{JobState, Kind};
+use crate::store::{FaultKind, JobState};
 
 async fn start(folder: &TempDir, flags: &[&str], solver: local::SolveFn) -> Arc<Jobs> {
     let command = Limits::augment_args(clap::Command::new("serve").no_binary_name(true));
@@ -100,5 +100,18 @@ async fn a_deleted_job_is_gone_even_if_it_is_slow_to_stop() {
     STEP.wait();
     jobs.stop().await;
     assert_eq!(deleted, Ok(()));
-    assert!(found.unwrap_err().is(Kind::NotFound));
+    assert!(found.unwrap_err().is(FaultKind::NotFound));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_slot_that_outlives_a_move_to_the_cluster_frees_its_worker() {
+    let folder = tempfile::tempdir().unwrap();
+    let jobs = start(&folder, &[], crate::solve::run).await;
+    let (job, turn) = LiveJob::of_call(JobRecord::default());
+    jobs.enqueue(vec![Arc::clone(&job)], false);
+    let slot = turn.await.unwrap();
+    job.requeue_with("it moves", |record| record.plan.on_cluster = true);
+    drop(slot);
+    assert_eq!(jobs.load(), (0, 0));
+    jobs.stop().await;
 }

@@ -25,9 +25,9 @@ use sqlx::sqlite::SqlitePoolOptions;
 use sqlx::{AssertSqlSafe, SqlitePool};
 
 pub(crate) use backup::backup;
-pub(crate) use blobs::{Holding, Role, Staged};
+pub(crate) use blobs::{BlobRole, Holding, Staged};
 pub(crate) use comparisons::ComparisonRecord;
-pub(crate) use fault::{Fault, Kind, Outcome};
+pub(crate) use fault::{Fault, FaultKind, Outcome};
 pub(crate) use folder::Folder;
 pub(crate) use jobs::IdempotencyKey;
 pub(crate) use matrices::MatrixRecord;
@@ -70,7 +70,7 @@ impl Store {
         let connection = loop {
             match folder.migrate().await {
                 // A server must start on a full disk too, so that users can delete.
-                Err(fault) if fault.is(Kind::StorageFull) && folder.shed_ballast() => {}
+                Err(fault) if fault.is(FaultKind::StorageFull) && folder.shed_ballast() => {}
                 connection => break connection?,
             }
         };
@@ -101,9 +101,10 @@ impl Store {
 
     /// Fails unless the database answers and has room to grow.
     pub(crate) async fn probe(&self) -> Outcome<()> {
-        sqlx::query("SELECT 1 FROM usage LIMIT 1").fetch_optional(&self.readers).await?;
+        let sql = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size";
+        let reusable: i64 = sqlx::query_scalar(sql).fetch_one(&self.readers).await?;
         let folder = Arc::clone(&self.folder);
-        tokio::task::spawn_blocking(move || folder.check_writable()).await?
+        tokio::task::spawn_blocking(move || folder.check_writable(reusable.unsigned_abs())).await?
     }
 
     /// Waits for the changes under way, and leaves the database as one file.

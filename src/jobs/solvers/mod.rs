@@ -9,19 +9,16 @@ mod turn;
 use std::sync::Arc;
 use std::time::Instant;
 
-use prometheus_client::metrics::counter::Counter;
-use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use serde_json::json;
 
 use super::intake::CallOperands;
 use super::memory::RequestWork;
-use super::{Jobs, Submission};
+use super::{JobMetrics, Jobs, Submission};
 use crate::base::{Control, Lease, Reservation};
 use crate::linalg::Dense;
 use crate::solve::{Environment, Report, Solution, SolveOptions, Solver};
 use crate::spec::Transpose;
-use crate::store::{Admission, Fault, Kind, Outcome};
+use crate::store::{Admission, Fault, FaultKind, Outcome};
 pub(crate) use registry::{ResidentSolver, SolverRegistry};
 
 /// What a solver costs beyond its reservations: its spec, its last report and its threads.
@@ -59,19 +56,6 @@ impl Drop for OutgoingSolution {
     }
 }
 
-/// The metrics of solvers' solves.
-pub(crate) struct SolveMetrics {
-    pub(crate) ended: Family<[(&'static str, &'static str); 1], Counter>,
-    pub(crate) seconds: Histogram,
-}
-
-impl Default for SolveMetrics {
-    fn default() -> Self {
-        let seconds = Histogram::new(exponential_buckets(0.001, 4.0, 14));
-        Self { ended: Family::default(), seconds }
-    }
-}
-
 impl Jobs {
     /// Makes a solver from a spec and its files.
     pub(crate) async fn create_solver(
@@ -84,7 +68,7 @@ impl Jobs {
             let made = jobs.make_solver(&submission, control, &lease);
             if lease.met_stalemate() {
                 let detail = "the memory for this solver is held by running jobs; retry shortly";
-                return Err(Fault::new(Kind::Unavailable, detail));
+                return Err(Fault::new(FaultKind::Unavailable, detail));
             }
             let (leased, name, plan) = made?;
             lease.trim();
@@ -127,7 +111,7 @@ impl Jobs {
         let solve = move |jobs: &Arc<Self>, leased: &mut LeasedSolver| {
             let started = Instant::now();
             let solution = jobs.solve_submitted(leased, submission, overrides);
-            jobs.solvers.metrics.record(&solution, started);
+            jobs.solvers.metrics.record_solve(&solution, started);
             let Solution { x, report, .. } = solution?;
             let report = Arc::new(report);
             counted.record_solve(Arc::clone(&report));
@@ -209,8 +193,8 @@ impl Jobs {
     }
 }
 
-impl SolveMetrics {
-    fn record(&self, solution: &Outcome<Solution>, started: Instant) {
+impl JobMetrics {
+    fn record_solve(&self, solution: &Outcome<Solution>, started: Instant) {
         let state = match solution.as_ref().map(|solution| solution.report.reason) {
             Ok(crate::Reason::Converged) => "converged",
             Ok(crate::Reason::Cancelled) => "cancelled",

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::linearised::inverse;
 use super::monitor::Guard;
-use super::{Monitor, NonlinearAlgorithm, NonlinearInfo, Setting};
+use super::{NonlinearAlgorithm, NonlinearInfo, NonlinearMonitor, Setting};
 use crate::base::{Result, json};
 use crate::linalg::zeros;
 use crate::methods::Run;
@@ -34,11 +34,14 @@ impl NonlinearAlgorithm for FixedPoint {
         source: "Kelley 1995, chapter 4",
     };
 
+    const REMEDY: Option<&'static str> =
+        Some("The map may be no contraction: lower `damping`, or use `anderson` or `auto`");
+
     fn check(&self) -> Result<()> {
         json::require(self.damping > 0.0, "/damping", "positive")
     }
 
-    fn run(&mut self, setting: Setting, monitor: &mut Monitor) -> Run {
+    fn run(&mut self, setting: Setting, monitor: &mut NonlinearMonitor) -> Run {
         let (team, n) = (&setting.cx.team, monitor.u.len());
         let (p, scale) = inverse(setting, true, monitor)?;
         let (_memory, mut d) = (setting.cx.reserve_vectors::<f64>(1, n, "the step")?, zeros(n));

@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 use super::linearised::{Linearised, check_fit, fitting};
 use super::secant::Secant;
 use super::update::Update;
-use super::{Monitor, Setting};
+use super::{NonlinearMonitor, Setting};
 use crate::base::{Choice, Error, Reservation, Result};
 use crate::linalg::zeros;
 use crate::methods::{self, Goal, Halt, Outcome, Reason};
 use crate::precond::{self, Family};
 use crate::solve::policy::Step;
-use crate::solve::policy::nonlinear::{SMALL_JACOBIAN, linear_steps};
+use crate::solve::policy::nonlinear::{is_small_and_open, linear_steps};
 use crate::solve::policy::reuse::{Ageing, SET_UP_ITERATIONS};
 use crate::solve::{InnerCall, LinearSolver};
 
@@ -50,23 +50,21 @@ impl<'a> StepSolver<'a> {
     ) -> Result<Self> {
         check_fit(linear, setting, first)?;
         let (cx, given, a) = (setting.cx, setting.preconditioner, &first.subject);
-        // A symmetric method cannot take the updates, and they are in the user's numbering.
-        let is_plain = first.whole.is_none() && !takes_updates;
         let mut steps = linear_steps(
             (linear, given),
             a,
-            (first.whole.is_none(), setting.may_factor),
+            (first.whole.is_none(), setting.may_factor, takes_updates),
             &cx.team,
         )?;
-        steps.retain(|step| is_plain || !linear.is_auto() || !needs_symmetry(&step.method));
         let (step, known) = (steps.remove(0), precond::properties(given));
         let method = methods::properties(&step.method);
+        // The dense terms and the updates are in the user's numbering.
+        let is_plain = first.whole.is_none() && !takes_updates;
         let may_renumber = is_plain && known.allows_renumbering && !method.keeps_numbering;
         Ok(Self {
             setting,
             linear: step.method.clone(),
-            prefers_exact: method.is_direct
-                || linear.is_auto() && known.is_open() && a.rows() <= SMALL_JACOBIAN,
+            prefers_exact: method.is_direct || is_small_and_open((linear, given), a.rows()),
             most_iterations,
             step,
             reserves: steps.into(),
@@ -85,7 +83,7 @@ impl<'a> StepSolver<'a> {
         &mut self,
         update: Update,
         jacobian: &Linearised,
-        monitor: &mut Monitor,
+        monitor: &mut NonlinearMonitor,
     ) -> Result<()> {
         let (cx, mut is_due) = (self.setting.cx, update.is_due(monitor.iteration, self.ageing));
         if self.solver.built().is_some() {
@@ -109,7 +107,7 @@ impl<'a> StepSolver<'a> {
         &mut self,
         (update, eta): (Update, f64),
         jacobian: &Linearised,
-        monitor: &mut Monitor,
+        monitor: &mut NonlinearMonitor,
         d: &mut Vec<f64>,
     ) -> Result<(), Halt> {
         (monitor.sample.forcing, monitor.sample.inner_iterations) = (Some(eta), Some(0));
@@ -180,13 +178,22 @@ impl<'a> StepSolver<'a> {
         })
     }
 
-    fn update_secant(&mut self, jacobian: &Linearised, monitor: &mut Monitor) -> Result<()> {
+    fn update_secant(
+        &mut self,
+        jacobian: &Linearised,
+        monitor: &mut NonlinearMonitor,
+    ) -> Result<()> {
         let (cx, scale) = (self.setting.cx, jacobian.subject.hints.scale);
         let Some(p) = self.secant.as_mut().filter(|_| monitor.iteration > 0) else { return Ok(()) };
         monitor.timed(|monitor| p.update(cx, &monitor.s, scale, &monitor.y))
     }
 
-    fn rebuild(&mut self, step: &Step, update: Update, monitor: &mut Monitor) -> Result<()> {
+    fn rebuild(
+        &mut self,
+        step: &Step,
+        update: Update,
+        monitor: &mut NonlinearMonitor,
+    ) -> Result<()> {
         self.secant = None;
         monitor.timed(|_| self.solver.rebuild(step, self.setting.cx))?;
         monitor.preconditioner = Some(self.solver.resolved().1);
@@ -196,7 +203,7 @@ impl<'a> StepSolver<'a> {
         Ok(())
     }
 
-    fn rebuild_or_turn(&mut self, update: Update, monitor: &mut Monitor) -> Result<()> {
+    fn rebuild_or_turn(&mut self, update: Update, monitor: &mut NonlinearMonitor) -> Result<()> {
         match self.rebuild(&self.step.clone(), update, monitor) {
             Err(error) if error.is_interruption() || !self.turn_to_reserve(update, monitor)? => {
                 Err(error)
@@ -206,7 +213,7 @@ impl<'a> StepSolver<'a> {
     }
 
     /// Changes to the next reserve that can be built, and says whether there was one.
-    fn turn_to_reserve(&mut self, update: Update, monitor: &mut Monitor) -> Result<bool> {
+    fn turn_to_reserve(&mut self, update: Update, monitor: &mut NonlinearMonitor) -> Result<bool> {
         let had_one = self.solver.built().is_some();
         while let Some(step) = self.reserves.pop_front() {
             // Having none is only better than having one that cannot be built.
@@ -221,8 +228,4 @@ impl<'a> StepSolver<'a> {
         }
         Ok(false)
     }
-}
-
-fn needs_symmetry(method: &Choice) -> bool {
-    methods::find::<f64>(method).is_ok_and(|method| method.info().need == precond::Need::Definite)
 }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::secant::Secant;
-use super::{Jacobian, Monitor, Setting};
+use super::{Jacobian, NonlinearMonitor, Setting};
 use crate::base::{Choice, Reservation, Result, json};
 use crate::linalg::Operator;
 use crate::methods::{self, Class, direct, unfit};
 use crate::precond::{self, AnalysedMatrix, Built, Family, Hints, Need};
-use crate::solve::policy::nonlinear::SMALL_JACOBIAN;
+use crate::solve::policy::nonlinear::for_inverse;
 
 /// A Jacobian, ready for set-ups and solves.
 pub(super) struct Linearised {
@@ -27,16 +27,12 @@ impl Linearised {
         Self { subject, whole, _memory: memory }
     }
 
-    pub(super) fn is_small(&self) -> bool {
-        self.subject.rows() <= SMALL_JACOBIAN
-    }
-
     pub(super) fn build(
         &self,
         choice: &Choice,
         need: Need,
         setting: Setting,
-        monitor: &mut Monitor,
+        monitor: &mut NonlinearMonitor,
     ) -> Result<Built<f64>> {
         let built = monitor.timed(|_| precond::build(choice, &self.subject, need, setting.cx));
         let built = built.map_err(|error| error.under("/preconditioner"))?;
@@ -95,7 +91,7 @@ pub(super) fn fitting(
 pub(super) fn inverse(
     setting: Setting,
     is_plain: bool,
-    monitor: &mut Monitor,
+    monitor: &mut NonlinearMonitor,
 ) -> Result<(Secant, f64)> {
     let (asked, identity) = (setting.preconditioner, (Secant::new(None), 1.0));
     let is_open = precond::properties(asked).is_open();
@@ -104,9 +100,8 @@ pub(super) fn inverse(
     }
     let inverse = monitor.linearise().and_then(|jacobian| {
         let jacobian = Linearised::new(jacobian, setting);
-        let is_factored = is_open && setting.may_factor && jacobian.is_small();
-        let choice = if is_factored { &"direct".into() } else { asked };
-        let built = jacobian.build(choice, Need::General, setting, monitor)?;
+        let choice = for_inverse(asked, jacobian.subject.rows(), setting.may_factor);
+        let built = jacobian.build(&choice, Need::General, setting, monitor)?;
         Ok((Secant::new(Some(built)), jacobian.subject.hints.scale))
     });
     match inverse {
