@@ -18,7 +18,8 @@ const CHUNK_BYTES: usize = 128 << 10;
 pub(super) fn attachment(name: &str, format: Format) -> [(HeaderName, String); 2] {
     let tame = |keep: fn(char) -> bool| -> String {
         let tamed = name.chars().take(100).map(|c| if keep(c) { c } else { '_' });
-        tamed.collect::<String>().trim_start_matches(['.', '-']).to_owned()
+        let tamed: String = tamed.skip_while(|c| ".-".contains(*c)).collect();
+        if tamed.is_empty() { "_".into() } else { tamed }
     };
     let plain = tame(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     let full = tame(|c| c.is_alphanumeric() || "-_. ".contains(c));

@@ -89,6 +89,13 @@ impl<'a> Context<'a> {
         std::mem::take(&mut lock(&self.warnings))
     }
 
+    /// Does `work`, and hands back its warnings instead of adding them to the job's.
+    pub(crate) fn with_own_warnings<R>(&self, work: impl FnOnce() -> R) -> (R, Vec<String>) {
+        let earlier = self.take_warnings();
+        let result = work();
+        (result, std::mem::replace(&mut lock(&self.warnings), earlier))
+    }
+
     pub(crate) fn matrix(&self, spec: &MatrixSpec) -> Result<Matrix> {
         self.operands.matrix(spec, self)
     }

@@ -66,6 +66,21 @@ fn a_preconditioner_is_kept_for_a_near_matrix_and_rebuilt_for_a_far_one() {
 }
 
 #[test]
+fn a_kept_preconditioner_does_not_keep_the_verdict_that_a_matrix_is_singular() {
+    let with = |last: f64| {
+        let pair = [(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, last)];
+        square(pair.into_iter().chain((2..20).map(|i| (i, i, 1.0))).collect())
+    };
+    let mut solver = solver(&with(4.0), json!({"method": "cg", "preconditioner": "none"}));
+    let doubted = [4.0, 4.5, 4.0].map(|last| {
+        solver.update(with(last)).unwrap();
+        let report = solver.solve(column(&product(&with(last), &sines(20)))).unwrap().report;
+        report.error_estimate.is_some_and(|error| error > 1e-2)
+    });
+    assert_eq!(doubted, [true, false, true]);
+}
+
+#[test]
 fn bad_input_is_refused_and_the_solver_still_works() {
     let a = windy(5);
     let (mut solver, b) = (solver(&a, json!({})), product(&a, &sines(25)));

@@ -47,7 +47,7 @@ pub(crate) struct LinearSolver<T: Scalar> {
 pub(super) struct Adjoints<T> {
     original: AnalysedMatrix<T>,
     pub(super) scaled: AnalysedMatrix<T>,
-    _memory: Option<Reservation>,
+    _memory: Reservation,
 }
 
 impl<T: Scalar> LinearSolver<T> {
@@ -102,7 +102,7 @@ impl<T: Scalar> LinearSolver<T> {
             kept.filter(is_worth_a_try).filter(|_| self.back_off.allows_try())
         {
             pairing.use_method(&pairing.step.method.clone())?;
-            (pairing.is_aged, pairing.is_reused) = (true, true);
+            (pairing.is_aged, pairing.is_reused, pairing.sensitivity) = (true, true, None);
             self.pairing = Some(pairing);
         }
         Ok(())
@@ -205,7 +205,7 @@ impl<T: Scalar> LinearSolver<T> {
         if let Some(known) = &self.adjoint {
             return Ok(Arc::clone(known));
         }
-        let _memory = Some(cx.reserve(3 * self.original.matrix.bytes(), "the transpose")?);
+        let _memory = cx.reserve(3 * self.original.matrix.bytes(), "the transpose")?;
         let [original, scaled] =
             [&self.original, self.system.subject()].map(|a| a.adjoint(&cx.team));
         Ok(Arc::clone(self.adjoint.insert(Arc::new(Adjoints { original, scaled, _memory }))))

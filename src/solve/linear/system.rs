@@ -8,14 +8,12 @@ use serde_json::Value;
 use super::request::{Numbering, block_for};
 use crate::base::{Choice, Code, Error, Reservation, Result};
 use crate::compose::schur::in_block_a;
-use crate::linalg::ordering::local_order;
 use crate::linalg::{Analysis, Context, Scalar, Team, zeros};
-use crate::methods::Class;
-use crate::methods::Info;
+use crate::methods::{Class, Info};
 use crate::precond::{self, AnalysedMatrix, Hints, Preconditioner};
 use crate::solve::cache::Key;
 use crate::solve::policy::Step;
-use crate::solve::policy::linear::factors_first;
+use crate::solve::policy::numbering::{better_order, factors_first};
 use crate::solve::pose::Posed;
 use crate::solve::{Inputs, Job, SetupCache};
 use crate::spec::Reference;
@@ -163,12 +161,9 @@ impl<T: Scalar> ScaledSystem<T> {
             return Err(Error::clone(&refusal));
         }
         let block = block_for(self.subject(), &step.method, &cx.team);
-        let earlier = cx.take_warnings();
-        let built =
-            precond::build(choice, block.as_ref().unwrap_or(self.subject()), method.need, cx);
+        let a = block.as_ref().unwrap_or(self.subject());
+        let (built, warnings) = cx.with_own_warnings(|| precond::build(choice, a, method.need, cx));
         let built = built.map_err(|error| if block.is_some() { in_block_a(error) } else { error });
-        let warnings = cx.take_warnings();
-        earlier.into_iter().for_each(|warning| cx.warn(warning));
         let built = built.inspect_err(|error| {
             // These would only be found again, and at the cost of an ordering or more.
             if let (Some((cache, key)), Code::LimitExceeded | Code::SetupFailed) =
@@ -220,17 +215,6 @@ impl<T: Scalar> Renumbered<T> {
         renumbered.of_pattern = subject.of_pattern;
         Self { subject: renumbered, order }
     }
-}
-
-/// An order that makes products faster and keeps the unknowns of each node together.
-fn better_order<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> Option<Vec<u32>> {
-    if a.grid(&cx.team).is_some() || a.hints.split.is_some() {
-        return None;
-    }
-    let order = local_order(&a.matrix)?;
-    let size = a.hints.block_size.unwrap_or(a.analysis(&cx.team).block_size) as u32;
-    let firsts = order.into_iter().filter(|i| i.is_multiple_of(size));
-    Some(firsts.flat_map(|first| first..first + size).collect())
 }
 
 fn gather<T: Scalar>(team: &Team, order: &[u32], v: &[T]) -> Vec<T> {

@@ -212,15 +212,6 @@ impl Plan {
     }
 }
 
-/// Whether a solve with no options begins with a factorisation, which has an order of its own and
-/// gains nothing from a renumbering.
-pub(in crate::solve) fn factors_first<T: Scalar>(a: &AnalysedMatrix<T>, cx: &Context) -> bool {
-    let first = Plan::new(&Choice::default(), &Choice::default(), a, cx)
-        .ok()
-        .and_then(|mut plan| plan.next(&CostModel::new(a, cx), 1, u64::MAX));
-    first.is_some_and(|step| step.role == Role::Factorisation)
-}
-
 /// When all steps have failed: the one that was converging fastest, if only impatience ended it.
 pub(in crate::solve) fn worth_resuming<'a>(
     tried: impl Iterator<Item = (&'a Step, &'a Attempt)> + Clone,

@@ -9,6 +9,7 @@ mod ladder;
 pub(super) mod least_squares;
 pub(super) mod linear;
 pub(crate) mod nonlinear;
+pub(super) mod numbering;
 pub(crate) mod preconditioner;
 pub(super) mod race;
 pub(crate) mod reuse;

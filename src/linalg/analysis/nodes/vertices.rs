@@ -138,8 +138,9 @@ fn mend<T: Scalar>(graph: &Csr<T>, order: &[u32], is_vertex: &mut [bool]) {
     for _ in 0..3 {
         let mut is_settled = true;
         for i in order.iter().map(|&i| i as usize) {
-            let others = graph.entries(i).filter(|&(j, _)| is_vertex[j] && j != i);
-            let value = -others.map(|entry| entry.1).sum::<T>() / graph.get(i, i);
+            // A product, since a branch on the vertices is unforeseeable in most numberings.
+            let pull = |(j, value): (usize, T)| value * f64::from(is_vertex[j] & (j != i));
+            let value = -graph.entries(i).map(pull).sum::<T>() / graph.get(i, i);
             let flips =
                 if is_vertex[i] { value.abs() < 0.02 } else { (value - T::ONE).abs() < 0.4 };
             is_vertex[i] ^= flips;

@@ -65,10 +65,8 @@ impl Correction {
         let mut is_solved = false;
         for choice in for_correction(subject.rows()) {
             // The user did not ask for this set-up, so its warnings are dropped.
-            let earlier = cx.take_warnings();
-            let built = precond::build(&choice, subject, Need::General, cx);
-            cx.take_warnings();
-            earlier.into_iter().for_each(|warning| cx.warn(warning));
+            let (built, _) =
+                cx.with_own_warnings(|| precond::build(&choice, subject, Need::General, cx));
             let m: &dyn Preconditioner<f64> = built.as_ref().map_or(&Identity {}, |own| &*own.m);
             let a = jacobian.whole.as_deref().unwrap_or_else(|| &**subject.operator(team));
             let goal = Goal::residual(GMRES_RTOL, 0.0, GMRES_ITERATIONS);

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::ranks::ColumnGoal;
 use super::translate;
 use super::{RankNews, RankOrder, Spread};
-use crate::base::{Code, Result};
+use crate::base::{Code, Error, Result};
 use crate::linalg::{Dense, Scalar, Symmetry, Team, orthonormal, zeros};
 use crate::methods::{Reason, Sample, Trace};
 use crate::precond::AnalysedMatrix;
@@ -189,6 +189,9 @@ impl<T: Scalar> Attempted for SpreadAttempts<'_, '_, T> {
     ) -> Result<()> {
         self.tried.push(TriedStep::new(step));
         let ended = self.run(step, index, job)?;
+        if ended.is_empty() {
+            return Err(Error::new(Code::Io, "the ranks ended without a result"));
+        }
         advice::record(attempt, &ended);
         Ok(())
     }
