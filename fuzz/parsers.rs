@@ -13,12 +13,23 @@ use zip::write::SimpleFileOptions;
 static TARGET: LazyLock<String> =
     LazyLock::new(|| std::env::var("FUZZ_TARGET").expect("FUZZ_TARGET names the parser"));
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| match TARGET.as_str() {
+libfuzzer_sys::fuzz_target!(init: let_foreign_panics_unwind(), |input: &[u8]| match TARGET.as_str() {
     "expression" => evaluate(&String::from_utf8_lossy(input)),
     "npz" | "workbook" => read(&zipped(input)),
     // The seeds steer the rest, since a file's content picks its reader.
     _ => read(input),
 });
+
+/// The reader catches a panic of the HDF5 parser, and refuses the file. Any that is not caught
+/// still ends the run.
+fn let_foreign_panics_unwind() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("hdf5-pure")) {
+            abort(panic);
+        }
+    }));
+}
 
 fn read(bytes: &[u8]) {
     let mut file = tempfile::NamedTempFile::new().unwrap();

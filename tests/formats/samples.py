@@ -159,6 +159,26 @@ def matlab73():
     yield "problem.mat", written(version73, SQUARE, True, "Problem"), SQUARE
 
 
+def damaged_version73():
+    """Files whose tree of chunks would take gigabytes to follow, and what the refusal says."""
+    sound = written(version73, REAL, False)
+    node = sound.index(b"TREE\1")
+    # After 24 bytes of header, each entry has a key of 32 bytes and then an address.
+    entries = [node + 24 + 40 * k for k in range(6)]
+    huge, endless = bytearray(sound), bytearray(sound)
+    huge[entries[0] : entries[0] + 4] = b"\xff" * 4
+    yield "huge-chunk.mat", bytes(huge), "claim more bytes"
+    child = node
+    for level in range(1, 16):
+        key = sound[entries[0] : entries[0] + 32]
+        header = b"TREE\1" + bytes([level, 6, 0]) + b"\xff" * 16
+        parent = header + (key + (child - 512).to_bytes(8, "little")) * 6 + key
+        child, endless = len(endless), endless + parent
+    root = sound.index(b"\3\2\3" + (node - 512).to_bytes(8, "little")) + 3
+    endless[root : root + 8] = (child - 512).to_bytes(8, "little")
+    yield "endless-tree.mat", bytes(endless), "without end"
+
+
 def listing():
     s = np.array([[4, 1], [1, 3]])
 

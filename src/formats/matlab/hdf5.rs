@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use std::io::{self, Cursor, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, File, Group, ReadSeekSource};
+use hdf5_pure::{AttrValue, ChunkIndex, Dataset, Datatype, DatatypeByteOrder, File, Group};
 
+use super::metered::{Meter, MeteredFile};
 use super::{DEEPEST, NO_MATRIX, name_of, shape_of};
 use crate::base::{Error, Reservation, Result};
 use crate::formats::binary::{NumberKind, NumberType};
@@ -32,6 +33,7 @@ struct Hdf5Parser<'a> {
     /// The most bytes that the datasets still to come can really hold. What was never written reads
     /// as zeros, so a size alone proves nothing.
     credible: u64,
+    meter: Meter,
     items: Vec<FileItem>,
     /// One for each group entered, since links can lead to a group again and again.
     groups: Vec<()>,
@@ -39,13 +41,11 @@ struct Hdf5Parser<'a> {
 
 pub(super) fn read(source: ByteStream, reading: &ReadContext) -> Result<Vec<FileItem>> {
     let (layer, file) = (source.layer + 1, source.into_file()?);
-    let credible = file.metadata()?.len().saturating_mul(BEST_RATIO);
-    let mut parser = Hdf5Parser { reading, layer, credible, items: Vec::new(), groups: Vec::new() };
-    let walk = || {
-        let file =
-            File::from_source(ReadSeekSource::new(file).map_err(damaged)?).map_err(damaged)?;
-        parser.members(&file.root(), "", 0)
-    };
+    let file = MeteredFile::new(file).map_err(damaged)?;
+    let (credible, meter) = (file.meter.file_len.saturating_mul(BEST_RATIO), file.meter.clone());
+    let (items, groups) = Default::default();
+    let mut parser = Hdf5Parser { reading, layer, credible, meter, items, groups };
+    let walk = || parser.members(&File::from_source(file).map_err(damaged)?.root(), "", 0);
     // The container's parser is large and not ours, and a file must not be able to end the process.
     catch_unwind(AssertUnwindSafe(walk)).map_err(|_| damaged("its structure is unsound"))??;
     Ok(parser.items)
@@ -92,6 +92,7 @@ struct DatasetBytes {
     rows: u64,
     rows_at_a_time: u64,
     window: Cursor<Vec<u8>>,
+    meter: Meter,
     _memory: Reservation,
 }
 
@@ -100,6 +101,7 @@ impl Read for DatasetBytes {
         if self.window.position() == self.window.get_ref().len() as u64 && self.next_row < self.rows
         {
             self.window = Cursor::default();
+            self.meter.renew();
             let bytes = self.dataset.read_raw_rows(self.next_row, self.rows_at_a_time);
             self.window = Cursor::new(bytes.map_err(|error| io::Error::other(damaged(error)))?);
             self.next_row = self.next_row.saturating_add(self.rows_at_a_time);
@@ -115,6 +117,7 @@ impl Hdf5Parser<'_> {
             group.iter_groups().map_err(damaged)?.filter(|(name, _)| !name.starts_with('#'));
         for (name, group) in groups {
             item::add(&mut self.groups, ())?;
+            self.meter.renew();
             let (name, attributes) = (name_of(name.as_bytes()), group.attrs().map_err(damaged)?);
             let contents = match attributes.get("MATLAB_sparse").and_then(AttrValue::as_u64) {
                 Some(rows) => self.sparse(&group, rows),
@@ -129,7 +132,9 @@ impl Hdf5Parser<'_> {
             };
             item::add(&mut self.items, FileItem::named(scope, &name, contents)?)?;
         }
+        self.meter.renew();
         for (name, dataset) in group.iter_datasets().map_err(damaged)? {
+            self.meter.renew();
             let contents = self.dense(dataset);
             item::add(
                 &mut self.items,
@@ -152,6 +157,9 @@ impl Hdf5Parser<'_> {
         self.reading.count(self.layer, bytes)?;
         self.credible = (self.credible.checked_sub(bytes).filter(|_| chunk_bytes <= self.credible))
             .ok_or_else(|| damaged("a variable claims more values than the file can hold"))?;
+        if !chunk.is_empty() {
+            self.check_chunks(&dataset, bytes)?;
+        }
         // Whole chunks, so that none is unpacked twice.
         let chunk_rows = chunk.first().map_or(1, |&rows| rows.max(1));
         let band = bytes_in(sides.get(1..).unwrap_or_default()).saturating_mul(chunk_rows).max(1);
@@ -166,8 +174,25 @@ impl Hdf5Parser<'_> {
             rows: sides.first().copied().unwrap_or(1),
             rows_at_a_time: bands.saturating_mul(chunk_rows),
             window: Cursor::default(),
+            meter: self.meter.clone(),
             _memory: self.reading.reserve(held)?,
         })
+    }
+
+    /// The container's parser allocates what a chunk claims to take, before it looks for that.
+    fn check_chunks(&self, dataset: &Dataset, bytes: u64) -> Result<()> {
+        self.meter.renew();
+        // Such chunks are not listed in the file, and all of them are stored as they are.
+        let stored = if dataset.chunk_index().map_err(damaged)? == Some(ChunkIndex::Implicit) {
+            bytes
+        } else {
+            let chunks = dataset.chunks().map_err(damaged)?;
+            chunks.iter().fold(0, |sum, chunk| chunk.storage_size.saturating_add(sum))
+        };
+        if stored > self.meter.file_len {
+            return Err(damaged("the chunks of a variable claim more bytes than the file has"));
+        }
+        Ok(())
     }
 
     fn dense(&mut self, dataset: Dataset) -> Result<Contents> {

@@ -3,6 +3,7 @@
 mod hdf5;
 mod level4;
 mod level5;
+mod metered;
 mod write;
 
 use super::entries::{EntryList, MatrixShape};
