@@ -91,6 +91,11 @@ def scipy_reads(service, content, expected, extension="npz"):
     assert_same(service.matrix(content, extension), expected)
 
 
+def refused(service, content, cause):
+    answer = service.upload(content)
+    assert cause in answer.get("detail", ""), answer
+
+
 def solutions(service, folder, is_complex, columns):
     """Every format holds the doubles of the JSON answer, for SciPy, Octave and the service."""
     rng = np.random.default_rng(columns)
@@ -170,6 +175,8 @@ def checks(binary, service, shared, folder):
     for parser in samples.PARSERS:
         for name, content, expected in parser():
             yield f"{parser.__name__}/{name}", partial(scipy_reads, service, content, expected)
+    for name, content, cause in samples.damaged_version73():
+        yield name, partial(refused, service, content, cause)
     for field, a in samples.FIELDS.items():
         for extension in LOADERS:
             check = partial(scipy_reads, service, samples.written(np.save, a), a, extension)
