@@ -8,7 +8,7 @@ import argparse
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 import numpy as np
 import system_files
@@ -63,21 +63,31 @@ def against_pardiso(title: str, binary: str, stems: list[Path], rounds: int) -> 
     return races
 
 
+def two_threads(binary: str, stem: Path, rounds: int) -> list[str]:
+    """Their gain over one thread, on the factorisation alone and on the whole job."""
+    factoring, whole = [Rounds(), Rounds()], [Rounds(), Rounds()]
+    for _ in range(rounds):
+        for k in range(2):
+            seconds, figures = run_krylovd(binary, stem, {**DIRECT, "threads": k + 1})
+            whole[k].add(seconds, figures)
+            factoring[k].add(figures["setup"][-1]["elapsed_s"] if figures["setup"] else np.nan, figures)
+    return [f"{one.over(two):.2f}" for one, two in (factoring, whole)]
+
+
 def in_detail(binary: str, races: list[Race], rounds: int) -> None:
     """Memory is the rise of the resident size during the solve, for both."""
-    columns = ["Gflop/s", "Of a dense product", "Two threads", "Memory, MB", "Predicted", "PARDISO's"]
-    heading("The heaviest factorisations", "System", *columns)
+    speed = ["Gflop/s", "Of a dense product", "Two threads", "On the whole job"]
+    heading("The heaviest factorisations", "System", *speed, "Memory, MB", "Predicted", "PARDISO's")
     for race in races:
         last = race.ours.last
         if not last["setup"]:
-            row(race.stem.name, "too quick to report its progress", *[""] * 5)
+            row(race.stem.name, "too quick to report its progress", *[""] * 6)
             continue
         factoring = last["setup"][-1]
         rate = factoring["share_done"] * factoring["flops"] / factoring["elapsed_s"]
         share = rate / dense_rate(last["preconditioner"]["precision"])
-        alone = median(run_krylovd(binary, race.stem, {**DIRECT, "threads": 1})[0] for _ in range(rounds))
         sizes = (last["growth"], factoring["peak_bytes"], race.theirs.last["growth"])
-        figures = (f"{rate / 1e9:.0f}", f"{share:.0%}", f"{alone / median(race.ours.seconds):.2f}")
+        figures = (f"{rate / 1e9:.0f}", f"{share:.0%}", *two_threads(binary, race.stem, rounds))
         row(race.stem.name, *figures, *(f"{size / 1e6:.0f}" for size in sizes))
 
 

@@ -124,3 +124,25 @@ fn cluster(graph: &Graph, strengths: &[u32], heaviest: u32, first: u32) -> (Vec<
     }
     (cluster_of, weights)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_number_of_threads_gives_the_same_graph() {
+        let n = 70_000;
+        let mut ring = Graph::with_capacity(n as usize, 0);
+        for v in 0..n {
+            let both_ways = |step: u32| [(v + step) % n, (v + n - step) % n];
+            ring.neighbours.extend([1, 41, 1700].into_iter().flat_map(both_ways));
+            ring.end_vertex(1);
+        }
+        let [alone, shared] = [1, 3].map(|threads| {
+            let Coarsening { graph, strengths, .. } =
+                Coarsening::of(&ring, &[], 4, 0, &Team::of(threads));
+            (graph.starts, graph.neighbours, graph.weights, strengths)
+        });
+        assert!(alone == shared && alone.2.len() == 35_000);
+    }
+}

@@ -8,8 +8,20 @@ use crate::linalg::Team;
 /// The most threads that take part.
 pub(super) const WIDTH: usize = 4;
 
+/// What a thread without a task shows.
+const IDLE: usize = usize::MAX;
+
 #[repr(align(128))]
 struct Counter(AtomicUsize);
+
+/// Shows a thread as idle even if its task panics, so that no other waits for it.
+struct IdleGuard<'a>(&'a AtomicUsize);
+
+impl Drop for IdleGuard<'_> {
+    fn drop(&mut self) {
+        self.0.store(IDLE, SeqCst);
+    }
+}
 
 /// Calls `work(k)` for each `k < count`, after all the tasks below `after(k)`, which is at most k.
 pub(super) fn run(
@@ -18,7 +30,6 @@ pub(super) fn run(
     after: impl Fn(usize) -> usize + Sync,
     work: impl Fn(usize) + Sync,
 ) {
-    const IDLE: usize = usize::MAX;
     if count == 1 || team.threads() == 1 {
         return (0..count).for_each(work);
     }
@@ -29,10 +40,11 @@ pub(super) fn run(
     team.together(&|member| {
         let Some(Counter(own)) = shown.get(member) else { return };
         own.store(0, SeqCst);
+        let _idle = IdleGuard(own);
         loop {
             let k = claimed.0.fetch_add(1, SeqCst);
             if k >= count {
-                return own.store(IDLE, SeqCst);
+                return;
             }
             own.store(k, SeqCst);
             let after = after(k);
