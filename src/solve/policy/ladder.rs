@@ -42,6 +42,7 @@ const MULTIGRID_ON_DIFFUSION: Outlook = Outlook { set_up: 80.0, solve: 100.0, pr
 const MULTIGRID: Outlook = Outlook { set_up: 90.0, solve: 150.0, products: 1.0 };
 const AUXILIARY_SPACES: Outlook = Outlook { set_up: 300.0, solve: 500.0, products: 1.0 };
 const BLOCKS: Outlook = Outlook { set_up: 150.0, solve: 320.0, products: 1.0 };
+const POOR_BLOCKS: Outlook = Outlook { set_up: 150.0, solve: 1300.0, products: 1.0 };
 const PAIRWISE: Outlook = Outlook { set_up: 150.0, solve: 450.0, products: 2.0 };
 /// Factors without fill cost little to try, and do well where convection is upwinded.
 const NO_FILL: Outlook = Outlook { set_up: 40.0, solve: 700.0, products: 2.0 };
@@ -118,14 +119,19 @@ fn by_structure<T: Scalar>(
     {
         let why = "The matrix has saddle-point form. A triangular block preconditioner takes half \
                    the iterations of a diagonal one, and needs no definite blocks.";
-        let triangular =
-            step(fgmres, (Choice::new("schur").with("form", "triangular"), why), STRONG);
-        // It keeps few vectors and never restarts, so it may pass where FGMRES cannot.
-        let patience = Patience { window: 200, factor: 0.3 };
-        let minres = analysis
-            .self_adjoint
-            .then(|| step("minres", preconditioner::block_diagonal(), patience));
-        [triangular].into_iter().chain(minres).map(|step| step.expecting(BLOCKS)).collect()
+        let triangular = (Choice::new("schur").with("form", "triangular"), why);
+        if !analysis.self_adjoint {
+            return vec![step(fgmres, triangular, STRONG).expecting(BLOCKS)];
+        }
+        // Where the blocks are poorly approximated, FGMRES stalls anew after each restart, and
+        // MINRES only once. So the first gets only a short trial.
+        let (short, long) =
+            (Patience { window: 20, factor: 0.2 }, Patience { window: 200, factor: 0.3 });
+        let minres = step("minres", preconditioner::block_diagonal(), long).expecting(POOR_BLOCKS);
+        vec![
+            step(fgmres, triangular, short).expecting(BLOCKS),
+            Step { start: Start::Afresh, ..minres },
+        ]
     } else if analysis.symmetry == Symmetry::General && analysis.has_one_signed_diagonal(a.rows()) {
         let why = "The matrix is not symmetric and has a diagonal of one sign, as under strong \
                    convection, which incomplete factors can follow.";
