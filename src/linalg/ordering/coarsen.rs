@@ -9,14 +9,14 @@ use crate::linalg::{Team, zeros};
 const LEAST_SHARE: usize = 100_000;
 
 /// A smaller graph, and how a larger one maps to it.
-pub(super) struct Coarsening {
+pub(super) struct CoarseGraph {
     pub(super) graph: Graph,
     /// For each arc, the number of original edges that it stands for.
     pub(super) strengths: Vec<u32>,
     pub(super) cluster_of: Vec<u32>,
 }
 
-impl Coarsening {
+impl CoarseGraph {
     /// Joins pairs of vertices, into clusters that weigh at most `heaviest`. No
     /// `strengths` means that all are 1. The sweep starts at the vertex `first`.
     pub(super) fn of(
@@ -139,8 +139,8 @@ mod tests {
             ring.end_vertex(1);
         }
         let [alone, shared] = [1, 3].map(|threads| {
-            let Coarsening { graph, strengths, .. } =
-                Coarsening::of(&ring, &[], 4, 0, &Team::of(threads));
+            let CoarseGraph { graph, strengths, .. } =
+                CoarseGraph::of(&ring, &[], 4, 0, &Team::of(threads));
             (graph.starts, graph.neighbours, graph.weights, strengths)
         });
         assert!(alone == shared && alone.2.len() == 35_000);

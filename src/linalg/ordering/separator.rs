@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use fastrand::Rng;
 
-use super::coarsen::Coarsening;
+use super::coarsen::CoarseGraph;
 use super::graph::Graph;
 use crate::base::Result;
 use crate::linalg::{Context, zeros};
@@ -190,7 +190,7 @@ impl Multilevel<'_> {
         if n > COARSEST {
             self.cx.poll()?;
             let first = if n <= self.fork { random.u32(..n as u32) } else { 0 };
-            let coarse = Coarsening::of(graph, strengths, self.heaviest, first, &self.cx.team);
+            let coarse = CoarseGraph::of(graph, strengths, self.heaviest, first, &self.cx.team);
             if 10 * coarse.graph.len() < 9 * n {
                 let cut = self.cut(&coarse.graph, &coarse.strengths, tries, random)?;
                 let sides = coarse.cluster_of.iter().map(|&c| cut.sides[c as usize]).collect();
