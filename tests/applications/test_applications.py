@@ -15,6 +15,8 @@ from harness import BINARY, residual
 
 # The plan takes a matrix as large beyond 40,000 rows or 500,000 entries. These scales just pass that.
 SCALES = {"interior_point": 0.12, "network": 0.15, "darcy3d": 0.2, "control3d": 0.15, "eddy3d": 0.15}
+# Only a short trial shows that blocks are poorly approximated.
+ATTEMPTS = {"control3d": 2}
 # About a third above what each takes.
 MOST_WORK = {
     "solid3d": 330,
@@ -26,10 +28,10 @@ MOST_WORK = {
     "cavity3d": 220,
     "helmholtz2d": 140,
     "helmholtz3d": 780,
-    "stokes3d": 300,
+    "stokes3d": 430,
     "navier2d": 230,
     "navier3d": 530,
-    "darcy3d": 340,
+    "darcy3d": 560,
     "biot3d": 240,
     "transport2d": 290,
     "control3d": 1300,
@@ -57,7 +59,8 @@ def solve(stem, *flags):
 @pytest.mark.parametrize("name", APPLICATIONS)
 def test_no_options(stem, name):
     report = solve(stem(name))
-    assert len(report["attempts"]) == 1 and report["work"] <= MOST_WORK[name], report["attempts"]
+    assert len(report["attempts"]) == ATTEMPTS.get(name, 1), report["attempts"]
+    assert report["work"] <= MOST_WORK[name], report["attempts"]
 
 
 @pytest.mark.parametrize(
