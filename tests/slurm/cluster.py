@@ -126,9 +126,16 @@ class Cluster:
         until("all nodes are idle", lambda: set(self.run(*states).split()) == {"idle"})
 
     def show(self, slurm_job_id: int) -> dict[str, str]:
-        """What Slurm records of one of its jobs."""
-        words = self.run("scontrol", "show", "job", str(slurm_job_id)).split()
-        return dict(word.split("=", 1) for word in words if "=" in word)
+        """What Slurm records of one of its jobs. While that completes, only its last nodes would count."""
+        record: dict[str, str] = {}
+
+        def is_settled() -> bool:
+            words = self.run("scontrol", "show", "job", str(slurm_job_id)).split()
+            record.update(word.split("=", 1) for word in words if "=" in word)
+            return record["JobState"] != "COMPLETING"
+
+        until("the job is no longer completing", is_settled)
+        return record
 
     def states(self, job: str) -> list[str]:
         """The state of each Slurm job that was ever submitted for the server's `job`."""
