@@ -33,9 +33,10 @@ def main() -> None:
     parser.add_argument("binary")
     parser.add_argument("earlier", help="the binary to compare with")
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of unknowns")
     parser.add_argument("--folder", type=Path, default=Path("target/workloads"), help="keeps the systems")
     args = parser.parse_args()
-    bench = Bench(args.binary, args.folder, args.rounds, 1.0, 1, None)
+    bench = Bench(args.binary, args.folder, args.rounds, args.scale, 1, None)
     timed = "s (iterations, residual)"
     heading("Against an earlier release", "System", "Pairing", f"Now, {timed}", f"Then, {timed}", "Ratio")
     for name, pairing in JOBS:
